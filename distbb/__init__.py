@@ -1,0 +1,1 @@
+"""Provably optimal portfolios under real-world rules."""

@@ -1,0 +1,1 @@
+"""Readers, estimators, synthetic markets and scenarios."""

@@ -1,0 +1,1 @@
+"""Local methods: DCA, swap search and the first-order methods."""

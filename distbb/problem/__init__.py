@@ -1,0 +1,1 @@
+"""The validated, immutable problem; scoring and checking any weights; the result."""

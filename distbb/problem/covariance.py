@@ -1,0 +1,56 @@
+"""A covariance that keeps its structure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distbb.problem.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """Q = common + diag(specific), where the common part is `matrix` or `loadings @ loadings.T`.
+
+    The common part is positive semidefinite and `specific` is non-negative. A diagonal that is known
+    (factor residuals, shrinkage) belongs in `specific`: the perspective bound takes it whole.
+    """
+
+    specific: Floats
+    matrix: Floats | None = None
+    loadings: Floats | None = None
+
+    @classmethod
+    def from_matrix(cls, matrix: Floats) -> "Covariance":
+        return cls(np.zeros(len(matrix)), matrix=np.ascontiguousarray(matrix, dtype=float))
+
+    @classmethod
+    def from_loadings(cls, loadings: Floats, specific: Floats) -> "Covariance":
+        """`loadings` is assets by factors, for uncorrelated factors of unit variance."""
+        return cls(np.asarray(specific, dtype=float), loadings=np.ascontiguousarray(loadings, dtype=float))
+
+    def variances(self) -> Floats:
+        if self.loadings is not None:
+            return np.einsum("ij,ij->i", self.loadings, self.loadings) + self.specific
+        assert self.matrix is not None
+        return np.diag(self.matrix) + self.specific
+
+    def times(self, x: Floats) -> Floats:
+        if self.loadings is not None:
+            return self.loadings @ (x @ self.loadings) + self.specific * x
+        assert self.matrix is not None
+        return self.matrix @ x + self.specific * x
+
+    def quadratic(self, x: Floats) -> float:
+        return max(float(x @ self.times(x)), 0.0)
+
+    def common(self, assets: Ints | None = None) -> Floats:
+        """The common part on `assets` (default: all) as a new dense matrix."""
+        if self.loadings is not None:
+            rows = self.loadings if assets is None else self.loadings[assets]
+            return rows @ rows.T
+        assert self.matrix is not None
+        return self.matrix.copy() if assets is None else self.matrix[np.ix_(assets, assets)]
+
+    def dense(self, assets: Ints | None = None) -> Floats:
+        """Q on `assets` (default: all) as a new dense matrix."""
+        return self.common(assets) + np.diag(self.specific if assets is None else self.specific[assets])

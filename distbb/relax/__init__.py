@@ -1,0 +1,1 @@
+"""Relaxations of every model, solved with HiGHS, and their safe bounds."""

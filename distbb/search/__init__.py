@@ -1,0 +1,1 @@
+"""The tree search. It knows nothing of Ray or of any one model."""

@@ -1,0 +1,81 @@
+"""What a worker does: expand some subtrees for a while."""
+
+import heapq
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distbb.problem.arrays import Floats
+from distbb.tree.engine import Engine, Heuristic
+from distbb.tree.incumbent import Incumbent, Portfolio
+from distbb.tree.node import Node
+
+SLICE_SECONDS = 0.02  # between looks at the clock, new incumbents and stop requests
+LOCAL_SECONDS = 0.5  # the longest single local search
+# Local search gets this share of the time while it succeeds, falling towards the floor while it fails.
+FULL_SHARE, FLOOR_SHARE, SHARE_DECAY = 0.3, 0.01, 0.85
+
+
+class Expansion(NamedTuple):
+    """Every portfolio under the given nodes lies under an `open` node or has a loss of at least `closed_bound`."""
+
+    open: list[Node]
+    closed_bound: float
+    nodes: int
+    found: list[Portfolio]  # improvements made here, the best last
+    tally: Counter[str]
+    tuning: bytes  # the engine's new tuning, or empty if it did not change
+
+
+class Explorer:
+    """Best-bound selection with dives, and local search rationed by its success."""
+
+    def __init__(self, engine: Engine, heuristic: Heuristic | None, incumbent: Incumbent) -> None:
+        self.engine = engine
+        self.heuristic = heuristic
+        self.incumbent = incumbent
+        self._share = FULL_SHARE
+        self._local_credit = 0.0
+
+    def expand(
+        self,
+        nodes: Sequence[Node],
+        seconds: float,
+        max_nodes: int = 2**62,
+        between_slices: Callable[[], bool] = lambda: True,
+    ) -> Expansion:
+        """Solve at least one node. `between_slices` may trade incumbents, and returns False to stop early."""
+        deadline = time.perf_counter() + seconds
+        pool, closed_bound, solved = sorted(nodes), np.inf, 0
+        found: list[Portfolio] = []
+        tally: Counter[str] = Counter()
+        tuning = self.engine.tuning
+        while pool and pool[0].bound < self.incumbent.cutoff:
+            node, started, before = heapq.heappop(pool), time.perf_counter(), self.incumbent.best
+            dive = self.engine.dive(node, self.incumbent, min(SLICE_SECONDS, deadline - started), max_nodes - solved)
+            closed_bound, solved = min(closed_bound, dive.closed_bound), solved + dive.nodes
+            for child in dive.open:
+                heapq.heappush(pool, child)
+            self._local_credit += self._share * (time.perf_counter() - started)
+            if dive.open and dive.point is not None and (not node.code or self._local_credit > 0):
+                self._search_locally(dive.point, tally)
+            if self.incumbent.best is not before and self.incumbent.best is not None:
+                found.append(self.incumbent.best)
+            if not between_slices() or solved >= max_nodes or time.perf_counter() >= deadline:
+                break
+        cutoff = self.incumbent.cutoff
+        closed_bound = min([closed_bound, *(node.bound for node in pool if node.bound >= cutoff)])
+        still_open = [node for node in pool if node.bound < cutoff]
+        new_tuning = b"" if self.engine.tuning == tuning else self.engine.tuning
+        return Expansion(still_open, closed_bound, solved, found, tally, new_tuning)
+
+    def _search_locally(self, point: Floats, tally: Counter[str]) -> None:
+        if self.heuristic is None:
+            return
+        started, cutoff = time.perf_counter(), self.incumbent.cutoff
+        self.heuristic.improve(point, self.incumbent, LOCAL_SECONDS, tally)
+        self._local_credit -= time.perf_counter() - started
+        self._share = FULL_SHARE if self.incumbent.loss < cutoff else max(FLOOR_SHARE, self._share * SHARE_DECAY)

@@ -1,0 +1,1 @@
+"""What engines and the search share: nodes, the incumbent and the engine contract."""

@@ -1,0 +1,56 @@
+"""The best portfolio so far, and the tolerance within which a bound proves it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distbb.problem.arrays import Floats
+from distbb.problem.checking import violations
+from distbb.problem.problem import Problem
+from distbb.problem.scoring import loss
+
+ABSOLUTE_GAP = 1e-10  # of the problem's scale: what proves an optimum of zero
+SMALLEST_GAP = 1e-9  # relative: rounding allows no tighter proof
+DUST = 1e-10  # a smaller weight is rounding, not a position
+
+
+class Portfolio(NamedTuple):
+    loss: float
+    weights: Floats
+    source: str  # what found it: "tree", "dca", "swap", "start", ...
+
+
+class Incumbent:
+    """Accepts a portfolio only after checking it against the original problem."""
+
+    def __init__(self, problem: Problem, gap: float) -> None:
+        self.problem = problem
+        self.gap = max(gap, SMALLEST_GAP)
+        self.absolute_gap = ABSOLUTE_GAP * problem.loss_scale
+        self.best: Portfolio | None = None
+
+    @property
+    def loss(self) -> float:
+        return np.inf if self.best is None else self.best.loss
+
+    @property
+    def cutoff(self) -> float:
+        """A node whose bound reaches this is closed."""
+        if not np.isfinite(self.loss):
+            return self.loss
+        return self.loss - max(self.gap * abs(self.loss), self.absolute_gap)
+
+    def gap_to(self, bound: float) -> float:
+        """The relative gap, which is at most `gap` when the bound reaches the cutoff."""
+        if self.best is None:
+            return np.inf
+        return max(self.loss - bound, 0.0) / max(abs(self.loss), self.absolute_gap / self.gap)
+
+    def offer(self, weights: Floats, source: str) -> bool:
+        """Keep the weights if they are feasible and better."""
+        weights = np.where(np.abs(weights) < DUST, 0.0, weights)
+        value = loss(self.problem, weights)
+        if not value < self.loss or violations(self.problem, weights):
+            return False
+        self.best = Portfolio(value, weights, source)
+        return True

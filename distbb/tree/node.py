@@ -1,0 +1,50 @@
+"""A node of the tree: a bound and the decisions that lead to it. Every engine reads the same bytes."""
+
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from distbb.problem.arrays import Bytes
+from distbb.problem.problem import Problem
+
+# The sides still open to an asset, as bits. An asset without OUT counts as held.
+OUT, LONG, SHORT = 1, 2, 4
+
+_HEADER = struct.Struct("<?Id")
+_INTERVAL = struct.Struct("<idd")
+_COMPRESS_FROM = 256
+
+
+class Node(NamedTuple):
+    bound: float  # no portfolio under this node has a smaller loss
+    depth: int
+    code: bytes  # encoded `Decisions`; checkpoints store it, so the layout is part of their format
+
+
+ROOT = Node(-np.inf, 0, b"")
+
+
+class Decisions(NamedTuple):
+    sides: Bytes
+    # (variable, low, high). Variables below the number of assets are weights; a model may define more.
+    intervals: tuple[tuple[int, float, float], ...] = ()
+    count_price: float = 0.0  # the parent's multiplier on the count, in loss units: a hint only
+
+    def encode(self) -> bytes:
+        sides, is_compressed = self.sides.tobytes(), len(self.sides) >= _COMPRESS_FROM
+        header = _HEADER.pack(is_compressed, len(self.intervals), self.count_price)
+        intervals = b"".join(_INTERVAL.pack(*interval) for interval in self.intervals)
+        return header + intervals + (zlib.compress(sides, 1) if is_compressed else sides)
+
+
+def decode(problem: Problem, node: Node) -> Decisions:
+    """The node's decisions, in arrays that the caller may change."""
+    if not node.code:
+        return Decisions((OUT + LONG * (problem.max_weight > 0) + SHORT * (problem.max_short > 0)).astype(np.uint8))
+    is_compressed, count, price = _HEADER.unpack_from(node.code)
+    end = _HEADER.size + count * _INTERVAL.size
+    sides = zlib.decompress(node.code[end:]) if is_compressed else node.code[end:]
+    intervals = tuple(_INTERVAL.iter_unpack(node.code[_HEADER.size : end]))
+    return Decisions(np.frombuffer(sides, np.uint8).copy(), intervals, price)
