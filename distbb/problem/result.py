@@ -1,7 +1,17 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from distbb.errors import InputError
+
+if TYPE_CHECKING:
+    from distbb.problem.arrays import Floats
+    from distbb.problem.problem import Problem
 
 FORMAT_VERSION = 1
 
@@ -48,3 +58,67 @@ class Result:
     dca: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     message: str = ""  # why there is no portfolio, where that is known
+    gap_tolerance: float | None = None  # the relative gap that "optimal" was asked to meet
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        plain = {"status": self.status.value, "warnings": list(self.warnings)}
+        return {"format_version": FORMAT_VERSION, **asdict(self), **plain}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Result":
+        """The inverse of `to_dict`. Fields that a later release adds are ignored."""
+        if not isinstance(stored, Mapping) or "status" not in stored:
+            raise InputError("this is not a distbb result: it has no status")
+        if stored.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"the result has format_version {stored.get('format_version')!r}; this distbb reads {FORMAT_VERSION}"
+            )
+        values = {item.name: stored[item.name] for item in fields(cls) if item.name in stored}
+        for name, value in values.items():
+            if not _is_valid(name, value):
+                raise InputError(f"the result's {name} is not valid: {value!r:.80}")
+        return cls(**{**values, "status": Status(values["status"]), "warnings": tuple(values.get("warnings", ()))})
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max
+
+
+def _is_valid(name: str, value: object) -> bool:
+    if name == "status":
+        return value in list(Status)
+    if name in ("weights", "dca"):
+        return isinstance(value, dict) and all(map(_is_number, value.values()))
+    if name == "warnings":
+        return isinstance(value, list | tuple) and all(isinstance(line, str) for line in value)
+    if name in ("engine", "message"):
+        return isinstance(value, str)
+    return _is_number(value) or (value is None and name not in ("nodes", "solve_seconds", "wall_seconds", "workers"))
+
+
+def finite(value: float | None) -> float | None:
+    """A plain float, or None for what JSON cannot hold."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def build_result(
+    problem: "Problem", status: Status, weights: "Floats | None", bound: float | None, gap: float | None, **others: Any
+) -> Result:
+    """Score `weights` on the problem. `bound` is in loss units, and the problem's warnings come first."""
+    from distbb.problem import scoring  # here, so that reading a result needs no NumPy
+
+    others["warnings"] = tuple(dict.fromkeys((*problem.warnings, *others.get("warnings", ()))))
+    others["bound"] = None if bound is None else finite(problem.sense * bound + 0.0)
+    if weights is None:
+        return Result(Status(status), **others)
+    return Result(
+        Status(status),
+        objective=finite(scoring.objective(problem, weights)),
+        gap=finite(gap),
+        weights={problem.names[i]: float(weights[i]) for i in weights.nonzero()[0]},
+        risk=finite(scoring.risk(problem, weights)),
+        expected_return=finite(scoring.net_return(problem, weights)),
+        costs=finite(scoring.costs(problem, weights)),
+        **others,
+    )
