@@ -1,0 +1,108 @@
+"""Opening and decoding files, within the size limits."""
+
+import codecs
+import io
+import os
+import re
+from importlib import import_module
+from pathlib import Path
+
+from distbb.data.journal import Journal, suggestion
+from distbb.data.limits import MAX_FILE_BYTES, refuse_above
+from distbb.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ": "lzma"}
+_PIECE = 1 << 24
+
+
+def read_bytes(path: Path, journal: Journal) -> bytes:
+    """The file's content, unpacked if it is compressed."""
+    try:
+        size = path.stat().st_size
+        refuse_above(MAX_FILE_BYTES, size, "bytes", path)
+        with path.open("rb") as stream:
+            content = stream.read() if size else _read_within_limit(stream, path)
+    except FileNotFoundError:
+        neighbours = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
+        raise InputError(f"There is no file {path}.{suggestion(path.name, neighbours) or ' Check the path.'}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Name a file that you may read.") from None
+    if not content:
+        raise InputError(f"{path} is empty. Export it again.")
+    journal.files.append(Path(os.path.abspath(path)))
+    packer = next((name for mark, name in _COMPRESSORS.items() if content.startswith(mark)), None)
+    return content if packer is None else _unpacked(content, packer, path)
+
+
+def _read_within_limit(stream: io.BufferedIOBase, path: Path) -> bytes:
+    content = io.BytesIO()
+    while piece := stream.read(_PIECE):
+        refuse_above(MAX_FILE_BYTES, content.tell() + len(piece), "bytes", path)
+        content.write(piece)
+    return content.getvalue()
+
+
+def _unpacked(content: bytes, packer: str, path: Path) -> bytes:
+    try:
+        with import_module(packer).open(io.BytesIO(content)) as stream:
+            return _read_within_limit(stream, path)
+    except InputError:
+        raise
+    except Exception as error:  # each packer has errors of its own
+        raise InputError(f"{path} cannot be unpacked: {error}. Download or export it again.") from None
+
+
+def read_text(path: Path, journal: Journal, encoding: str | None = None) -> str:
+    return as_utf8(read_bytes(path, journal), path, journal, encoding).decode()
+
+
+def as_utf8(content: bytes, path: Path, journal: Journal, encoding: str | None) -> bytes:
+    """Text as UTF-8 with plain line ends. What the file itself shows wins over `encoding`, which covers many files."""
+    if marked := _marked_encoding(content):
+        content = _decoded(content, marked, path).lstrip("\ufeff").encode()
+    elif b"\0" in content[:4096]:
+        raise InputError(f"{path} is not a table that distbb reads. Save it as CSV, Parquet, Arrow or .xlsx.")
+    elif not content.isascii():
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            content = _from_code_page(content, path, journal, encoding).encode()
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.removesuffix(b"\x1a")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    even, odd = content[0:200:2], content[1:200:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 10:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
+        return "utf-16-be"
+    return None
+
+
+def _decoded(content: bytes, encoding: str, path: Path) -> str:
+    try:
+        return content.decode(encoding)
+    except LookupError:
+        raise InputError(f"encoding {encoding!r} is unknown. Try cp1252, cp1251, shift_jis or gbk.") from None
+    except UnicodeError:
+        raise InputError(f"{path} is not valid {encoding}. Name its encoding with --encoding.") from None
+
+
+def _from_code_page(content: bytes, path: Path, journal: Journal, encoding: str | None) -> str:
+    """Code pages agree on digits, so a wrong guess can only misspell names: the warning shows one."""
+    text = _decoded(content, encoding or "cp1252", path)
+    if encoding is None and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
+        journal.warn(f"{path} is not UTF-8, and was read as cp1252. If {word[0]!r} looks wrong, pass --encoding.")
+    return text

@@ -1,0 +1,87 @@
+"""The keys of one problem, gathered from its problem file and its caller."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from distbb.data.files import read_text
+from distbb.data.journal import Journal, suggestion
+from distbb.data.values import checked_value, source_of
+from distbb.errors import InputError
+from distbb.problem.keys import KEYS
+from distbb.problem.options import SearchOptions
+
+_SEARCH_KEYS = tuple(option.name for option in fields(SearchOptions))
+# A caller's key replaces the file's other ways to state the same rule.
+_RIVALS = {
+    "assets": ("min_assets", "max_assets"),
+    "min_assets": ("assets",),
+    "max_assets": ("assets",),
+    "min_return": ("target_return",),
+    "target_return": ("min_return",),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked values by key. A key that was not given reads as its default."""
+
+    data: Any = None
+    given: dict[str, Any] = field(default_factory=dict)
+    search_keys: dict[str, Any] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.given.get(name, KEYS[name].default)
+
+    def changed(self, name: str) -> bool:
+        return name in self.given and (KEYS[name].default is None or self.given[name] != KEYS[name].default)
+
+    def only(self, *names: str) -> "Settings":
+        return Settings(given={name: self.given[name] for name in names if name in self.given})
+
+
+def gather_settings(data: Any, keys: Mapping[str, Any], journal: Journal) -> Settings:
+    """`keys` override a problem file. A key set to None counts as not given."""
+    if data is None:
+        raise InputError("data is missing. Give a table of prices or returns, or a problem file.")
+    data = source_of("data", data, Path())
+    given = _checked(keys, Path())
+    if not (isinstance(data, Path) and data.suffix.lower() == ".toml"):
+        return Settings(data, given)
+    stated = _read_problem_file(data, given.get("encoding"), journal)
+    for name in given:
+        for rival in _RIVALS.get(name, ()):
+            if stated.given.pop(rival, None) is not None and rival not in given:
+                journal.warn(f"{name} replaces {rival} of {data.name}.")
+    return Settings(stated.data, stated.given | given, stated.search_keys)
+
+
+def _checked(keys: Mapping[str, Any], folder: Path, also_known: tuple[str, ...] = ()) -> dict[str, Any]:
+    for name in keys:
+        if name not in KEYS:
+            known = [other for other in (*KEYS, *_SEARCH_KEYS, *also_known) if other != name]
+            hint = suggestion(name, known) or " `distbb solve --help` lists the keys."
+            raise InputError(f"Unknown key {name!r}.{hint}")
+    return {name: checked_value(KEYS[name], value, folder) for name, value in keys.items() if value is not None}
+
+
+def _read_problem_file(path: Path, encoding: str | None, journal: Journal) -> Settings:
+    try:
+        keys = tomllib.loads(read_text(path, journal, encoding))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write key = value, with text in quotes and / in paths."
+        ) from None
+    search_keys = {name: keys.pop(name) for name in _SEARCH_KEYS if name in keys}
+    data = keys.pop("data", None)
+    try:
+        given = _checked(keys, path.parent, also_known=("data",))
+        if not isinstance(data, str) or data.lower().endswith(".toml"):
+            raise InputError('data must name the data file, as in data = "prices.csv".')
+        if "out" in search_keys:
+            search_keys["out"] = source_of("out", search_keys["out"], path.parent)
+        return Settings(source_of("data", data, path.parent), given, search_keys)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
