@@ -1,0 +1,34 @@
+"""Moves between results, which name their assets, and the arrays that the search works on."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distbb.problem.arrays import Floats
+from distbb.problem.problem import Problem
+from distbb.problem.result import Result
+from distbb.report.folder import read_result
+from distbb.tree.incumbent import Incumbent, Portfolio
+
+
+def weight_array(problem: Problem, weights: Mapping[str, float]) -> Floats:
+    return np.array([weights.get(name, 0.0) for name in problem.names], dtype=float)
+
+
+def initial_weights(problem: Problem, initial: Any) -> Floats:
+    """From a result, a result file, a run folder, or any form that `holdings` takes."""
+    from distbb.data.load import load_weights
+
+    if isinstance(initial, str | os.PathLike) and (Path(initial).is_dir() or Path(initial).suffix == ".json"):
+        initial = read_result(Path(initial))
+    return load_weights(initial.weights if isinstance(initial, Result) else initial, problem)
+
+
+def relative_gap(problem: Problem, loss: float, bound: float, tolerance: float) -> float:
+    """The gap as the search reports it."""
+    incumbent = Incumbent(problem, tolerance)
+    incumbent.best = Portfolio(loss, np.empty(0), "")
+    return incumbent.gap_to(bound)

@@ -1,0 +1,158 @@
+"""One solve, from the user's data to a result."""
+
+import logging
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from distbb.api.options import FIRST_ORDER_METHODS, options_for
+from distbb.api.portfolios import initial_weights
+from distbb.errors import DistbbError, InfeasibleError, InputError
+from distbb.problem.arrays import Floats
+from distbb.problem.checking import violations
+from distbb.problem.infeasibility import plain_reason
+from distbb.problem.options import SearchOptions
+from distbb.problem.problem import Problem
+from distbb.problem.result import Progress, Result, Status, build_result
+from distbb.problem.support import refuse_unsupported
+from distbb.report.folder import check_folder, claim_folder, save_run
+
+_log = logging.getLogger("distbb")
+
+
+class Voice(NamedTuple):
+    """Where a run says what it understood and what it doubts."""
+
+    announce: Callable[[str], None] = _log.info
+    warn: Callable[[str], None] = _log.warning
+
+
+def solve(
+    data: Any,
+    *,
+    initial: Any = None,
+    progress: Callable[[Progress], None] | None = None,
+    workers: int | Literal["auto"] | None = None,
+    address: str | None = None,
+    engine: str | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    **keys: Any,
+) -> Result:
+    """Find the best portfolio under the rules in `keys`, and prove it.
+
+    `data` is a pandas, Polars or Arrow table, a NumPy array, or the path of a data or problem file.
+    `keys` are the problem keys, such as `max_assets=10`; `distbb solve --help` lists them.
+    An argument left at None takes the problem file's value, or else the default.
+    `initial` is a portfolio to start from. `progress` is called with a `Progress` as the search runs.
+
+    Raises InputError for bad input and InfeasibleError if no portfolio meets the rules. A limit or
+    Ctrl-C returns the best portfolio so far with its gap: see `Result.status`.
+    """
+    search = dict(workers=workers, address=address, engine=engine, method=method, gap=gap, seed=seed, out=out)
+    keys, options = options_for(data, {**keys, **search, "time_limit": time_limit, "node_limit": node_limit})
+    check_callback(progress)
+    result = solve_data(data, keys, options, Voice(), initial=initial, progress=progress, overwrite=overwrite)
+    if result.status == Status.INFEASIBLE:
+        raise InfeasibleError(result.message or "no portfolio meets all the rules together")
+    return result
+
+
+def check_callback(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, such as print, not {progress!r}")
+
+
+def solve_data(
+    data: Any,
+    keys: dict[str, Any],
+    options: SearchOptions,
+    voice: Voice,
+    *,
+    initial: Any = None,
+    progress: Callable[[Progress], None] | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Load, solve and save. An earlier run in `options.out` is replaced only once the input has passed its checks."""
+    began = time.perf_counter()
+    if options.out is not None:
+        check_folder(options.out, overwrite)
+    problem, stream = load_aloud(data, keys, voice, streaming=options.method in FIRST_ORDER_METHODS)
+    refuse_unsupported(problem, options)
+    start = None if initial is None else initial_weights(problem, initial)
+    if start is not None and (broken := violations(problem, start)):
+        doubt = f"the initial portfolio breaks {', '.join(broken)}, so it is no answer as it stands"
+        problem = replace(problem, warnings=(*problem.warnings, doubt))
+        voice.warn(doubt)
+    if options.out is not None:
+        claim_folder(options.out, overwrite)
+    result = solve_problem(problem, options, start=start, progress=progress, announce=voice.announce, stream=stream)
+    result = replace(result, wall_seconds=time.perf_counter() - began)
+    for warning in result.warnings:
+        if warning not in problem.warnings:
+            voice.warn(warning)
+    return result if options.out is None else saved(options.out, problem if stream is None else None, result, voice)
+
+
+def saved(out: Path, problem: Problem | None, result: Result, voice: Voice) -> Result:
+    """A full disk must not cost the user the answer, so it is only a warning."""
+    try:
+        save_run(out, problem, result)
+    except DistbbError as error:
+        doubt = f"the result was not saved: {error}"
+        voice.warn(doubt)
+        return replace(result, warnings=(*result.warnings, doubt))
+    return result
+
+
+def load_aloud(data: Any, keys: dict[str, Any], voice: Voice, streaming: bool = False) -> tuple[Problem, Any]:
+    """The problem and, if its scenarios are too many to hold, their stream."""
+    if streaming:
+        from distbb.data.streaming import load_streamed
+
+        loaded, stream = load_streamed(data, **keys)
+    else:
+        from distbb.data.load import load
+
+        loaded, stream = load(data, **keys), None
+    for note in loaded.notes:
+        voice.announce(note)
+    for warning in loaded.problem.warnings:
+        voice.warn(warning)
+    return loaded.problem, stream
+
+
+def solve_problem(
+    problem: Problem,
+    options: SearchOptions,
+    *,
+    start: Floats | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    announce: Callable[[str], None] | None = None,
+    stream: Any = None,
+) -> Result:
+    """Run the method that `options` names."""
+    refuse_unsupported(problem, options)
+    if (reason := plain_reason(problem)) is not None:
+        return build_result(problem, Status.INFEASIBLE, None, None, None, message=reason)
+    if options.method in FIRST_ORDER_METHODS:
+        from distbb.local.first_order import solve_first_order
+
+        result = solve_first_order(problem, options, stream, start=start, progress=progress)
+    elif options.method == "dca":
+        from distbb.alone import solve_locally
+
+        result = solve_locally(problem, options, start=start)
+    else:
+        from distbb.runtime.run import run_search
+
+        result = run_search(problem, options, start=start, progress=progress, announce=announce)
+    return replace(result, gap_tolerance=options.gap)

@@ -1,0 +1,25 @@
+"""The `distbb` command. Its modules import NumPy, Numba and Ray only inside a command, so that help is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. Errors are one message; DISTBB_DEBUG=1 adds the traceback."""
+    from distbb.cli.app import app
+    from distbb.cli.output import say
+    from distbb.errors import DistbbError
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end the run
+    try:
+        app(arguments, prog_name="distbb")
+    except Exception as error:
+        if os.environ.get("DISTBB_DEBUG"):
+            raise
+        if isinstance(error, DistbbError):
+            say(f"Error: {error}")
+            sys.exit(error.exit_code)
+        say(f"Error: {type(error).__name__}: {error}\nRun again with DISTBB_DEBUG=1 to see where this happened.")
+        sys.exit(1)

@@ -1,0 +1,76 @@
+"""Answers go to standard output; everything else goes to standard error."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NoReturn
+
+import typer
+
+from distbb.errors import InfeasibleError
+from distbb.problem.result import Result, Status
+from distbb.report import summary
+from distbb.report.text import counted, percent, printable
+
+NO_PORTFOLIO = 4
+
+
+def say(text: str) -> None:
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(content, allow_nan=False), flush=True)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Align the first column left and the others right. No cell is cut short or read as markup."""
+    from rich.cells import cell_len
+
+    cells = [[printable(str(cell)) for cell in row] for row in (headers, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    for row in cells:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        print("  ".join([row[0] + pads[0], *map(str.__add__, pads[1:], row[1:])]).rstrip())
+
+
+def print_result(result: Result) -> None:
+    if result.weights:
+        rows = [(name, percent(weight)) for name, weight in summary.largest_first(result.weights)]
+        print_table(("Asset", "Weight"), rows)
+        print(f"\n{'Invested':<16} {percent(sum(result.weights.values()))} in {counted(len(rows), 'asset')}")
+    for label, value in summary.figures(result):
+        print(f"{label:<16} {value}")
+    print(f"{'Search':<16} {summary.effort(result)}")
+    if result.objective is not None:
+        print(f"{summary.verdict(result)}.")
+
+
+def show_result(result: Result, as_json: bool) -> NoReturn:
+    """Print the result and exit with the code that goes with it."""
+    if as_json:
+        print_json(result.to_dict())
+    elif result.status != Status.INFEASIBLE:
+        print_result(result)
+    if result.objective is not None:
+        raise typer.Exit(0)
+    say(summary.verdict(result))
+    raise typer.Exit(InfeasibleError.exit_code if result.status == Status.INFEASIBLE else NO_PORTFOLIO)
+
+
+@contextlib.contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send to standard error whatever Python code, compiled libraries or child processes print meanwhile."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,65 @@
+"""`distbb solve` and `distbb demo`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from distbb.api.options import options_for
+from distbb.cli.flags import Input, Json, Overwrite, Quiet, with_flags
+from distbb.cli.output import show_result, stdout_reserved
+from distbb.cli.progress import Display
+from distbb.problem.result import Result, Status
+
+Initial = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A portfolio to start from: a weights file, a result or a run folder."),
+]
+
+DEMO_MARKET = {"assets": 80, "factors": 5, "seed": 0}
+DEMO_KEYS = {"benchmark": "equal", "max_assets": 6, "min_weight": 0.05, "workers": 2}
+
+
+@with_flags()
+def solve(
+    source: Input,
+    keys: dict[str, Any],
+    search: dict[str, Any],
+    initial: Initial = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the best portfolio and prove it.
+
+    A flag overrides the problem file. Returns and risks are per period of the data.
+    Exit codes: 0 a portfolio, 2 bad input, 3 infeasible, 4 stopped with no portfolio, 1 anything else.
+    """
+    with stdout_reserved(), Display(quiet) as display:
+        result = _solve_on_screen(source, keys | search, display, initial=initial, overwrite=overwrite)
+    show_result(result, as_json)
+
+
+@with_flags(search=("workers", "engine", "time_limit", "out"))
+def demo(search: dict[str, Any], overwrite: Overwrite = False, as_json: Json = False, quiet: Quiet = False) -> None:
+    """Solve a made-up market on two local Ray workers. Needs no file and no network."""
+    from distbb.data.synthetic import synthetic_market
+
+    with stdout_reserved(), Display(quiet) as display:
+        display.announce(
+            f"Demo: track the equal-weight index of {DEMO_MARKET['assets']} made-up stocks with at most "
+            f"{DEMO_KEYS['max_assets']} of them, each {DEMO_KEYS['min_weight']:.0%} or more."
+        )
+        prices = synthetic_market(**DEMO_MARKET).prices()
+        result = _solve_on_screen(prices, DEMO_KEYS | search, display, overwrite=overwrite)
+    show_result(result, as_json)
+
+
+def _solve_on_screen(data: Any, given: dict[str, Any], display: Display, **rest: Any) -> Result:
+    try:
+        from distbb.api.solving import Voice, solve_data
+
+        keys, options = options_for(data, given)
+        return solve_data(data, keys, options, Voice(display.announce, display.warn), progress=display.progress, **rest)
+    except KeyboardInterrupt:  # before the search began; the search itself answers Ctrl-C with its best portfolio
+        return Result(Status.INTERRUPTED)

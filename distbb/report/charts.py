@@ -1,0 +1,139 @@
+"""Charts as SVG that needs no script, font or style sheet, so each also stands alone as a file."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from distbb.report.markup import Markup, tag
+from distbb.report.text import percent
+
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#2166ac", "#e08214", "#1b9e77", "#c0392b", "#7b52ab", "#8794a1"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, GREY)
+_INK, _GRID = "#45515e", "#e6eaee"
+_WIDTH, _HEIGHT = 600, 340
+_LEFT, _RIGHT, _TOP, _BOTTOM = 78, _WIDTH - 18, 32, _HEIGHT - 44
+
+
+class Series(NamedTuple):
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+    style: Literal["line", "dashed", "steps", "dots", "rings", "line-dots"] = "line-dots"
+    colour: str | None = None
+    tips: Sequence[str] = ()  # shown on hovering over each dot
+
+
+class _Axis:
+    """Maps values to pixels, over a range that ends on round ticks."""
+
+    def __init__(self, values: Sequence[float], start: float, end: float, is_log: bool = False) -> None:
+        self._transform = math.log2 if is_log else float
+        self._start, self._end = start, end
+        self.ticks = _power_ticks(min(values), max(values)) if is_log else _round_ticks(min(values), max(values))
+        self._low, self._high = self._transform(self.ticks[0]), self._transform(self.ticks[-1])
+        if all(isinstance(value, int) for value in values):
+            self.ticks = [tick for tick in self.ticks if abs(tick - round(tick)) < 1e-9]
+
+    def __call__(self, value: float) -> float:
+        share = (self._transform(value) - self._low) / (self._high - self._low)
+        return self._start + (self._end - self._start) * share
+
+
+def _round_ticks(low: float, high: float) -> list[float]:
+    if high - low <= 1e-5 * abs(high):
+        margin = 0.01 * abs(high) or 1.0
+        low, high = low - margin, high + margin
+    power = 10.0 ** math.floor(math.log10((high - low) / 6))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 6 >= high - low)
+    return [step * count for count in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
+
+
+def _power_ticks(low: float, high: float) -> list[float]:
+    first = math.floor(math.log2(low))
+    last = max(math.ceil(math.log2(high)), first + 1)
+    stride = math.ceil((last - first) / 10)
+    return [2.0**power for power in range(first, last + stride, stride)]
+
+
+def _label(text: str, x: float, y: float, anchor: str = "middle", **attributes: object) -> Markup:
+    return tag("text", text, x=x, y=y, text_anchor=anchor, fill=_INK, **attributes)
+
+
+def _x_axis(axis: _Axis, title: str, bottom: float) -> list[Markup]:
+    grid = [tag("line", x1=axis(t), x2=axis(t), y1=_TOP, y2=bottom, stroke=_GRID) for t in axis.ticks]
+    labels = [_label(f"{tick:.7g}", axis(tick), bottom + 16) for tick in axis.ticks]
+    return [*grid, *labels, _label(title, (_LEFT + _RIGHT) / 2, bottom + 36)]
+
+
+def _y_axis(axis: _Axis, title: str) -> list[Markup]:
+    grid = [tag("line", x1=_LEFT, x2=_RIGHT, y1=axis(t), y2=axis(t), stroke=_GRID) for t in axis.ticks]
+    labels = [_label(f"{tick:.7g}", _LEFT - 6, axis(tick) + 4, "end") for tick in axis.ticks]
+    return [*grid, *labels, _label(title, -(_TOP + _BOTTOM) / 2, 11, transform="rotate(-90)")]
+
+
+def _svg(title: str, height: float, parts: Sequence[Markup]) -> Markup:
+    font = {"font_family": "system-ui, Liberation Sans, Helvetica, Arial, sans-serif", "font_size": 11.5}
+    box = f"0 0 {_WIDTH} {height}"
+    return tag("svg", *parts, xmlns="http://www.w3.org/2000/svg", viewBox=box, role="img", aria_label=title, **font)
+
+
+def _marks(series: Series, colour: str, pixels: Sequence[tuple[float, float]]) -> list[Markup]:
+    marks = []
+    if series.style not in ("dots", "rings"):
+        move = "H{:.1f}V{:.1f}" if series.style == "steps" else "L{:.1f} {:.1f}"
+        path = "M{:.1f} {:.1f}".format(*pixels[0]) + "".join(move.format(*pixel) for pixel in pixels[1:])
+        dashes = "5 4" if series.style == "dashed" else None
+        marks.append(tag("path", d=path, fill="none", stroke=colour, stroke_width=2, stroke_dasharray=dashes))
+    if series.style in ("dots", "rings", "line-dots"):
+        fill = "#fff" if series.style == "rings" else colour
+        for index, (x, y) in enumerate(pixels):
+            tip = tag("title", series.tips[index]) if series.tips else None
+            marks.append(tag("circle", tip, cx=x, cy=y, r=3, fill=fill, stroke=colour, stroke_width=1.5))
+    return marks
+
+
+def line_chart(series: Sequence[Series], x_label: str, y_label: str, log: bool = False) -> Markup:
+    """`log` puts both axes on powers of two. A series with no points is left out."""
+    shown = [one for one in series if len(one.x)]
+    x_axis = _Axis([x for one in shown for x in one.x] or [0.0], _LEFT, _RIGHT, log and bool(shown))
+    y_axis = _Axis([y for one in shown for y in one.y] or [0.0], _BOTTOM, _TOP, log and bool(shown))
+    parts = [*_x_axis(x_axis, x_label, _BOTTOM), *_y_axis(y_axis, y_label)]
+    left = float(_LEFT)
+    for index, one in enumerate(shown):
+        colour = one.colour or PALETTE[index % len(PALETTE)]
+        parts += _marks(one, colour, [(x_axis(x), y_axis(y)) for x, y in zip(one.x, one.y, strict=True)])
+        sample = [(left + 12, 12.0)] if one.style in ("dots", "rings") else [(left, 12.0), (left + 16, 12.0)]
+        parts += [*_marks(one._replace(tips=()), colour, sample), _label(one.label, left + 23, 16, "start")]
+        left += 38 + 6 * len(one.label)
+    return _svg(f"{y_label} against {x_label}", _HEIGHT, parts)
+
+
+def timeline(lanes: dict[str, list[tuple[float, float]]], end: float, x_label: str) -> Markup:
+    """One lane of (start, end) spans for each name."""
+    pitch = max(min(30.0, 400 / len(lanes)), 0.5)
+    bottom = _TOP + pitch * len(lanes)
+    axis = _Axis([0.0, end], _LEFT, _RIGHT)
+    parts = _x_axis(axis, x_label, bottom)
+    for index, (name, spans) in enumerate(lanes.items()):
+        top = _TOP + pitch * (index + 0.15)
+        outline = "".join(
+            f"M{axis(start):.1f} {top:.1f}h{max(axis(stop) - axis(start), 0.5):.1f}v{0.7 * pitch:.1f}H{axis(start):.1f}z"
+            for start, stop in spans
+        )
+        parts.append(tag("path", tag("title", name), d=outline, fill=BLUE))
+        if index % math.ceil(13 / pitch) == 0:
+            parts.append(_label(name, _LEFT - 6, top + 0.35 * pitch + 4, "end"))
+    return _svg("Worker activity", bottom + 44, parts)
+
+
+def bars(shares: Sequence[float], colour: str) -> list[Markup]:
+    """A table cell for each share, on one scale, with negative shares in red to the left of zero."""
+    low, high = min([0.0, *shares]), max([0.0, *shares])
+    scale = 100 / ((high - low) or 1.0)
+
+    def cell(share: float) -> Markup:
+        place = f"left:{(min(share, 0) - low) * scale:.1f}%;width:{abs(share) * scale:.1f}%"
+        bar = tag("span", style=f"{place};background:{RED if share < 0 else colour}")
+        return tag("span", tag("span", bar, class_="track"), tag("span", percent(share), class_="value"), class_="bar")
+
+    return [cell(share) for share in shares]

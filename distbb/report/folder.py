@@ -1,0 +1,115 @@
+"""The files of a run folder that people read."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from distbb.errors import DistbbError, InputError
+from distbb.problem.result import FORMAT_VERSION, Result
+from distbb.report.text import spreadsheet_text
+
+if TYPE_CHECKING:
+    from distbb.problem.problem import Problem
+
+RESULT, WEIGHTS, PORTFOLIO, REPORT = "result.json", "weights.csv", "portfolio.json", "report.html"
+TRACE = "trace.parquet"
+FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS = "frontier.json", "frontier.csv", "frontier-weights.csv"
+_OUR_FILES = (
+    *(RESULT, WEIGHTS, PORTFOLIO, REPORT, TRACE, "checkpoint.arrow", "checkpoint.previous.arrow"),
+    *(FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS),
+)
+
+
+def check_folder(out: Path, overwrite: bool) -> list[Path]:
+    """Refuse a folder that holds a run, unless asked to overwrite it. Returns that run's files."""
+    if os.path.isfile(out):
+        raise InputError(f"out: {out} is a file; name a folder")
+    earlier = [out / name for name in _OUR_FILES if os.path.lexists(out / name)]
+    if earlier and not overwrite:
+        raise InputError(f"out: {out} already holds {earlier[0].name}; name another folder, or add --overwrite")
+    return earlier
+
+
+def claim_folder(out: Path, overwrite: bool) -> None:
+    """Make the folder ready for a new run. Files that distbb does not write are left alone."""
+    earlier = check_folder(out, overwrite)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+        for path in earlier:
+            path.unlink()
+    except OSError as error:
+        raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
+
+
+def save_run(out: Path, problem: "Problem | None", result: Result) -> None:
+    """Without the problem, a report shows no risk contributions or trades."""
+    write_json(out / RESULT, result.to_dict())
+    if result.objective is None:
+        return
+    write_csv(out / WEIGHTS, ("asset", "weight"), result.weights.items())
+    if problem is not None:
+        from distbb.report.positions import describe_portfolio
+
+        write_json(out / PORTFOLIO, {"format_version": FORMAT_VERSION, **describe_portfolio(problem, result.weights)})
+
+
+def read_result(path: Path) -> Result:
+    """Read a result file, or the one in a run folder."""
+    path = path / RESULT if path.is_dir() else path
+    stored = read_json(path)
+    try:
+        return Result.from_dict(stored)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Readers disagree on which of two equal keys counts, so such a file has no one meaning."""
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise ValueError(f"{key!r} appears twice")
+        entries[key] = value
+    return entries
+
+
+def write_json(path: Path, content: object) -> None:
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    buffer = io.StringIO()
+    # Quoting all text keeps a semicolon in a name from starting a new cell where that is the list separator.
+    writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    buffer.write(",".join(header) + "\n")
+    writer.writerows([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    text = buffer.getvalue()
+    write_text(path, text if text.isascii() else "\ufeff" + text)  # Excel takes UTF-8 only with the mark
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace the file in one step, so that a full disk never leaves half of it."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        partial.write_bytes(text.encode("utf-8", "backslashreplace"))
+        partial.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise DistbbError(f"cannot write {path}: {error.strerror}") from error

@@ -1,0 +1,35 @@
+"""Users' text stays text, in a terminal and in a spreadsheet; numbers read the same everywhere."""
+
+import re
+
+# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+_NOT_KEPT_AS_TEXT = re.compile(
+    r"""[\s=+\-@'#＝＋－＠] | [\d.,(][\d\s.,:/%()-]*(e[+-]?\d+|[ap]m?)?$ | (true|false)$
+    | (\d+[\s/-]?)? (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* (?(3)[\s/-]?\d*|[\s/-]?\d+)$""",  # noqa: RUF001
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which could move the cursor, recolour or reorder what is shown."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Add the apostrophe that marks a cell as text where that is needed. Our readers take it off again."""
+    return f"'{text}" if _NOT_KEPT_AS_TEXT.match(text) else text
+
+
+def number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.6g}"
+
+
+def percent(share: float | None) -> str:
+    """Two decimals, or more where those would hide a share that is not zero."""
+    if share is None:
+        return "none"
+    return f"{share:.2%}" if share == 0 or abs(share) >= 1e-3 else f"{100 * share:.2g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
