@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from distbb.data.writing import scenario_table
 from distbb.errors import InputError
 from distbb.problem.arrays import Floats
 
@@ -45,14 +46,24 @@ class Market:
 
     def returns(self, periods: int = 260) -> pa.Table:
         """A `date` column, then each asset's simple returns."""
-        _require_between("periods", periods, 2, MOST_WEEKS)
-        return self._dated(np.vstack(list(self.return_batches(periods))))
+        return self._dated(self._history(periods))
 
     def prices(self, periods: int = 260) -> pa.Table:
         """A `date` column, then each asset's prices: one row more than `returns(periods)`, which they give."""
-        _require_between("periods", periods, 2, MOST_WEEKS)
         first = np.round(_stream(self.seed, _PRICES).lognormal(4.0, 0.6, len(self.names)), 2)
-        return self._dated(np.cumprod(np.vstack([first, *(1 + batch for batch in self.return_batches(periods))]), 0))
+        return self._dated(np.cumprod(np.vstack([first, 1 + self._history(periods)]), axis=0))
+
+    def scenarios(self, count: int) -> Iterator[pa.Table]:
+        """Numbered, equally likely returns, in tables of a few megabytes."""
+        first = 1
+        for returns in self.return_batches(count):
+            yield scenario_table(self.names, returns, first=first)
+            first += len(returns)
+
+    def factor_model(self) -> pa.Table:
+        """A row an asset: `asset`, `mean`, `specific_variance`, then its loadings."""
+        loadings = {f"F{number}": column for number, column in enumerate(self.loadings.T, 1)}
+        return pa.table({"asset": self.names, "mean": self.mean, "specific_variance": self.specific, **loadings})
 
     def holdings(self, positions: int = 10) -> pa.Table:
         """An example portfolio (`asset`, `weight`) in whole percents that add up to one."""
@@ -64,6 +75,11 @@ class Market:
     def asset_table(self) -> pa.Table:
         """Each asset's sector, as `asset` and `group`."""
         return pa.table({"asset": self.names, "group": self.groups})
+
+    def _history(self, periods: int) -> Floats:
+        if periods > MOST_WEEKS:
+            raise InputError(f"A dated table has at most {MOST_WEEKS:,} weeks. For more rows use --kind scenarios.")
+        return np.vstack(list(self.return_batches(periods)))
 
     def _dated(self, values: Floats) -> pa.Table:
         dates = LAST_DAY - 7 * np.arange(len(values))[::-1]

@@ -1,0 +1,67 @@
+"""`distbb generate`."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from distbb.cli.flags import Overwrite, Quiet
+from distbb.cli.output import say
+from distbb.report.text import counted
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from distbb.data.synthetic import Market
+
+
+class Kind(StrEnum):
+    PRICES = "prices"
+    RETURNS = "returns"
+    SCENARIOS = "scenarios"
+    FACTOR_MODEL = "factor-model"
+
+
+def generate(
+    out: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write: .csv or .parquet.")],
+    kind: Annotated[
+        Kind, typer.Option(help="Dated prices or returns, numbered scenarios, or the factor model itself.")
+    ] = Kind.PRICES,
+    assets: Annotated[int, typer.Option(metavar="N", help="Number of assets.")] = 50,
+    periods: Annotated[int, typer.Option(metavar="N", help="Number of weekly returns or scenarios.")] = 260,
+    factors: Annotated[int, typer.Option(metavar="N", help="The market, up to eight sectors, then styles.")] = 5,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same market.")] = 0,
+    holdings: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an example portfolio.")] = None,
+    asset_table: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write each asset's sector.")] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Write a seeded synthetic market."""
+    from distbb.data.synthetic import synthetic_market
+    from distbb.data.writing import claim_files, write_tables
+
+    claim_files([out, holdings, asset_table], overwrite)
+    market = synthetic_market(assets, factors, seed)
+    tables, content = _tables(market, kind, periods)
+    files = [(out, tables, f"{counted(assets, 'asset')}, {content}")]
+    if holdings is not None:
+        files.append((holdings, [market.holdings()], "an example portfolio"))
+    if asset_table is not None:
+        files.append((asset_table, [market.asset_table()], f"the groups {', '.join(dict.fromkeys(market.groups))}"))
+    for path, tables, content in files:
+        write_tables(path, tables)
+        if not quiet:
+            say(f"Wrote {path}: {content}.")
+
+
+def _tables(market: "Market", kind: Kind, periods: int) -> tuple[Iterable["pa.Table"], str]:
+    """The file's tables, and a few words about them."""
+    if kind == Kind.PRICES:
+        return [market.prices(periods)], counted(periods + 1, "weekly price")
+    if kind == Kind.RETURNS:
+        return [market.returns(periods)], counted(periods, "weekly return")
+    if kind == Kind.SCENARIOS:
+        return market.scenarios(periods), counted(periods, "scenario")
+    return [market.factor_model()], counted(market.loadings.shape[1], "factor")
