@@ -1,0 +1,37 @@
+"""The Ray actor."""
+
+import pickle
+from importlib.metadata import version
+
+import ray
+
+from distbb.errors import ClusterError
+from distbb.runtime.fleet import Handler
+
+
+class Actor:
+    """Answers requests one at a time. News arrives on a second thread, so it reaches an actor that is busy."""
+
+    _handler: Handler
+
+    def load(self, round_: int, build_handler: bytes, driver_version: str) -> None:
+        if version("distbb") != driver_version:
+            raise ClusterError(f"its machine has distbb {version('distbb')} and the driver has {driver_version}")
+        self._handler = pickle.loads(build_handler)()
+        self._round = round_
+
+    def answer(self, round_: int, request: bytes, news: bytes | None) -> bytes:
+        if round_ != self._round:
+            return b""
+        if news is not None:
+            self.hear(round_, news)
+        return pickle.dumps(self._handler.answer(pickle.loads(request)), pickle.HIGHEST_PROTOCOL)
+
+    @ray.method(concurrency_group="news")
+    def hear(self, round_: int, news: bytes) -> None:
+        if round_ == self._round:
+            self._handler.hear(pickle.loads(news))
+
+
+# It reserves no CPU: `placement` divides the cores, so that a second run never waits for the first to end.
+RemoteActor = ray.remote(num_cpus=0, concurrency_groups={"news": 1}, enable_task_events=False)(Actor)

@@ -1,0 +1,176 @@
+"""The loop that connects the coordinator to workers, a clock and an audience."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+
+from distbb.engines import build_explorer, load_engine
+from distbb.errors import ClusterError
+from distbb.problem.options import SearchOptions
+from distbb.problem.problem import Problem
+from distbb.problem.result import Status
+from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice
+from distbb.runtime.monitor import Monitor
+from distbb.runtime.staffing import Staffing
+from distbb.runtime.threads import one_blas_thread
+from distbb.search.coordinator import Coordinator
+from distbb.search.messages import Loan, Reply
+from distbb.search.pace import CALL_SECONDS
+from distbb.search.worker import SubtreeWorker
+
+HERE = 0  # the worker that is this process
+POLL_SECONDS = 0.05
+ROLL_CALL_SECONDS = 1.0
+LAST_REPLIES_SECONDS = 0.3  # loans end at the time limit; their replies are worth this wait
+LAST_RESORT_SECONDS = 0.3  # of search, when a run is stopped before any worker came
+
+
+def remote_worker(problem: Problem, options: SearchOptions) -> SubtreeWorker:
+    """Runs inside a Ray actor."""
+    load_engine(problem, options)
+    one_blas_thread()
+    return SubtreeWorker(partial(build_explorer, problem, options))
+
+
+class Driver:
+    def __init__(
+        self,
+        options: SearchOptions,
+        coordinator: Coordinator,
+        monitor: Monitor,
+        fleet: Fleet,
+        is_stopped: Callable[[], bool] = lambda: False,
+        clock: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        self._problem, self._options = coordinator.incumbent.problem, options
+        self._coordinator, self._monitor, self._fleet = coordinator, monitor, fleet
+        self._is_stopped, self._clock = is_stopped, clock
+        self._staffing = Staffing(options)
+        self._time_limit = math.inf if options.time_limit is None else options.time_limit
+        self._local: SubtreeWorker | None = None
+        self._published = self._broadcast = 0
+        self._next_broadcast = self._next_roll_call = 0.0
+        self._has_begun = False
+        self._started = clock()
+        self.waited = 0.0  # for Ray alone, before the search began
+        self.most_workers = 0
+
+    @property
+    def seconds(self) -> float:
+        """Spent searching."""
+        return self._now() - self.waited
+
+    def run(self) -> Status | None:
+        """Search until a limit, whose status is returned, or until the tree is exhausted."""
+        while not self._coordinator.is_exhausted:
+            if status := self._reached_limit():
+                self._wind_down(status)
+                return None if self._coordinator.is_exhausted else status
+            self._step()
+            self._monitor.tick(self.seconds, len(self._coordinator.roster))
+        return None
+
+    def _now(self) -> float:
+        return self._clock() - self._started
+
+    def _reached_limit(self) -> Status | None:
+        if self._is_stopped():
+            return Status.INTERRUPTED
+        if self._coordinator.is_out_of_nodes:
+            return Status.NODE_LIMIT
+        return Status.TIME_LIMIT if self._now() >= self._time_limit else None
+
+    def _step(self) -> None:
+        now = self._now()
+        if self._staffing.should_hire(now):
+            self._fleet.hire(partial(remote_worker, self._problem, self._options), self._staffing.workers)
+        if self._coordinator.roster:
+            self._lend(now)
+            self._receive(min(POLL_SECONDS, self._time_limit - now))
+        elif self._staffing.works_here(now):
+            self._search_here(self._time_limit - now)
+            self._receive(0.0)
+        else:
+            self._receive(POLL_SECONDS)
+            if not self._has_begun:
+                self.waited = self._now()
+
+    def _wind_down(self, status: Status) -> None:
+        coordinator = self._coordinator
+        if status is Status.TIME_LIMIT:
+            end = self._now() + LAST_REPLIES_SECONDS
+            while len(coordinator.roster.idle) < len(coordinator.roster) and self._now() < end:
+                self._receive(POLL_SECONDS)
+        if not self._has_begun and not coordinator.roster and coordinator.incumbent.best is None:
+            self._search_here(LAST_RESORT_SECONDS)
+
+    def _search_here(self, time_left: float) -> None:
+        self._has_begun = True
+        self._coordinator.join(HERE)
+        for _, loan in list(self._coordinator.assign(self.seconds, time_left, queue=False)):
+            self._settle(HERE, self._answer_here(loan))
+        self._coordinator.lose(HERE)
+
+    def _answer_here(self, loan: Loan) -> Reply:
+        if self._local is None:
+            build = partial(build_explorer, self._problem, self._options)
+            self._local = SubtreeWorker(build, lambda: not self._is_stopped())
+        self._local.hear(self._coordinator.news)
+        return self._local.answer(loan)
+
+    def _lend(self, now: float) -> None:
+        coordinator = self._coordinator
+        self._has_begun = True
+        self._spread_news(now)
+        for worker, loan in coordinator.assign(self.seconds, self._time_limit - now):
+            self._fleet.send(worker, loan)
+        if now >= self._next_roll_call:
+            self._next_roll_call = now + ROLL_CALL_SECONDS
+            for worker in coordinator.find_hung(self.seconds):
+                self._fleet.dismiss(worker)
+                self._lose(worker, "it stopped answering")
+
+    def _spread_news(self, now: float) -> None:
+        news, roster = self._coordinator.news, self._coordinator.roster
+        if news.version > self._published:
+            self._published = news.version
+            self._fleet.publish(news)
+        if news.version > self._broadcast and now >= self._next_broadcast:
+            busy = [worker for worker in roster.seats if worker not in roster.idle]
+            self._fleet.interrupt(busy)
+            # Each worker costs a call, so a stream of incumbents must not take all of the driver's time.
+            self._broadcast, self._next_broadcast = news.version, now + 4 * CALL_SECONDS * len(busy)
+
+    def _receive(self, seconds: float) -> None:
+        for event in self._fleet.poll(seconds):
+            self._handle(event)
+
+    def _handle(self, event: Event) -> None:
+        match event:
+            case Answered(worker, reply):
+                self._settle(worker, reply)
+            case Joined(worker):
+                self._coordinator.join(worker)
+                self.most_workers = max(self.most_workers, len(self._coordinator.roster))
+            case Lost(worker, crash):
+                self._lose(worker, crash)
+            case Notice(text):
+                self._monitor.announce(text)
+            case Failed(message):
+                if self._staffing.needs_ray:
+                    raise ClusterError(message)
+                self._monitor.warnings.append(f"The search went on without Ray: {message}")
+                for worker in list(self._coordinator.roster.seats):
+                    self._coordinator.lose(worker)
+
+    def _settle(self, worker: int, reply: Reply) -> None:
+        if reply.number == 0 and worker != HERE:
+            self.waited -= min(reply.setup_seconds, self.waited)  # preprocessing is part of the solve
+        seconds = self.seconds
+        self._monitor.record(seconds, worker, reply, self._coordinator.settle(worker, reply, seconds))
+
+    def _lose(self, worker: int, crash: str | None) -> None:
+        if crash is not None and worker in self._coordinator.roster.seats:
+            self._monitor.announce(f"Worker {worker} was lost and its work will be done again: {crash}")
+        self._coordinator.lose(worker, crash)

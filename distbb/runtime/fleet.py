@@ -1,0 +1,58 @@
+"""Remote workers as the driver sees them, whether they are Ray actors or simulated."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+
+class Handler(Protocol):
+    """What runs inside a worker."""
+
+    def answer(self, request: Any) -> Any: ...
+
+    def hear(self, news: Any) -> None: ...
+
+
+class Joined(NamedTuple):
+    worker: int
+
+
+class Answered(NamedTuple):
+    worker: int
+    answer: Any
+
+
+class Lost(NamedTuple):
+    worker: int
+    crash: str | None  # None when its work cannot be to blame: its machine left, or it made room for another run
+
+
+class Failed(NamedTuple):
+    """There will be no workers."""
+
+    message: str
+
+
+class Notice(NamedTuple):
+    text: str
+
+
+Event = Joined | Answered | Lost | Failed | Notice
+
+
+class Fleet(Protocol):
+    def hire(self, build_handler: Callable[[], Handler], workers: int | None) -> None:
+        """Keep that many workers (None: a fair share of the cores) from now on. Each announces itself by `Joined`."""
+
+    def send(self, worker: int, request: Any) -> None:
+        """The worker hears the latest news before it starts on the request."""
+
+    def publish(self, news: Any) -> None: ...
+
+    def interrupt(self, workers: list[int]) -> None:
+        """Have busy workers hear the latest news now."""
+
+    def dismiss(self, worker: int) -> None:
+        """End a worker; another takes its place."""
+
+    def poll(self, seconds: float) -> list[Event]:
+        """What has happened, waiting up to `seconds` for the first event."""

@@ -1,0 +1,18 @@
+"""How many workers a run keeps on each machine."""
+
+from collections import Counter
+
+
+def plan_workers(cores: dict[str, int], wanted: int | None, rank: int = 0, runs: int = 1) -> Counter[str]:
+    """`wanted` workers spread by cores or, without it, the share of the run that is number `rank` of `runs`.
+
+    Cores are dealt to the runs in turn, so runs that see the same cluster agree without talking.
+    """
+    seats = sorted(((core + 0.5) / count, node) for node, count in cores.items() for core in range(count))
+    nodes = [node for _, node in seats]
+    if not nodes:
+        return Counter()
+    if wanted is None:
+        return Counter(nodes[rank::runs] or [nodes[rank % len(nodes)]])
+    first = rank * len(nodes) // runs
+    return Counter(nodes[(first + place) % len(nodes)] for place in range(wanted))

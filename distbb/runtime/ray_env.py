@@ -1,0 +1,87 @@
+"""The environment of Ray's processes. The caller's own is never changed."""
+
+import os
+import secrets
+import sys
+from pathlib import Path
+
+import distbb
+from distbb.errors import ClusterError
+
+LOOPBACK = "127.0.0.1"
+_CLOSED_PORT = f"http://{LOOPBACK}:9"
+_NO_PROXY = f"{LOOPBACK},localhost,::1"
+
+# A Ray head asks the cloud metadata addresses who hosts it, even with usage statistics off. It honours these.
+_NO_OUTSIDE_CONTACT = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    **dict.fromkeys(("http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"), _CLOSED_PORT),
+    **dict.fromkeys(("no_proxy", "NO_PROXY"), _NO_PROXY),
+    # Despite its name, on every system: a process that is not told its address takes loopback, and looks for no other.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+_SPARE_THE_CORES = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    "RAY_enable_metrics_collection": "0",
+    "RAY_worker_niceness": "0",
+}
+
+
+def ray_environment() -> dict[str, str]:
+    """For any process that starts or joins Ray, with this Python and this distbb first on its paths."""
+    environment = {**os.environ, **_NO_OUTSIDE_CONTACT, **_SPARE_THE_CORES}
+    environment.setdefault("RAY_AUTH_MODE", "token")
+    environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
+    source = Path(distbb.__file__).parents[1]
+    if source.name not in ("site-packages", "dist-packages"):
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))
+    if "RAY_AUTH_TOKEN_PATH" in environment:
+        environment["RAY_AUTH_TOKEN_PATH"] = str(token_path())
+    return environment
+
+
+def private_environment() -> dict[str, str]:
+    """For a Ray that serves one run: a token that is never stored, and no trace of any other cluster."""
+    foreign = ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH", "RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_REDIS_ADDRESS")
+    environment = {name: value for name, value in ray_environment().items() if name not in foreign}
+    return {**environment, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
+def token_path() -> Path:
+    """Where Ray itself looks."""
+    return Path(os.environ.get("RAY_AUTH_TOKEN_PATH") or Path.home() / ".ray" / "auth_token").absolute()
+
+
+def find_token() -> str | None:
+    """The cluster's token; None if the user has turned authentication off for a cluster that has none."""
+    if os.environ.get("RAY_AUTH_MODE", "").lower() == "disabled":
+        return None
+    return require_token()
+
+
+def require_token() -> str:
+    if token := _read_token():
+        return token
+    raise ClusterError(
+        f"there is no token for the cluster. Copy the head's ~/.ray/auth_token to {token_path()}, or set RAY_AUTH_TOKEN"
+    )
+
+
+def ensure_token() -> None:
+    if _read_token():
+        return
+    path = token_path()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(mode=0o600)
+        path.write_text(secrets.token_hex(32))
+    except OSError as error:
+        raise ClusterError(f"cannot write a token to {path}: {error.strerror}. Set RAY_AUTH_TOKEN_PATH") from error
+
+
+def _read_token() -> str:
+    try:
+        return os.environ.get("RAY_AUTH_TOKEN", "").strip() or token_path().read_text().strip()
+    except OSError:
+        return ""

@@ -1,0 +1,133 @@
+"""Runs a search from start to result."""
+
+import math
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+
+from distbb import engines
+from distbb.errors import ClusterError
+from distbb.problem.arrays import Floats
+from distbb.problem.infeasibility import plain_reason
+from distbb.problem.options import SearchOptions
+from distbb.problem.problem import Problem
+from distbb.problem.result import Result, Status, build_result
+from distbb.problem.support import refuse_unsupported
+from distbb.runtime.checkpoint import Checkpoint, set_damaged_aside
+from distbb.runtime.driver import Driver
+from distbb.runtime.files import sole_use
+from distbb.runtime.fleet import Fleet
+from distbb.runtime.interrupts import stop_requests
+from distbb.runtime.monitor import Announce, Monitor, ShowProgress
+from distbb.runtime.ray_fleet import RayFleet
+from distbb.runtime.threads import one_blas_thread
+from distbb.search.coordinator import Coordinator
+from distbb.search.state import SearchState
+from distbb.tree.incumbent import Incumbent
+
+DCA_COUNTS = ("calls", "improvements", "swap_improvements")
+UNSOLVED = "Some relaxations could not be solved, so the search ended without a proof. The bound and gap are true."
+
+
+def run_search(
+    problem: Problem,
+    options: SearchOptions,
+    *,
+    start: Floats | None = None,
+    progress: ShowProgress | None = None,
+    announce: Announce | None = None,
+    fleet: Fleet | None = None,
+) -> Result:
+    """Branch and bound. A `fleet` that is passed in is left running, so that searches can share one start of Ray."""
+    refuse_unsupported(problem, options)
+    if reason := plain_reason(problem):
+        return build_result(problem, Status.INFEASIBLE, None, None, None, message=reason)
+    incumbent = Incumbent(problem, options.gap)
+    warnings: tuple[str, ...] = ()
+    if start is not None and not incumbent.offer(start, "start"):
+        warnings = ("The starting portfolio breaks a rule, so it was not used.",)
+    begun = Checkpoint(problem, options, engines.choose_engine(problem, options), SearchState(portfolio=incumbent.best))
+    return _search(replace(begun, warnings=warnings), progress, announce, fleet)
+
+
+def resume_search(
+    checkpoint: Checkpoint,
+    options: SearchOptions,
+    *,
+    progress: ShowProgress | None = None,
+    announce: Announce | None = None,
+    fleet: Fleet | None = None,
+) -> Result:
+    """Go on from a checkpoint. Limits count from now; the result's nodes and seconds count from the very start."""
+    refuse_unsupported(checkpoint.problem, options)
+    engine = engines.choose_engine(checkpoint.problem, options)
+    state = checkpoint.state if engine == checkpoint.engine else replace(checkpoint.state, tuning=b"")
+    if checkpoint.warnings and options.out is not None:
+        set_damaged_aside(options.out)
+    return _search(replace(checkpoint, options=options, engine=engine, state=state), progress, announce, fleet)
+
+
+def make_coordinator(begun: Checkpoint) -> Coordinator:
+    options = begun.options
+    incumbent = Incumbent(begun.problem, options.gap)
+    return Coordinator(incumbent, begun.state, options.pool_megabytes * 2**20, options.node_limit)
+
+
+def _search(begun: Checkpoint, progress: ShowProgress | None, announce: Announce | None, fleet: Fleet | None) -> Result:
+    started, options = time.perf_counter(), begun.options
+    coordinator = make_coordinator(begun)
+    monitor = Monitor(coordinator, begun, options, progress, announce)
+    with ExitStack() as stack:
+        if options.out is not None:
+            stack.enter_context(sole_use(options.out))
+        engines.load_engine(begun.problem, options, monitor.announce)
+        stack.enter_context(one_blas_thread())
+        stop = stack.enter_context(stop_requests())
+        fleet = fleet or stack.enter_context(RayFleet(options.address))
+        monitor.save(0.0)
+        driver = Driver(options, coordinator, monitor, fleet, stop.is_set)
+        try:
+            limit = driver.run()
+        except KeyboardInterrupt:
+            limit = Status.INTERRUPTED
+        except ClusterError as error:
+            if options.out is None:
+                raise
+            monitor.finish(driver.seconds, driver.most_workers)
+            raise ClusterError(f"{error}\nThe search so far is kept: `distbb resume {options.out}` goes on.") from error
+        seconds = driver.seconds
+        monitor.finish(seconds, driver.most_workers)
+        with suppress(KeyboardInterrupt):
+            monitor.show(seconds, driver.most_workers)
+    result = conclude(begun, coordinator, limit, monitor.warnings)
+    wall_seconds = time.perf_counter() - started
+    return replace(
+        result, solve_seconds=begun.state.seconds + seconds, wall_seconds=wall_seconds, workers=driver.most_workers
+    )
+
+
+def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, warnings: list[str]) -> Result:
+    """The status follows from the bound alone, however the search ended."""
+    bound, best, message = coordinator.bound, coordinator.incumbent.best, ""
+    if coordinator.is_proved:
+        status = Status.OPTIMAL
+    elif bound == math.inf:
+        status, message = Status.INFEASIBLE, "the search proved that no portfolio meets all the rules together"
+    elif limit is None:
+        status, warnings = Status.LOCAL, [*warnings, UNSOLVED]
+    else:
+        status = limit
+    advice = getattr(engines, "advice", lambda problem: [])(begun.problem)
+    return build_result(
+        begun.problem,
+        status,
+        None if best is None else best.weights,
+        bound,
+        coordinator.incumbent.gap_to(bound),
+        nodes=coordinator.nodes,
+        engine=begun.engine,
+        dca={name: coordinator.tally[name] for name in DCA_COUNTS},
+        warnings=(*begun.warnings, *advice, *warnings),
+        message=message,
+        gap_tolerance=begun.options.gap,
+    )

@@ -1,0 +1,50 @@
+"""Open nodes packed as bytes, so that the driver's work and memory grow with bundles rather than nodes."""
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from distbb.tree.node import Node
+
+_HEADER = struct.Struct("<dII")  # bound, depth, length of the code; checkpoints store this layout
+GROWTH = 4  # a bundle holds one node for every GROWTH that are better
+MOST_NODES = 256
+
+
+class Bundle(NamedTuple):
+    bound: float  # the least of its nodes'
+    size: int
+    data: bytes
+    strikes: int = 0  # workers lost while they had it in hand
+
+
+def pack(nodes: Sequence[Node]) -> Bundle:
+    data = b"".join(_HEADER.pack(node.bound, node.depth, len(node.code)) + node.code for node in nodes)
+    return Bundle(min(node.bound for node in nodes), len(nodes), data)
+
+
+def unpack(bundles: Iterable[Bundle]) -> list[Node]:
+    return [node for bundle in bundles for node in _read(bundle.data)]
+
+
+def _read(data: bytes) -> Iterator[Node]:
+    end = 0
+    while end < len(data):
+        bound, depth, length = _HEADER.unpack_from(data, end)
+        end += _HEADER.size + length
+        yield Node(bound, depth, data[end - length : end])
+
+
+def bundle_up(nodes: Iterable[Node]) -> list[Bundle]:
+    """Bundles by rising bound. The best nodes have the largest subtrees, so they travel alone."""
+    ordered, bundles, start = sorted(nodes), [], 0
+    while start < len(ordered):
+        end = start + min(max(1, start // GROWTH), MOST_NODES)
+        bundles.append(pack(ordered[start:end]))
+        start = end
+    return bundles
+
+
+def from_bytes(data: bytes) -> Bundle:
+    bounds = [node.bound for node in _read(data)]
+    return Bundle(min(bounds), len(bounds), data)

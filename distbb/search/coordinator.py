@@ -1,0 +1,203 @@
+"""The state machine that owns the pool, the incumbent and the global bound. It has no clock and sends nothing."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from distbb.errors import ClusterError
+from distbb.search.bundle import Bundle
+from distbb.search.messages import NO_NODE_LIMIT, Loan, News, Reply
+from distbb.search.pace import PLENTY, Pace
+from distbb.search.pool import Pool
+from distbb.search.roster import Roster
+from distbb.search.state import SearchState
+from distbb.tree.incumbent import Incumbent, Portfolio
+
+MOST_STRIKES = 4
+PATIENCE = 10.0  # seconds past its time, at least, before a loan is also given to another worker
+GIVE_UP = 4  # a worker that is late by this many times the patience counts as hung
+ROUNDING = 1e-13
+
+
+class Coordinator:
+    """Every portfolio lies in the pool, in an unsettled loan, or at a loss of at least `closed_bound`.
+
+    The first reply to a loan settles it. Until then the loan is kept, so a lost worker costs only time.
+    """
+
+    def __init__(
+        self, incumbent: Incumbent, state: SearchState, pool_bytes: float, node_limit: int | None = None
+    ) -> None:
+        self.incumbent = incumbent
+        self.roster = Roster()
+        self.closed_bound = state.closed_bound
+        self.nodes = state.nodes
+        self.tally = Counter(state.tally)
+        if state.portfolio is not None:
+            incumbent.offer(state.portfolio.weights, state.portfolio.source)
+        self.news = News(1, incumbent.best, state.tuning)
+        self._last_node = None if node_limit is None else state.nodes + node_limit
+        self._bound = state.bound
+        self._pool = Pool(pool_bytes)
+        self._loans: dict[int, Loan] = {}
+        self._overdue: list[int] = []  # loans that want a second worker
+        self._suspects: list[Bundle] = []  # lent one at a time, so that the blame for a crash is clear
+        self._numbers = itertools.count()
+        self._pace = Pace()
+        self._patience = PATIENCE
+        self._keep(state.open)
+
+    @property
+    def bound(self) -> float:
+        """No portfolio has a smaller loss."""
+        least = min(self.closed_bound, self._pool.bound, *(bundle.bound for bundle in self._outside_pool()))
+        self._bound = max(self._bound, least)
+        return min(self._bound, self.incumbent.loss)
+
+    @property
+    def open_nodes(self) -> int:
+        return self._pool.nodes + sum(bundle.size for bundle in self._outside_pool())
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Nothing is left that could beat the cutoff."""
+        if self._pool:
+            return False
+        cutoff = self.incumbent.cutoff
+        return all(bundle.bound >= cutoff for bundle in self._outside_pool())
+
+    @property
+    def is_proved(self) -> bool:
+        cutoff = self.incumbent.cutoff
+        return self.incumbent.best is not None and self.bound >= cutoff - ROUNDING * abs(cutoff)
+
+    @property
+    def is_out_of_nodes(self) -> bool:
+        return self._last_node is not None and self.nodes >= self._last_node
+
+    def state(self, seconds: float) -> SearchState:
+        return SearchState(
+            [*self._pool, *self._outside_pool()],
+            self.closed_bound,
+            self.bound,
+            self.incumbent.best,
+            self.news.tuning,
+            self.nodes,
+            dict(self.tally),
+            seconds,
+        )
+
+    def join(self, worker: int) -> None:
+        self.roster.add(worker)
+
+    def assign(self, now: float, time_left: float = math.inf, queue: bool = True) -> Iterator[tuple[int, Loan]]:
+        """Loans for idle workers and, if work is plentiful, one to `queue` behind each running loan.
+
+        The worker that replied last is served first: if it handed back the root, its engine is still tuning.
+        """
+        roster = self.roster
+        while roster.idle and (loan := self._second_try() or self._new_loan(now, time_left, self._suspects)):
+            yield self._give(next(reversed(roster.idle)), loan, now)
+        while queue and roster.unqueued and self._can_queue() and (loan := self._new_loan(now, time_left, [])):
+            yield self._give(next(iter(roster.unqueued)), loan, now)
+
+    def settle(self, worker: int, reply: Reply, now: float) -> list[Portfolio]:
+        """Take a reply, however late or repeated. Returns the portfolios that became the incumbent."""
+        self.roster.take(worker, reply.number, now)
+        accepted = [found for found in reply.found if self.incumbent.offer(found.weights, found.source)]
+        if accepted:
+            self.closed_bound = min(self.closed_bound, self._pool.prune(self.incumbent.cutoff))
+        loan, tuning = self._loans.pop(reply.number, None), self.news.tuning
+        if loan is not None:
+            self._keep(reply.open)
+            self.closed_bound = min(self.closed_bound, reply.closed_bound)
+            self.nodes += reply.nodes
+            self.tally.update(reply.tally)
+            self._pace.learn(len(loan.bundles), reply.seconds, not reply.open)
+            self._patience = max(self._patience, 2 * reply.seconds)
+            tuning = reply.tuning or tuning
+        if accepted or tuning is not self.news.tuning:
+            self.news = News(self.news.version + 1, self.incumbent.best, tuning)
+        return accepted
+
+    def lose(self, worker: int, crash: str | None = None) -> None:
+        """Take back a worker's loans. `crash` says how it died, if the loan in hand may be to blame."""
+        most_strikes = 0
+        for place, number in enumerate(self.roster.remove(worker)):
+            if number not in self._loans:
+                continue
+            loan = self._loans[number]
+            if crash is not None and place == 0:
+                loan = loan._replace(bundles=[bundle._replace(strikes=bundle.strikes + 1) for bundle in loan.bundles])
+                self._loans[number], most_strikes = loan, loan.bundles[0].strikes
+            if not self.roster.is_held(number):
+                self._keep(self._loans.pop(number).bundles)
+            elif number not in self._overdue:
+                self._overdue.append(number)
+        if most_strikes >= MOST_STRIKES:
+            raise ClusterError(f"one subtree has brought down {most_strikes} workers in a row. The last: {crash}")
+
+    def find_hung(self, now: float) -> list[int]:
+        """Offer late loans to other workers as well. Returns the workers that are so late that they should be ended."""
+        hung = []
+        for worker, seat in self.roster.seats.items():
+            if not seat.numbers:
+                continue
+            loan = self._loans.get(seat.numbers[0])
+            # A node may be slow rather than stuck, so each try gets longer.
+            allowed = self._patience if loan is None else loan.seconds + self._patience * 4 ** loan.bundles[0].strikes
+            if now - seat.since > GIVE_UP * allowed:
+                hung.append(worker)
+            elif now - seat.since > allowed and not seat.is_late:
+                self.roster.mark_late(worker)
+                self._overdue += [number for number in seat.numbers if number not in self._overdue]
+        return hung
+
+    def _outside_pool(self) -> Iterator[Bundle]:
+        yield from self._suspects
+        for loan in self._loans.values():
+            yield from loan.bundles
+
+    def _keep(self, bundles: Iterable[Bundle]) -> None:
+        cutoff = self.incumbent.cutoff
+        for bundle in bundles:
+            if bundle.bound >= cutoff:
+                self.closed_bound = min(self.closed_bound, bundle.bound)
+            elif bundle.strikes:
+                self._suspects.append(bundle)
+            else:
+                self._pool.push(bundle)
+
+    def _can_queue(self) -> bool:
+        """Queued work hides the round trip, but nobody else can take it; retries need a worker to fall idle."""
+        return len(self._pool) >= PLENTY * (len(self.roster) - 1) + 1 and not self._suspects and not self._overdue
+
+    def _second_try(self) -> Loan | None:
+        while self._overdue:
+            if loan := self._loans.get(self._overdue.pop()):
+                return loan
+        return None
+
+    def _new_loan(self, now: float, time_left: float, suspects: list[Bundle]) -> Loan | None:
+        if not (suspects or self._pool) or time_left <= 0 or (max_nodes := self._node_allowance()) <= 0:
+            return None
+        workers, pooled = len(self.roster), len(self._pool)
+        seconds = min(self._pace.seconds(workers, len(self.roster.idle), pooled, now), time_left)
+        if suspects:
+            bundles = [suspects.pop()]
+        else:
+            bundles = [self._pool.pop() for _ in range(self._pace.bundles(workers, pooled, seconds))]
+        loan = Loan(next(self._numbers), bundles, seconds, max_nodes)
+        self._loans[loan.number] = loan
+        return loan
+
+    def _node_allowance(self) -> int:
+        if self._last_node is None:
+            return NO_NODE_LIMIT
+        unreserved = self._last_node - self.nodes - sum(loan.max_nodes for loan in self._loans.values())
+        return -(-unreserved // len(self.roster))
+
+    def _give(self, worker: int, loan: Loan, now: float) -> tuple[int, Loan]:
+        self.roster.give(worker, loan.number, now)
+        return worker, loan

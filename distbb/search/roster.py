@@ -1,0 +1,61 @@
+"""Which worker holds which loans, and since when."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Seat:
+    numbers: list[int] = field(default_factory=list)  # of its loans: the one in hand, then the one queued behind it
+    since: float = 0.0  # when it began the one in hand
+    is_late: bool = False
+
+
+class Roster:
+    def __init__(self) -> None:
+        self.seats: dict[int, Seat] = {}
+        # Ordered sets, the latest to change last.
+        self.idle: dict[int, None] = {}
+        self.unqueued: dict[int, None] = {}  # busy, with nothing to go on to
+
+    def __len__(self) -> int:
+        return len(self.seats)
+
+    def add(self, worker: int) -> None:
+        self.seats.setdefault(worker, Seat())
+        self._file(worker)
+
+    def remove(self, worker: int) -> list[int]:
+        """Returns the numbers of the loans it held."""
+        self.idle.pop(worker, None)
+        self.unqueued.pop(worker, None)
+        return self.seats.pop(worker, Seat()).numbers
+
+    def give(self, worker: int, number: int, now: float) -> None:
+        seat = self.seats[worker]
+        if not seat.numbers:
+            seat.since = now
+        seat.numbers.append(number)
+        self._file(worker)
+
+    def take(self, worker: int, number: int, now: float) -> None:
+        seat = self.seats.get(worker)
+        if seat is not None and number in seat.numbers:
+            seat.numbers.remove(number)
+            seat.since, seat.is_late = now, False
+            self._file(worker)
+
+    def mark_late(self, worker: int) -> None:
+        self.seats[worker].is_late = True
+        self._file(worker)
+
+    def is_held(self, number: int) -> bool:
+        return any(number in seat.numbers for seat in self.seats.values())
+
+    def _file(self, worker: int) -> None:
+        seat = self.seats[worker]
+        self.idle.pop(worker, None)
+        self.unqueued.pop(worker, None)
+        if not seat.numbers:
+            self.idle[worker] = None
+        elif len(seat.numbers) == 1 and not seat.is_late:
+            self.unqueued[worker] = None
