@@ -6,26 +6,34 @@ from typing import TYPE_CHECKING, Any
 from distbb.errors import ClusterError, DistbbError, InfeasibleError, InputError, UnsupportedError
 
 if TYPE_CHECKING:
+    from distbb.api.frontier import frontier
     from distbb.api.solving import solve
     from distbb.problem.result import Progress, Result, Status
+    from distbb.report.curve import Frontier, FrontierPoint
 
 __all__ = [
     "ClusterError",
     "DistbbError",
+    "Frontier",
+    "FrontierPoint",
     "InfeasibleError",
     "InputError",
     "Progress",
     "Result",
     "Status",
     "UnsupportedError",
+    "frontier",
     "solve",
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
+    "Frontier": "distbb.report.curve",
+    "FrontierPoint": "distbb.report.curve",
     "Progress": "distbb.problem.result",
     "Result": "distbb.problem.result",
     "Status": "distbb.problem.result",
+    "frontier": "distbb.api.frontier",
     "solve": "distbb.api.solving",
 }
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from distbb.cli import solve
+from distbb.cli import frontier, generate, report, scenarios, solve, verify
 from distbb.cli.flags import SectionedCommand
 
 app = typer.Typer(
@@ -31,5 +31,13 @@ def _root(
     """Provably optimal portfolios under real-world rules. Try `distbb demo`."""
 
 
-for command in (solve.demo, solve.solve):
+for command in (
+    solve.demo,
+    solve.solve,
+    frontier.frontier,
+    report.report,
+    verify.verify,
+    generate.generate,
+    scenarios.scenarios,
+):
     app.command(cls=SectionedCommand)(command)

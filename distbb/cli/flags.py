@@ -13,6 +13,10 @@ from distbb.api.options import ENGINES, METHODS, TECHNIQUES
 from distbb.problem.keys import KEYS, Key
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A data file, or a problem file (.toml).")]
+Initial = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A portfolio to start from: a weights file, a result or a run folder."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output and nothing else.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress. Warnings and errors still appear.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output of an earlier run.")]

@@ -1,20 +1,12 @@
 """`distbb solve` and `distbb demo`."""
 
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from distbb.api.options import options_for
-from distbb.cli.flags import Input, Json, Overwrite, Quiet, with_flags
+from distbb.cli.flags import Initial, Input, Json, Overwrite, Quiet, with_flags
 from distbb.cli.output import show_result, stdout_reserved
 from distbb.cli.progress import Display
 from distbb.problem.result import Result, Status
-
-Initial = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A portfolio to start from: a weights file, a result or a run folder."),
-]
 
 DEMO_MARKET = {"assets": 80, "factors": 5, "seed": 0}
 DEMO_KEYS = {"benchmark": "equal", "max_assets": 6, "min_weight": 0.05, "workers": 2}

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from distbb.errors import InputError
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from distbb.problem.problem import Problem
 
 FORMAT_VERSION = 1
+_MAY_BE_NULL = ("objective", "bound", "gap", "risk", "expected_return", "costs", "gap_tolerance")
 
 
 class Status(StrEnum):
@@ -66,7 +67,7 @@ class Result:
         return {"format_version": FORMAT_VERSION, **asdict(self), **plain}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Result":
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`. Fields that a later release adds are ignored."""
         if not isinstance(stored, Mapping) or "status" not in stored:
             raise InputError("this is not a distbb result: it has no status")
@@ -92,9 +93,11 @@ def _is_valid(name: str, value: object) -> bool:
         return isinstance(value, dict) and all(map(_is_number, value.values()))
     if name == "warnings":
         return isinstance(value, list | tuple) and all(isinstance(line, str) for line in value)
+    if name == "dominated":
+        return isinstance(value, bool)
     if name in ("engine", "message"):
         return isinstance(value, str)
-    return _is_number(value) or (value is None and name not in ("nodes", "solve_seconds", "wall_seconds", "workers"))
+    return _is_number(value) or (value is None and name in _MAY_BE_NULL)
 
 
 def finite(value: float | None) -> float | None:

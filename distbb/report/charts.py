@@ -13,12 +13,14 @@ _INK, _GRID = "#45515e", "#e6eaee"
 _WIDTH, _HEIGHT = 600, 340
 _LEFT, _RIGHT, _TOP, _BOTTOM = 78, _WIDTH - 18, 32, _HEIGHT - 44
 
+Style = Literal["line", "dashed", "steps", "dots", "rings", "line-dots"]
+
 
 class Series(NamedTuple):
     label: str
     x: Sequence[float]
     y: Sequence[float]
-    style: Literal["line", "dashed", "steps", "dots", "rings", "line-dots"] = "line-dots"
+    style: Style = "line-dots"
     colour: str | None = None
     tips: Sequence[str] = ()  # shown on hovering over each dot
 
@@ -116,14 +118,32 @@ def timeline(lanes: dict[str, list[tuple[float, float]]], end: float, x_label: s
     parts = _x_axis(axis, x_label, bottom)
     for index, (name, spans) in enumerate(lanes.items()):
         top = _TOP + pitch * (index + 0.15)
-        outline = "".join(
-            f"M{axis(start):.1f} {top:.1f}h{max(axis(stop) - axis(start), 0.5):.1f}v{0.7 * pitch:.1f}H{axis(start):.1f}z"
-            for start, stop in spans
-        )
+        boxes = [(axis(start), max(axis(stop) - axis(start), 0.5)) for start, stop in spans]
+        outline = "".join(f"M{x:.1f} {top:.1f}h{width:.1f}v{0.7 * pitch:.1f}H{x:.1f}z" for x, width in boxes)
         parts.append(tag("path", tag("title", name), d=outline, fill=BLUE))
         if index % math.ceil(13 / pitch) == 0:
             parts.append(_label(name, _LEFT - 6, top + 0.35 * pitch + 4, "end"))
     return _svg("Worker activity", bottom + 44, parts)
+
+
+def heat_map(rows: dict[str, list[float]], columns: Sequence[str], x_label: str) -> Markup:
+    """A shaded cell for each share that is not zero."""
+    width, pitch = (_RIGHT - _LEFT) / len(columns), (_BOTTOM - 4) / max(len(rows), 12)
+    largest = max((abs(share) for row in rows.values() for share in row), default=1.0)
+    parts = []
+    for index, (name, row) in enumerate(rows.items()):
+        top = 4 + pitch * index
+        short_name = name if len(name) <= 11 else f"{name[:10]}…"
+        parts.append(_label(short_name, _LEFT - 6, top + pitch / 2 + 3, "end", font_size=min(pitch - 1, 11.5)))
+        for column, share in enumerate(row):
+            if share:
+                box = {"x": _LEFT + width * column, "y": top, "width": 0.94 * width, "height": pitch - 1}
+                shade = {"fill": BLUE if share > 0 else RED, "opacity": 0.1 + 0.9 * (abs(share) / largest) ** 0.6}
+                parts.append(tag("rect", tag("title", f"{name}: {percent(share)}"), **box, **shade))
+    bottom = 4 + pitch * len(rows)
+    for column in range(0, len(columns), math.ceil((7 * max(map(len, columns)) + 14) / width)):
+        parts.append(_label(columns[column], _LEFT + width * (column + 0.5), bottom + 16))
+    return _svg(f"Weights by {x_label}", bottom + 44, [*parts, _label(x_label, (_LEFT + _RIGHT) / 2, bottom + 36)])
 
 
 def bars(shares: Sequence[float], colour: str) -> list[Markup]:

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from distbb.problem.problem import Problem
 
 RESULT, WEIGHTS, PORTFOLIO, REPORT = "result.json", "weights.csv", "portfolio.json", "report.html"
-TRACE = "trace.parquet"
+TRACE, CHECKPOINT = "trace.parquet", "checkpoint.arrow"
 FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS = "frontier.json", "frontier.csv", "frontier-weights.csv"
 _OUR_FILES = (
-    *(RESULT, WEIGHTS, PORTFOLIO, REPORT, TRACE, "checkpoint.arrow", "checkpoint.previous.arrow"),
+    *(RESULT, WEIGHTS, PORTFOLIO, REPORT, TRACE, CHECKPOINT, "checkpoint.previous.arrow"),
     *(FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS),
 )
 

@@ -1,0 +1,175 @@
+"""The efficient frontier under the user's rules, and the sweep over the number of assets."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import islice
+from numbers import Real
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from distbb.api.options import options_for, whole_number
+from distbb.api.portfolios import initial_weights, weight_array
+from distbb.api.solving import Voice, check_callback, load_aloud, solve_problem
+from distbb.api.sweep import Sweep, in_this_process, problem_at
+from distbb.errors import DistbbError, InfeasibleError, InputError, UnsupportedError
+from distbb.problem.options import SearchOptions
+from distbb.problem.problem import Problem
+from distbb.problem.result import Result, Status
+from distbb.problem.support import refuse_unsupported
+from distbb.report.curve import Frontier, FrontierPoint, save_frontier
+from distbb.report.folder import check_folder, claim_folder
+
+DEFAULT_POINTS, MOST_POINTS = 20, 5000
+END_SECONDS = 3.0  # to place each end of the range; the points themselves get the full limits
+
+
+class Levels(NamedTuple):
+    """Where the user wants points. At most one of the first three is given."""
+
+    points: int | None = None
+    returns: Iterable[float] | None = None
+    asset_counts: Iterable[int] | None = None
+    exact: bool = False
+
+
+def frontier(
+    data: Any,
+    *,
+    points: int | None = None,
+    returns: Iterable[float] | None = None,
+    asset_counts: Iterable[int] | None = None,
+    exact: bool = False,
+    initial: Any = None,
+    progress: Callable[[FrontierPoint], None] | None = None,
+    workers: int | Literal["auto"] | None = None,
+    time_limit: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    **keys: Any,
+) -> Frontier:
+    """The least risk at each of `points` evenly spaced returns (default 20), or at the given `returns`.
+
+    Each return is a floor, or an exact target with `exact`. With `asset_counts`, such as `range(2, 16)`,
+    solve the problem as it stands at each limit on the number of assets instead.
+
+    `data` and `keys` are as for `solve`; limits apply to each point. `progress` is called with each
+    point as it is solved. Raises InfeasibleError if no point is feasible.
+    """
+    check_callback(progress)
+    keys, options = options_for(data, {**keys, "workers": workers, "time_limit": time_limit, "out": out})
+    levels = Levels(points, returns, asset_counts, exact)
+    return trace_frontier(data, keys, options, levels, Voice(), initial=initial, progress=progress, overwrite=overwrite)
+
+
+def trace_frontier(
+    data: Any,
+    keys: dict[str, Any],
+    options: SearchOptions,
+    wanted: Levels,
+    voice: Voice,
+    *,
+    initial: Any = None,
+    progress: Callable[[FrontierPoint], None] | None = None,
+    overwrite: bool = False,
+) -> Frontier:
+    began = time.perf_counter()
+    key = _swept_key(wanted)
+    if options.out is not None:
+        check_folder(options.out, overwrite)
+    problem, _ = load_aloud(data, keys, voice)
+    if key != "max_assets":
+        problem = _as_least_risk(problem, voice)
+    refuse_unsupported(problem_at(problem, key, problem.max_assets if key == "max_assets" else 0.0), options)
+    starts = [] if initial is None else [initial_weights(problem, initial)]
+    levels, ends = _levels(problem, wanted, options, voice)
+    if options.out is not None:
+        claim_folder(options.out, overwrite)
+    starts += [weight_array(problem, end.weights) for end in ends]
+    sweep = Sweep(problem, key, levels, options, starts)
+    sweep.run(progress or (lambda point: None), voice.announce)
+    points = sweep.points()
+    if all(point.status == Status.INFEASIBLE for point in points):
+        reason = points[-1 if key == "max_assets" else 0].message
+        raise InfeasibleError(reason or "no portfolio meets all the rules at any of these points")
+    raised = dict.fromkeys(warning for point in points for warning in point.warnings if warning not in problem.warnings)
+    for warning in raised:
+        voice.warn(warning)
+    seconds = time.perf_counter() - began
+    traced = Frontier(key, points, sweep.unconstrained(), problem.risk, seconds, (*problem.warnings, *raised))
+    if options.out is not None:
+        try:
+            save_frontier(options.out, traced)
+        except DistbbError as error:
+            voice.warn(f"the frontier was not saved: {error}")
+    return traced
+
+
+def _swept_key(wanted: Levels) -> str:
+    given = [name for name in ("points", "returns", "asset_counts") if getattr(wanted, name) is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each say where the points lie: give only one")
+    if wanted.asset_counts is None:
+        return "target_return" if wanted.exact else "min_return"
+    if wanted.exact:
+        raise InputError("exact applies to returns; to sweep exact counts, give assets with asset_counts")
+    return "max_assets"
+
+
+def _as_least_risk(problem: Problem, voice: Voice) -> Problem:
+    if problem.objective == "revision":
+        raise UnsupportedError("a frontier of returns cannot use objective revision; sweep asset_counts, or drop it")
+    if problem.objective != "min-risk":
+        voice.announce(f"Each point has the least risk for its return, so objective {problem.objective} is not used.")
+    if problem.target_return is not None:
+        voice.announce("The frontier sweeps the return, so target_return is not used.")
+    rate = problem.risk_free_rate if problem.has_cash else None  # a hurdle rate must not turn into cash
+    return replace(problem, objective="min-risk", target_return=None, risk_free_rate=rate)
+
+
+def _levels(problem: Problem, wanted: Levels, options: SearchOptions, voice: Voice) -> tuple[list[float], list[Result]]:
+    """The levels, and the results that were solved to find them."""
+    if wanted.asset_counts is not None:
+        least = 1 if problem.min_assets == problem.max_assets else max(problem.min_assets, 1)
+        counts = _listed("asset_counts", wanted.asset_counts)
+        return sorted({whole_number("each of asset_counts", count, least, problem.size) for count in counts}), []
+    if wanted.returns is not None:
+        returns = _listed("returns", wanted.returns)
+        if wrong := [value for value in returns if not (isinstance(value, Real) and math.isfinite(value))]:
+            raise InputError(f"returns must be numbers, such as 0.002, not {wrong[0]!r}")
+        return sorted(set(map(float, returns))), []
+    count = whole_number("points", DEFAULT_POINTS if wanted.points is None else wanted.points, 2, MOST_POINTS)
+    ends = [_solve_end(replace(problem, objective=goal), options, voice) for goal in ("min-risk", "max-return")]
+    low, high = (end.expected_return or 0.0 for end in ends)
+    if high - low <= 1e-7 * problem.return_scale:
+        voice.announce("The portfolio of least risk also has the highest return, so the frontier is one point.")
+        return [low], ends
+    return np.linspace(low, high, count).tolist(), ends
+
+
+def _listed(name: str, values: Iterable[Any]) -> list[Any]:
+    is_list = isinstance(values, Iterable) and not isinstance(values, str)
+    entries = list(islice(values, MOST_POINTS + 1)) if is_list else []
+    if not 0 < len(entries) <= MOST_POINTS:
+        raise InputError(f"{name} must list from 1 to {MOST_POINTS} numbers")
+    return entries
+
+
+def _solve_end(problem: Problem, options: SearchOptions, voice: Voice) -> Result:
+    engine = options.engine if problem.objective == "min-risk" else SearchOptions.engine
+    options = replace(in_this_process(options), method=SearchOptions.method, engine=engine, node_limit=None)
+    end = solve_problem(problem, replace(options, time_limit=END_SECONDS), announce=voice.announce)
+    if end.objective is None and end.status == Status.TIME_LIMIT:
+        end = solve_problem(problem, options)
+    if end.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    if end.status == Status.INFEASIBLE:
+        raise InfeasibleError(end.message or "no portfolio meets all the rules together")
+    if end.objective is None:
+        raise DistbbError(f"found no {problem.objective} portfolio to end the frontier at: give returns, or more time")
+    if end.status != Status.OPTIMAL:
+        voice.announce(f"The {problem.objective} end of the range comes from a short search, and is not proved.")
+    return end

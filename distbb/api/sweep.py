@@ -1,0 +1,161 @@
+"""Solves one problem at many levels of one key, each point starting from those already solved."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from distbb.api.portfolios import weight_array
+from distbb.api.solving import solve_problem
+from distbb.problem.arrays import Floats
+from distbb.problem.options import SearchOptions
+from distbb.problem.problem import Problem
+from distbb.problem.result import Result, Status, build_result
+from distbb.problem.scoring import net_return
+from distbb.report.curve import FrontierPoint
+from distbb.tree.incumbent import Incumbent
+
+NEIGHBOURS = 4  # solved points that are tried as the start of the next
+
+
+class Task(NamedTuple):
+    level: float
+    is_unconstrained: bool
+    start: Floats | None = None
+
+
+def without_discrete_rules(problem: Problem) -> Problem:
+    """Drop counts, thresholds and step fees. Caps, group weights, turnover and proportional costs stay."""
+    zeros = np.zeros(problem.size)
+    groups = tuple(replace(group, min_assets=0, max_assets=None) for group in problem.groups)
+    return replace(
+        problem, min_assets=0, max_assets=problem.size, min_weight=zeros, min_short=zeros, step_costs=(), groups=groups
+    )
+
+
+def has_discrete_rules(problem: Problem) -> bool:
+    has_counts = problem.min_assets or problem.max_assets < problem.size
+    has_group_counts = any(group.min_assets or group.max_assets is not None for group in problem.groups)
+    return bool(
+        has_counts or has_group_counts or problem.min_weight.any() or problem.min_short.any() or problem.step_costs
+    )
+
+
+def problem_at(problem: Problem, key: str, level: float) -> Problem:
+    if key == "max_assets":
+        is_exact = problem.min_assets == problem.max_assets
+        return replace(problem, max_assets=int(level), min_assets=int(level) if is_exact else problem.min_assets)
+    if key == "min_return":
+        return replace(problem, min_return=level)
+    return replace(problem, min_return=None, target_return=level)
+
+
+def in_this_process(options: SearchOptions) -> SearchOptions:
+    return replace(options, workers=0, address=None, out=None)
+
+
+def _solve_task(problem: Problem, key: str, options: SearchOptions, task: Task) -> FrontierPoint:
+    problem = problem_at(problem, key, task.level)
+    if task.is_unconstrained:
+        problem, options = without_discrete_rules(problem), replace(options, method=SearchOptions.method)
+    return FrontierPoint.at(task.level, solve_problem(problem, options, start=task.start))
+
+
+class Sweep:
+    def __init__(
+        self, problem: Problem, key: str, levels: Sequence[float], options: SearchOptions, starts: Sequence[Floats]
+    ) -> None:
+        self._problem, self._key, self._levels, self._options = problem, key, sorted(levels), options
+        self._solved: dict[Task, FrontierPoint] = {}
+        self._portfolios: list[tuple[float, Floats]] = []  # with their levels; all meet the discrete rules
+        self._starts = starts
+
+    def run(self, progress: Callable[[FrontierPoint], None], announce: Callable[[str], None]) -> None:
+        """Ctrl-C keeps the points solved so far."""
+        from distbb.runtime.fanout import map_tasks
+
+        tasks = self._tasks()
+        work = partial(_solve_task, self._problem, self._key, in_this_process(self._options))
+        replies = map_tasks(work, map(self._seeded, tasks), self._options, announce)
+        with contextlib.suppress(KeyboardInterrupt), contextlib.closing(replies):
+            for index, point in replies:
+                self._solved[tasks[index]] = point
+                if not tasks[index].is_unconstrained:
+                    if point.objective is not None:
+                        self._portfolios.append((point.level, weight_array(self._problem, point.weights)))
+                    progress(point)
+                if point.status == Status.INTERRUPTED:
+                    break
+
+    def _tasks(self) -> list[Task]:
+        """Tightest first: its portfolio also meets every looser level."""
+        if self._key == "max_assets":
+            return [*(Task(level, False) for level in self._levels), Task(self._levels[0], True)]
+        kinds = (False, True) if has_discrete_rules(self._problem) else (False,)
+        return [Task(level, is_unconstrained) for level in reversed(self._levels) for is_unconstrained in kinds]
+
+    def _seeded(self, task: Task) -> Task:
+        if task.is_unconstrained:
+            return task
+        best = self._best_known(task.level).best
+        return task._replace(start=None if best is None else best.weights)
+
+    def _best_known(self, level: float) -> Incumbent:
+        incumbent = Incumbent(problem_at(self._problem, self._key, level), self._options.gap)
+        nearest = sorted(self._portfolios, key=lambda entry: abs(entry[0] - level))[:NEIGHBOURS]
+        neighbours = [weights for _, weights in nearest]
+        for weights in (*self._starts, *neighbours, *self._on_line_through(neighbours[:2], level)):
+            incumbent.offer(weights, "start")
+        return incumbent
+
+    def _on_line_through(self, pair: Sequence[Floats], level: float) -> Iterator[Floats]:
+        """While the same assets are held, the least variance is reached along a straight line of weights."""
+        if self._key != "max_assets" and len(pair) == 2:
+            first, second = (net_return(self._problem, weights) for weights in pair)
+            if first != second:
+                yield pair[0] + (level - first) / (second - first) * (pair[1] - pair[0])
+
+    def points(self) -> tuple[FrontierPoint, ...]:
+        points = [self._with_best_known(self._point(Task(level, False))) for level in self._levels]
+        return tuple(replace(point, dominated=self._is_dominated(point, points)) for point in points)
+
+    def unconstrained(self) -> tuple[FrontierPoint, ...]:
+        if self._key == "max_assets":
+            return tuple(replace(self._point(Task(self._levels[0], True)), level=level) for level in self._levels)
+        return tuple(self._point(Task(level, has_discrete_rules(self._problem))) for level in self._levels)
+
+    def _point(self, task: Task) -> FrontierPoint:
+        return self._solved.get(task) or FrontierPoint.at(task.level, Result(Status.INTERRUPTED))
+
+    def _with_best_known(self, point: FrontierPoint) -> FrontierPoint:
+        """A point that a limit cut short may be beaten by a neighbour that was solved after it."""
+        if point.status not in (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.LOCAL):
+            return point
+        incumbent, sense = self._best_known(point.level), self._problem.sense
+        if incumbent.best is None or (point.objective is not None and sense * point.objective <= incumbent.loss):
+            return point
+        bound = -np.inf if point.bound is None else min(sense * point.bound, incumbent.loss)
+        better = build_result(incumbent.problem, point.status, incumbent.best.weights, bound, incumbent.gap_to(bound))
+        scored = ("objective", "bound", "gap", "weights", "risk", "expected_return", "costs")
+        return replace(point, **{name: getattr(better, name) for name in scored})
+
+    def _is_dominated(self, point: FrontierPoint, points: Sequence[FrontierPoint]) -> bool:
+        if point.objective is None:
+            return False
+        loss, cost = self._criteria(point)
+        loss_noise = 1e-6 * abs(loss) + 1e-10 * self._problem.loss_scale
+        cost_noise = 0.0 if self._key == "max_assets" else 1e-6 * self._problem.return_scale
+        for other_loss, other_cost in (self._criteria(other) for other in points if other.objective is not None):
+            is_as_good = other_loss <= loss + 1e-3 * loss_noise and other_cost <= cost + 1e-3 * cost_noise
+            if is_as_good and (other_loss < loss - loss_noise or other_cost < cost - cost_noise):
+                return True
+        return False
+
+    def _criteria(self, point: FrontierPoint) -> tuple[float, float]:
+        """Two figures that are better when smaller."""
+        assert point.objective is not None and point.expected_return is not None
+        cost = point.level if self._key == "max_assets" else -point.expected_return
+        return self._problem.sense * point.objective, cost

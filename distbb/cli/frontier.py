@@ -1,0 +1,96 @@
+"""`distbb frontier`."""
+
+import re
+import time
+from collections.abc import Iterator
+from itertools import count
+from typing import Annotated, Any
+
+import typer
+
+from distbb.api.options import options_for
+from distbb.cli.flags import Initial, Input, Json, Overwrite, Quiet, with_flags
+from distbb.cli.output import NO_PORTFOLIO, print_json, print_table, say, stdout_reserved
+from distbb.cli.progress import Display
+from distbb.errors import InputError
+from distbb.report.curve import Frontier, FrontierPoint
+from distbb.report.folder import REPORT
+from distbb.report.text import counted, number, percent
+
+
+@with_flags(
+    search=("workers", "address", "engine", "method", "gap", "time_limit", "node_limit", "seed", "out", "without")
+)
+def frontier(
+    source: Input,
+    points: Annotated[int | None, typer.Option(metavar="N", help="Evenly spaced returns. Default: 20.")] = None,
+    returns: Annotated[str | None, typer.Option(metavar="LIST", help="These returns, such as 0.002,0.003.")] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Meet each return exactly, not at least.")] = False,
+    asset_counts: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Sweep the limit on assets instead, such as 2-10,15,20.")
+    ] = None,
+    *,
+    keys: dict[str, Any],
+    search: dict[str, Any],
+    initial: Initial = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Trace the efficient frontier under your rules.
+
+    --time-limit, --node-limit and --gap apply to each point. --out saves the points and draws them.
+    """
+    from distbb.api.frontier import Levels, trace_frontier
+    from distbb.api.solving import Voice
+
+    wanted = Levels(
+        points,
+        None if returns is None else _returns(returns),
+        None if asset_counts is None else _counts(asset_counts),
+        exact,
+    )
+    began, solved = time.perf_counter(), count(1)
+
+    def progress(point: FrontierPoint) -> None:
+        seconds, latest = time.perf_counter() - began, f"latest at {number(point.level)}, gap {percent(point.gap)}"
+        display.status(f"{seconds:.1f} s  {counted(next(solved), 'point')} solved, {latest}", seconds)
+
+    try:
+        with stdout_reserved(), Display(quiet) as display:
+            keys, options = options_for(source, keys | search)
+            voice = Voice(display.announce, display.warn)
+            traced = trace_frontier(
+                source, keys, options, wanted, voice, initial=initial, progress=progress, overwrite=overwrite
+            )
+    except KeyboardInterrupt:
+        say("Interrupted before the first point.")
+        raise typer.Exit(NO_PORTFOLIO) from None
+    _show(traced, as_json)
+    display.announce("Add --out DIR for a chart." if options.out is None else f"Chart: {options.out / REPORT}")
+    raise typer.Exit(0 if any(point.objective is not None for point in traced.points) else NO_PORTFOLIO)
+
+
+def _show(traced: Frontier, as_json: bool) -> None:
+    from distbb.report.frontier_page import frontier_table, frontier_verdict
+
+    if as_json:
+        print_json(traced.to_dict())
+    else:
+        print_table(*frontier_table(traced))
+        print(f"\n{frontier_verdict(traced)}, in {traced.wall_seconds:.1f} s.", flush=True)
+
+
+def _returns(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--returns must be numbers with commas between, such as 0.002,0.003, not {text!r}") from None
+
+
+def _counts(text: str) -> Iterator[int]:
+    for part in text.split(","):
+        span = re.fullmatch(r"\s*(\d{1,9})(?:(?:-|:|\.\.)(\d{1,9}))?\s*", part)
+        if span is None or int(span[2] or span[1]) < int(span[1]):
+            raise InputError(f"--asset-counts must be counts and rising ranges, such as 2-10,15,20, not {text!r}")
+        yield from range(int(span[1]), int(span[2] or span[1]) + 1)

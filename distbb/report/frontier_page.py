@@ -1,0 +1,121 @@
+"""A frontier as a table, a chart and a page."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from distbb.problem.result import Status
+from distbb.report import charts
+from distbb.report.charts import Series
+from distbb.report.curve import Frontier, FrontierPoint
+from distbb.report.markup import Markup, page, section, table, tag, warnings_section
+from distbb.report.text import counted, number, percent
+
+_LEVELS = {"min_return": "Return floor", "target_return": "Return target", "max_assets": "Asset limit"}
+MAPPED_ASSETS = 30
+
+
+def frontier_verdict(frontier: Frontier) -> str:
+    statuses = Counter(point.status for point in frontier.points)
+    parts = [
+        f"{count} {'proved optimal' if status == Status.OPTIMAL else status}" for status, count in statuses.items()
+    ]
+    return f"{counted(len(frontier.points), 'point')}: {', '.join(parts)}"
+
+
+def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
+    by_count = frontier.sweep == "max_assets"
+    figures = ["Objective", "Change"] if by_count else ["Return", "Risk"]
+    headers = [_LEVELS[frontier.sweep], *figures, "Unconstrained", "Assets", "Gap", "Status"]
+    rows = []
+    for before, point, free in zip((None, *frontier.points), frontier.points, frontier.unconstrained, strict=False):
+        if point.objective is None:
+            rows.append([number(point.level), "", "", number(free.objective), "", "", _status(frontier, point)])
+            continue
+        values = (
+            [number(point.objective), _change(before, point)]
+            if by_count
+            else [number(point.expected_return), number(point.risk)]
+        )
+        proof = [percent(point.gap), _status(frontier, point)]
+        rows.append([number(point.level), *values, number(free.objective), str(len(point.weights)), *proof])
+    return headers, rows
+
+
+def _change(before: FrontierPoint | None, point: FrontierPoint) -> str:
+    if before is None or not before.objective or point.objective is None:
+        return ""
+    return f"{(point.objective - before.objective) / abs(before.objective):+z.2%}"
+
+
+def _status(frontier: Frontier, point: FrontierPoint) -> str:
+    notes = [point.status.value]
+    if point.dominated:
+        notes.append("no gain" if frontier.sweep == "max_assets" else "dominated")
+    elif frontier.sweep == "min_return" and point.expected_return is not None:
+        span = frontier.points[-1].level - frontier.points[0].level
+        if point.expected_return - point.level > 1e-4 * max(span, abs(point.level)):
+            notes.append("above its floor")
+    return ", ".join(notes)
+
+
+def frontier_chart(frontier: Frontier) -> Markup:
+    """Points are never joined: between two of them the constrained frontier may have a hole."""
+    by_count = frontier.sweep == "max_assets"
+
+    def series(label: str, points: Sequence[FrontierPoint], field: str, style: charts.Style, colour: str) -> Series:
+        points = [point for point in points if getattr(point, field) is not None and point.expected_return is not None]
+        values = [getattr(point, field) for point in points]
+        tips = [
+            f"return {number(point.expected_return)}, risk {number(point.risk)}, "
+            f"{counted(len(point.weights), 'asset')}, gap {percent(point.gap)}"
+            for point in points
+        ]
+        if by_count:
+            return Series(label, [point.level for point in points], values, style, colour, tips)
+        return Series(label, values, [point.expected_return or 0.0 for point in points], style, colour, tips)
+
+    efficient = [point for point in frontier.points if not point.dominated]
+    unproved = [point for point in frontier.points if point.status != Status.OPTIMAL]
+    dominated = [point for point in frontier.points if point.dominated]
+    drawn = [
+        series("Unconstrained", frontier.unconstrained, "objective", "line", charts.GREY),
+        series("Proved", [p for p in efficient if p.status == Status.OPTIMAL], "objective", "dots", charts.BLUE),
+        series("Not proved", [p for p in efficient if p.status != Status.OPTIMAL], "objective", "dots", charts.ORANGE),
+        series("Bound", unproved, "bound", "rings", charts.ORANGE),
+        series("No gain" if by_count else "Dominated", dominated, "objective", "rings", charts.RED),
+    ]
+    if by_count:
+        return charts.line_chart(drawn, "Limit on the number of assets", "Objective")
+    return charts.line_chart(drawn, f"Risk per period ({frontier.risk_measure})", "Expected net return per period")
+
+
+def _weight_map(frontier: Frontier) -> Markup:
+    totals: dict[str, float] = {}
+    for point in frontier.points:
+        for name, weight in point.weights.items():
+            totals[name] = totals.get(name, 0.0) + abs(weight)
+    names = sorted(totals, key=lambda name: -totals[name])[:MAPPED_ASSETS]
+    rows = {name: [point.weights.get(name, 0.0) for point in frontier.points] for name in names}
+    cut = f" These are the {len(names)} largest of the {len(totals)} assets held." if len(totals) > len(names) else ""
+    note = f"Darker is larger; short positions are red.{cut}"
+    chart = charts.heat_map(rows, [f"{point.level:.3g}" for point in frontier.points], _LEVELS[frontier.sweep])
+    return section("Weights", note, chart) if rows else tag("section", "No point has a portfolio.")
+
+
+def frontier_page(frontier: Frontier) -> str:
+    title = "What one more asset buys" if frontier.sweep == "max_assets" else "Efficient frontier"
+    gaps = [point.gap for point in frontier.points if point.gap is not None]
+    figures = [
+        ("Points", str(len(frontier.points))),
+        ("Largest gap", percent(max(gaps, default=None))),
+        ("Nodes", f"{sum(point.nodes for point in frontier.points):,}"),
+        ("Time", f"{frontier.wall_seconds:.1f} s"),
+    ]
+    note = "The line is the same problem without counts, thresholds and step fees."
+    sections = [
+        warnings_section(frontier.warnings),
+        section("Frontier", note, frontier_chart(frontier)),
+        _weight_map(frontier),
+        section("Points", None, table(*frontier_table(frontier)), wide=True),
+    ]
+    return page(title, frontier_verdict(frontier), figures, sections)

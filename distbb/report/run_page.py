@@ -1,0 +1,139 @@
+"""The page about one solve."""
+
+from collections import defaultdict
+from itertools import cycle
+from typing import Any
+
+from distbb.problem.result import Result, finite
+from distbb.report import charts, summary
+from distbb.report.charts import Series
+from distbb.report.markup import Markup, page, section, table, tag, warnings_section
+from distbb.report.text import counted, number, percent
+
+Event = dict[str, Any]  # a row of the trace
+
+SMALLEST_TRADE = 1e-7
+DRAWN_STATES = 1500
+_FINDERS = {"tree": "Tree search", "dca": "DCA", "swap": "Swap search", "start": "Starting portfolio"}
+
+
+def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event]) -> str:
+    """`portfolio` is what `describe_portfolio` gave, if the run saved it."""
+    events: dict[str, list[Event]] = defaultdict(list)
+    for event in trace:
+        events[event["event"]].append(event)
+    lead = summary.effort(result)
+    if portfolio is not None:
+        held = f"{len(result.weights):,} of {counted(portfolio['assets'], 'asset')} held"
+        lead = f"{portfolio['objective']}, {portfolio['risk']} · {held} · {lead}"
+    sections = [
+        warnings_section(result.warnings),
+        _positions(result, portfolio),
+        _convergence(events["progress"], events["incumbent"]),
+        _trades(result, portfolio),
+        _incumbents(events["incumbent"]),
+        _activity(events["work"]),
+    ]
+    return page(summary.verdict(result), lead, summary.figures(result), sections)
+
+
+def _positions(result: Result, portfolio: dict[str, Any] | None) -> Markup | None:
+    if not result.weights:
+        return None
+    names, weights = map(list, zip(*summary.largest_first(result.weights), strict=True))
+    invested = f"{percent(sum(weights))} invested. Figures are per period of the data."
+    if portfolio is None:
+        rows = zip(names, charts.bars(weights, charts.BLUE), strict=True)
+        return section("Weights", invested, table(("Asset", "Weight"), rows))
+    itemised = [name for name in names if name in portfolio["risk_shares"]]
+    *share_bars, rest = charts.bars(
+        [*map(portfolio["risk_shares"].get, itemised), portfolio["other_risk_share"]], charts.ORANGE
+    )
+    shares = dict(zip(itemised, share_bars, strict=True))
+    cells: list[tuple[object, ...]] = [
+        (name, bar, shares.get(name)) for name, bar in zip(names, charts.bars(weights, charts.BLUE), strict=True)
+    ]
+    if abs(portfolio["other_risk_share"]) > 1e-9:
+        cells.append((tag("i", "Not held" if len(itemised) == len(names) else "All others"), None, rest))
+    return section("Weights and risk contributions", invested, table(("Asset", "Weight", "Share of risk"), cells))
+
+
+def _trades(result: Result, portfolio: dict[str, Any] | None) -> Markup | None:
+    if portfolio is None:
+        return None
+    before, after = portfolio["holdings"], result.weights
+    changes = {name: after.get(name, 0.0) - before.get(name, 0.0) for name in {**before, **after}}
+    trades = summary.largest_first({name: size for name, size in changes.items() if abs(size) > SMALLEST_TRADE})
+    sizes = [size for _, size in trades]
+    rows = [
+        (name, percent(before.get(name, 0.0)), percent(after.get(name, 0.0)), bar)
+        for (name, _), bar in zip(trades, charts.bars(sizes, charts.GREEN), strict=True)
+    ]
+    origin = "" if before else " No holdings were given, so all start from cash."
+    note = f"{counted(len(trades), 'trade')}, with a turnover of {percent(sum(map(abs, sizes)))}.{origin}"
+    return section("Trades", note, table(("Asset", "Before", "After", "Trade"), rows))
+
+
+def _convergence(states: list[Event], incumbents: list[Event]) -> Markup | None:
+    if not states:
+        return None
+    states = [*states[: -1 : len(states) // DRAWN_STATES + 1], states[-1]]
+    drawn = [
+        _steps("Incumbent", [*incumbents, *states], "objective", charts.BLUE),
+        _steps("Bound", states, "bound", charts.ORANGE),
+    ]
+    finders = dict.fromkeys(event["source"] for event in incumbents)
+    for source, colour in zip(finders, cycle((charts.GREEN, charts.PURPLE, charts.RED, charts.GREY))):
+        found = [event for event in incumbents if event["source"] == source]
+        dots = _steps(_FINDERS.get(source, source), found, "objective", colour)
+        drawn.append(dots._replace(style="dots", tips=[number(value) for value in dots.y]))
+    chart = charts.line_chart(drawn, "Seconds", "Objective")
+    return section("Incumbent and bound", "The optimum lies between the two lines. Dots mark new incumbents.", chart)
+
+
+def _steps(label: str, events: list[Event], field: str, colour: str) -> Series:
+    known = sorted((event for event in events if finite(event[field]) is not None), key=lambda event: event["seconds"])
+    style: charts.Style = "steps" if len(known) > 1 else "rings"
+    return Series(label, [event["seconds"] for event in known], [event[field] for event in known], style, colour)
+
+
+def _worker_name(worker: int | None) -> str:
+    return f"Worker {worker}" if worker else "Driver"
+
+
+def _incumbents(incumbents: list[Event]) -> Markup | None:
+    if not incumbents:
+        return None
+    rows = [
+        (
+            _FINDERS.get(e["source"], e["source"]),
+            _worker_name(e["worker"]),
+            f"{e['seconds']:.3f}",
+            number(e["objective"]),
+        )
+        for e in reversed(incumbents)
+    ]
+    return section(
+        "Who found each incumbent", "The best comes first.", table(("Found by", "On", "Seconds", "Objective"), rows)
+    )
+
+
+def _activity(work: list[Event]) -> Markup | None:
+    if not work:
+        return None
+    by_worker: dict[str, list[Event]] = defaultdict(list)
+    for event in sorted(work, key=lambda event: event["worker"] or 0):
+        by_worker[_worker_name(event["worker"])].append(event)
+    end = max(event["seconds"] for event in work)
+    lanes = {
+        name: [(max(e["seconds"] - e["duration"], 0.0), e["seconds"]) for e in spans]
+        for name, spans in by_worker.items()
+    }
+    rows = []
+    for name, spans in by_worker.items():
+        busy = sum(event["busy"] for event in spans)
+        rows.append((name, f"{sum(event['nodes'] for event in spans):,}", f"{busy:.2f}", percent(busy / (end or 1.0))))
+    totals = table(("Process", "Nodes", "Busy seconds", "Share of the run"), rows)
+    return section(
+        "Worker activity", "A bar shows when a process held work.", charts.timeline(lanes, end, "Seconds"), totals
+    )
