@@ -29,6 +29,8 @@ def violations(problem: Problem, x: Floats, tolerance: float = TOLERANCE) -> lis
         gain, slack = net_return(p, x), tolerance * p.return_scale
         broken["min_return"] = p.min_return is not None and gain < p.min_return - slack
         broken["target_return"] = p.target_return is not None and abs(gain - p.target_return) > slack
+    if p.objective == "max-sharpe":
+        broken["risk_free_rate"] = net_return(p, x) <= (p.risk_free_rate or 0.0)
     if p.max_risk is not None:
         broken["max_risk"] = risk(p, x) > p.max_risk + 10 * tolerance * max(abs(p.max_risk), 1e-9 * p.risk_scale)
     for group in p.groups:

@@ -10,6 +10,19 @@ NO_TRADE = 1e-7
 STEP_SLACK = 1e-6
 
 
+def leverage(problem: Problem) -> float:
+    """An upper limit on the sum of |x|."""
+    invested = 1 + problem.max_borrow * problem.has_cash
+    if problem.budget == "gross":
+        return invested
+    return invested + 2 * float(np.sort(problem.max_short)[::-1][: problem.max_assets].sum())
+
+
+def chances(problem: Problem, periods: int) -> Floats:
+    """The probability of each row of returns."""
+    return np.full(periods, 1 / periods) if problem.probabilities is None else problem.probabilities
+
+
 def risk(problem: Problem, x: Floats) -> float:
     return max(_risk_in(problem, view, x) for view in problem.views)
 
@@ -20,7 +33,7 @@ def _risk_in(problem: Problem, view: View, x: Floats) -> float:
         return max(cov.quadratic(active) for cov in view.covariances) + problem.ridge * float(x @ x)
     assert view.returns is not None
     series = view.returns @ active
-    chance = np.full(len(series), 1 / len(series)) if problem.probabilities is None else problem.probabilities
+    chance = chances(problem, len(series))
     if problem.risk == "semivariance":
         return float(chance @ np.minimum(0, series - problem.downside_target) ** 2)
     if problem.risk == "mad":
@@ -35,7 +48,8 @@ def costs(problem: Problem, x: Floats) -> float:
     if problem.objective == "revision":
         return _self_financed_costs(problem, x)
     trade = x - problem.holdings
-    return _proportional_costs(problem, trade) + _step_fees(problem, trade)
+    fees = float(step_fees(problem, trade).sum()) if problem.step_costs else 0.0
+    return _proportional_costs(problem, trade) + fees
 
 
 def _proportional_costs(problem: Problem, trade: Floats) -> float:
@@ -44,13 +58,11 @@ def _proportional_costs(problem: Problem, trade: Floats) -> float:
     return float(problem.buy_cost @ np.maximum(trade, 0) + problem.sell_cost @ np.maximum(-trade, 0))
 
 
-def _step_fees(problem: Problem, trade: Floats) -> float:
-    if not problem.step_costs:
-        return 0.0
+def step_fees(problem: Problem, trades: Floats) -> Floats:
+    """The fee of each trade as a share of capital: infinite past the last step."""
     up_to, fees = np.array(problem.step_costs).T / problem.capital
-    sizes = np.abs(trade)
-    steps = np.searchsorted(up_to + STEP_SLACK, sizes[sizes > NO_TRADE])
-    return float(np.append(fees, np.inf)[steps].sum())
+    sizes = np.abs(trades)
+    return np.where(sizes > NO_TRADE, np.append(fees, np.inf)[np.searchsorted(up_to + STEP_SLACK, sizes)], 0.0)
 
 
 def _self_financed_costs(problem: Problem, x: Floats) -> float:

@@ -1,0 +1,44 @@
+"""Variance: (x - benchmark)'Q(x - benchmark) + ridge·x'x."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distbb.problem.arrays import Floats, Ints
+from distbb.problem.covariance import Covariance
+from distbb.problem.problem import View
+from distbb.relax.program import Builder
+
+
+@dataclass(frozen=True, eq=False)
+class Variance:
+    covariance: Covariance
+    benchmark: Floats
+    ridge: float
+    scale: float
+    diagonal: Floats
+    stiffness: float = 0.0  # times (1'x - 1)², which is zero on the budget but keeps the remainder convex off it
+
+    def remainder(self, x: Floats) -> tuple[float, Floats]:
+        active, excess = x - self.benchmark, x.sum() - 1
+        pull, own = self.covariance.times(active) / self.scale, (self.ridge - self.diagonal) * x
+        value = active @ pull + own @ x + self.stiffness * excess**2
+        return float(value), 2 * (pull + own + self.stiffness * excess)
+
+    def hessian(self, x: Floats, assets: Ints) -> Floats:
+        matrix = self.covariance.common(assets) / self.scale + self.stiffness
+        own = self.covariance.specific[assets] / self.scale + self.ridge - self.diagonal[assets]
+        matrix.flat[:: len(assets) + 1] += own
+        return 2 * matrix
+
+    def splittable(self, stiffness: float) -> Floats:
+        """The matrix that must stay semidefinite when a diagonal is taken from it."""
+        whole = replace(self, diagonal=np.zeros_like(self.diagonal), stiffness=stiffness)
+        return whole.hessian(self.benchmark, np.arange(len(self.diagonal))) / 2
+
+
+def add(builder: Builder, view: View) -> None:
+    scale = builder.problem.risk_scale
+    ridge = builder.problem.ridge / scale
+    for covariance in view.covariances:
+        builder.add_curve(Variance(covariance, view.benchmark, ridge, scale, covariance.specific / scale + ridge))

@@ -1,0 +1,216 @@
+"""Brute force, sharing nothing with the engines: try every side and fee step of every asset, and solve the rest.
+
+What is left of each choice is convex. It goes to SciPy: to `linprog` for a feasible point, then to SLSQP.
+"""
+
+import itertools
+
+import numpy as np
+from scipy.optimize import linprog, minimize
+
+from distbb.problem.checking import violations
+from distbb.problem.scoring import loss
+
+
+def best_loss(problem):
+    """The least loss of any portfolio, or inf if there is none. For up to about eight assets."""
+    best = np.inf
+    for choice in itertools.product(*(_ranges(problem, asset) for asset in range(problem.size))):
+        low, high, side, fee = np.array(choice).T
+        if _counts_fit(problem, side != 0) and _budget_fits(problem, low, high):
+            x = _Restriction(problem, low, high, side, fee.sum()).solve()
+            if x is not None and not violations(problem, x):
+                best = min(best, loss(problem, x))
+    return best
+
+
+def _ranges(p, i):
+    """(low, high, side, fee) for each range of a weight on which its costs are linear."""
+    sides = [(0.0, 0.0, 0)]
+    sides += [(p.min_weight[i], p.max_weight[i], 1)] * bool(p.max_weight[i] > 0)
+    sides += [(-p.max_short[i], -p.min_short[i], -1)] * bool(p.max_short[i] > 0)
+    trades = [(-np.inf, np.inf, 0.0)]
+    if p.step_costs:
+        trades, start = [(0.0, 0.0, 0.0)], 2e-7
+        for up_to, fee in np.array(p.step_costs) / p.capital:
+            trades += [(start, up_to, fee), (-up_to, -start, fee)]
+            start = up_to + 1.1e-6
+    elif p.holdings[i] and p.target_return is not None and p.has_proportional_costs:
+        trades = [(-np.inf, 0.0, 0.0), (0.0, np.inf, 0.0)]
+    ranges = [
+        (max(low, p.holdings[i] + least), min(high, p.holdings[i] + most), side, fee)
+        for (low, high, side), (least, most, fee) in itertools.product(sides, trades)
+    ]
+    return [(min(low, high), high, *rest) for low, high, *rest in ranges if low <= high + 1e-12]
+
+
+def _counts_fit(p, held):
+    limits = [(held.sum(), p.min_assets, p.max_assets)]
+    limits += [
+        (held[g.members].sum(), g.min_assets, p.size if g.max_assets is None else g.max_assets) for g in p.groups
+    ]
+    return all(least <= count <= most for count, least, most in limits)
+
+
+def _budget_fits(p, low, high):
+    if p.budget == "gross":
+        low, high = np.sort(np.abs([low, high]), axis=0)
+    return low.sum() <= 1 + p.max_borrow * p.has_cash + 1e-9 and (p.has_cash or high.sum() >= 1 - 1e-9)
+
+
+class _Restriction:
+    """A linear form is a vector over the variables, with its constant last."""
+
+    WIDTH = 400
+
+    def __init__(self, p, low, high, side, fees):
+        self.p, self.low, self.high = p, low, high
+        self.bounds, self.at_least_zero, self.zero, self.curved = [], [], [], []
+        self.one = np.eye(1, self.WIDTH, self.WIDTH - 1)[0]
+        self.x = np.array([self.variable(a, b) if a < b else a * self.one for a, b in zip(low, high, strict=True)])
+        self.add_rules(side)
+        self.gain = self.add_gain(fees)
+        self.risk = self.variable()
+        for view in p.views:
+            self.add_risk(view)
+        if p.max_risk is not None:
+            self.at_least_zero.append(p.max_risk / p.risk_scale * self.one - self.risk)
+
+    def variable(self, low=None, high=None):
+        self.bounds.append((low, high))
+        return np.eye(1, self.WIDTH, len(self.bounds) - 1)[0]
+
+    def above(self, *forms):
+        top = self.variable()
+        self.at_least_zero += [top - form for form in forms]
+        return top
+
+    def traded(self, buy, sell):
+        """buy·purchases + sell·sales, exact wherever a range lies on one side of the holding."""
+        total = 0 * self.one
+        for i, trade in enumerate(self.x - np.outer(self.p.holdings, self.one)):
+            if self.low[i] >= self.p.holdings[i]:
+                total += buy[i] * trade
+            elif self.high[i] <= self.p.holdings[i]:
+                total -= sell[i] * trade
+            else:
+                total += self.above(buy[i] * trade, -sell[i] * trade)
+        return total
+
+    def add_rules(self, side):
+        p, one, ones = self.p, self.one, np.ones(self.p.size)
+        spare = one - (side if p.budget == "gross" else ones) @ self.x
+        if p.has_cash:
+            self.at_least_zero.append(spare + p.max_borrow * one)
+        else:
+            self.zero.append(spare)
+        for group in p.groups:
+            total = self.x[group.members].sum(axis=0)
+            self.at_least_zero += [total - max(group.min_weight, -99) * one, min(group.max_weight, 99) * one - total]
+        if p.max_turnover is not None:
+            self.at_least_zero.append(p.max_turnover * one - self.traded(ones, ones))
+
+    def add_gain(self, fees):
+        p, one, unit = self.p, self.one, self.p.return_scale
+        paid = fees / unit * one
+        if p.objective == "revision":
+            paid = self.self_financed_costs()
+        elif p.has_proportional_costs:
+            paid = paid + self.traded(p.buy_cost / unit, p.sell_cost / unit)
+        interest = (p.risk_free_rate or 0) * (one - self.x.sum(axis=0))
+        gains = [
+            (mean @ self.x - mean @ view.benchmark * one + interest) / unit - paid
+            for view in p.views
+            for mean in view.means
+        ]
+        gain = gains[0] if len(gains) == 1 else -self.above(*(-gain for gain in gains))
+        if p.min_return is not None:
+            self.at_least_zero.append(gain - p.min_return / unit * one)
+        if p.target_return is not None:
+            self.zero.append(gain - p.target_return / unit * one)
+        return gain
+
+    def self_financed_costs(self):
+        p, paid = self.p, self.variable(0)
+        fees = np.array([self.variable(0) for _ in range(p.size)])
+        self.at_least_zero.append(paid - fees.sum(axis=0))
+
+        def covered(v):
+            trades = ((1 - p.return_scale * paid @ v) * (self.x @ v) - p.holdings) / p.return_scale
+            return np.append(fees @ v - p.buy_cost * trades, fees @ v + p.sell_cost * trades)
+
+        self.curved.append(covered)
+        return paid
+
+    def add_risk(self, view):
+        p, active = self.p, self.x - np.outer(view.benchmark, self.one)
+
+        def cover(measure):
+            self.curved.append(lambda v: np.array([self.risk @ v - measure(v) / p.risk_scale]))
+
+        if p.risk == "variance":
+            for q in (covariance.dense() for covariance in view.covariances):
+                cover(lambda v, q=q: (active @ v) @ q @ (active @ v) + p.ridge * np.sum((self.x @ v) ** 2))
+            return
+        series = view.returns @ active
+        chance = np.full(len(series), 1 / len(series)) if p.probabilities is None else p.probabilities
+        if p.risk == "semivariance":
+            cover(lambda v: chance @ np.minimum(series @ v - p.downside_target, 0) ** 2)
+            return
+        series = series / p.risk_scale
+        if p.risk == "mad":
+            measure = chance @ [self.above(row, -row) for row in series - chance @ series]
+        else:
+            level = self.variable()
+            measure = level + chance @ [self.above(0 * row, -row - level) for row in series] / (1 - p.confidence)
+        self.at_least_zero.append(self.risk - measure)
+
+    def solve(self):
+        p, count = self.p, len(self.bounds)
+        aversion = {"min-risk": 1, "max-return": 0}.get(p.objective, p.risk_aversion)
+        cost = aversion * p.risk_scale * self.risk - (p.objective != "min-risk") * p.return_scale * self.gain
+        cost = cost / np.abs(cost).max(initial=1e-300)
+        above, equal = (np.array([0 * self.one, *forms]) for forms in (self.at_least_zero, self.zero))
+        first = linprog(
+            -self.gain[:count] if self.curved else cost[:count],
+            *(-above[:, :count], above[:, -1], equal[:, :count], -equal[:, -1], self.bounds),
+            options=dict(primal_feasibility_tolerance=1e-9),
+        )
+        if first.status != 0:
+            return None
+        values = self.refine(first.x, cost) if self.curved else first.x
+        return None if values is None else np.clip(self.x @ self.padded(values), self.low, self.high)
+
+    def padded(self, values):
+        return np.concatenate([values, self.one[len(values) :]])
+
+    def refine(self, values, cost):
+        p, count = self.p, len(values)
+        hurdle = (p.risk_free_rate or 0) / p.return_scale
+        values[self.risk.argmax()] = 0
+        values[self.risk.argmax()] = max(-min(f(self.padded(values)).min() for f in self.curved), 1e-3)
+        if p.objective == "max-sharpe" and self.gain @ self.padded(values) <= hurdle:
+            return None
+
+        def objective(values):
+            v = self.padded(values)
+            if p.objective == "max-sharpe":
+                return (hurdle - self.gain @ v) / max(self.risk @ v, 1e-9) ** 0.5
+            return cost @ v
+
+        constraints = [dict(type="ineq", fun=lambda u, f=f: f(self.padded(u))) for f in self.curved]
+        for kind, forms in (("ineq", self.at_least_zero), ("eq", self.zero)):
+            rows = _independent(np.array(forms), count) if kind == "eq" and forms else np.array(forms)
+            if len(rows):
+                linear = dict(fun=lambda u, a=rows: a @ self.padded(u), jac=lambda u, a=rows: a[:, :count])
+                constraints.append(dict(type=kind, **linear))
+        options = dict(ftol=1e-13, maxiter=200)
+        return minimize(
+            objective, values, method="SLSQP", bounds=self.bounds, constraints=constraints, options=options
+        ).x
+
+
+def _independent(rows, count):
+    """SLSQP refuses equations that repeat each other."""
+    left, sizes, _ = np.linalg.svd(rows[:, :count], full_matrices=False)
+    return left[:, sizes > 1e-9].T @ rows
