@@ -10,8 +10,8 @@ from distbb.local.first_order.setting import Setting
 from distbb.problem.arrays import Floats
 
 # A round's step is the change in the logarithm of a typical weight. Each round starts from the average so far.
-FIRST_STEPS = (0.3, 0.3, 0.2, 0.1, 0.1, 0.05)
-LAST_STEPS = (0.03, 0.03, 0.02, 0.02, 0.01, 0.01)  # these rounds are averaged together
+FIRST_STEPS = (0.3, 0.2, 0.1, 0.05, 0.03, 0.02)
+LAST_STEPS = (0.01, 0.01, 0.01, 0.005, 0.005, 0.005)  # these rounds are averaged together
 BATCHES_A_ROUND = 400
 BATCH = 512
 TAIL_SCENARIOS = 25  # a batch holds about this many beyond the value at risk

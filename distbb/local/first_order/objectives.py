@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distbb.local.first_order.region import without_dust
 from distbb.local.first_order.setting import Setting
 from distbb.problem.arrays import Floats
 
@@ -42,9 +43,9 @@ def _under_cap(setting: Setting, method: Method, start: Floats, richest: Floats,
         return _Corner(point, setting.risk(setting.region.weights(point)), float(gains @ point))
 
     def last(points: Iterator[Floats], point: Floats, meanwhile: Floats | None) -> Generator[Floats, None, _Corner]:
-        for point in points:  # noqa: B020
+        for point in points:
             yield point if meanwhile is None else meanwhile
-        return corner(point)
+        return corner(without_dust(setting.region, point))
 
     safe = yield from last(method(setting, 1.0, np.zeros(len(gains)), start), start, None)
     if safe.risk > cap:

@@ -11,6 +11,7 @@ from distbb.problem.scoring import net_return
 
 TOLERANCE = 1e-11
 NEWTON_STEPS = 200
+DUST = 1e-5  # multiplicative steps never reach zero; a smaller position or trade is meant to be none
 
 
 class Row(NamedTuple):
@@ -22,24 +23,24 @@ class Row(NamedTuple):
 class Region:
     """The points v with 0 <= v <= caps and lows <= rows @ v <= highs.
 
-    v is how far each weight is above its lowest value. Where trades matter it is the purchases followed by
-    the sales, which makes costs and turnover linear.
+    v is the weights. With trades to count or short sales, it is the purchases
+    followed by the sales, which makes costs and turnover linear.
     """
 
     def __init__(self, problem: Problem) -> None:
         p, lowest = problem, -problem.max_short
-        has_trades = p.has_proportional_costs or p.max_turnover is not None
+        has_trades = p.has_proportional_costs or p.max_turnover is not None or p.has_shorts
         if has_trades:
             self.base, self.signs = np.clip(p.holdings, lowest, p.max_weight), np.array([[1.0], [-1.0]])
             self.caps = np.concatenate([p.max_weight - self.base, self.base - lowest])
             costs = np.concatenate([p.buy_cost, p.sell_cost])
         else:
-            self.base, self.signs, self.caps, costs = lowest, np.ones((1, 1)), p.max_weight - lowest, 0.0
+            self.base, self.signs, self.caps, costs = np.zeros(p.size), np.ones((1, 1)), p.max_weight, np.zeros(p.size)
         self.gains = self.pull_back(p.views[0].means[0] - (p.risk_free_rate or 0.0)) - costs
         rows = [self._budget(p), *self._limits(p)]
         self.rows, self.lows, self.highs = (np.array(part) for part in zip(*rows, strict=True))
         self.metric = np.tile(_metric(p), len(self.signs))
-        self.is_in_simplex = not has_trades and not p.has_cash and self.metric.max() == 1 and self.lows[0] > 0
+        self.is_in_simplex = not has_trades and not p.has_cash and self.metric.max() == 1
 
     def weights(self, v: Floats) -> Floats:
         return self.base + (self.signs * v.reshape(len(self.signs), -1)).sum(axis=0)
@@ -172,3 +173,14 @@ class EntropicProjection(Projection):
 
     def _slopes(self, v: Floats) -> Floats:
         return v * (v < self.region.caps)
+
+
+def without_dust(region: Region, point: Floats) -> Floats:
+    """A point close by with no tiny positions or trades, if there is one."""
+    weights = region.weights(point)
+    kept = region.point(weights)
+    is_sold_out = np.tile(np.abs(weights) < DUST, len(region.signs)) & (region.caps - kept < DUST)
+    # Multiplying keeps what is zero at zero; what starts far above its cap stays at the cap.
+    logs = np.where(kept < DUST, -np.inf, np.log(np.maximum(kept, DUST)) + is_sold_out)
+    clean = EntropicProjection(region)(logs) if np.isfinite(logs).any() else np.zeros(len(point))
+    return clean if region.contains(clean, 100 * TOLERANCE) and np.abs(clean - kept).max() < 100 * DUST else point

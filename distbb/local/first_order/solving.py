@@ -10,7 +10,7 @@ from distbb.data.streaming import ScenarioFile
 from distbb.local.first_order.mirror import mirror_descent
 from distbb.local.first_order.objectives import Method, improving_points
 from distbb.local.first_order.projected import projected_gradient
-from distbb.local.first_order.region import EntropicProjection, Projection
+from distbb.local.first_order.region import Projection, without_dust
 from distbb.local.first_order.setting import Setting
 from distbb.local.first_order.support import idle_flags, refuse_unsupported
 from distbb.problem.arrays import Floats
@@ -21,7 +21,6 @@ from distbb.problem.result import Progress, Result, Status, build_result
 from distbb.problem.scoring import net_return, objective
 
 METHODS: dict[str, Method] = {"mirror-descent": mirror_descent, "projected-gradient": projected_gradient}
-DUST = 1e-5  # multiplicative steps never reach zero; a smaller position is meant to be none
 PROGRESS_SECONDS = 0.25
 
 
@@ -43,7 +42,7 @@ def solve_first_order(
         result = build_result(problem, Status.INFEASIBLE, None, None, None, message=message)
     else:
         status, point = _descend(setting, options, start, richest, progress)
-        result = _checked_result(setting, status, [_without_dust(setting, point), point])
+        result = _checked_result(setting, status, [without_dust(setting.region, point), point])
     warnings = (*problem.warnings, *idle_flags(options), *setting.warnings)
     seconds = time.perf_counter() - began
     return replace(result, solve_seconds=seconds, wall_seconds=seconds, engine=options.method, warnings=warnings)
@@ -71,16 +70,6 @@ def _descend(
     except KeyboardInterrupt:
         return Status.INTERRUPTED, point
     return Status.LOCAL, point
-
-
-def _without_dust(setting: Setting, point: Floats) -> Floats:
-    region = setting.region
-    weights = region.weights(point)
-    kept = region.point(weights)
-    is_sold_out = np.tile(np.abs(weights) < DUST, len(region.signs)) & (region.caps - kept < DUST)
-    # Multiplying keeps what is zero at zero; what starts far above its cap stays at the cap.
-    logs = np.where(kept < DUST, -np.inf, np.log(np.maximum(kept, DUST)) + is_sold_out)
-    return EntropicProjection(region)(logs) if np.isfinite(logs).any() else np.zeros(len(point))
 
 
 def _checked_result(setting: Setting, status: Status, points: list[Floats]) -> Result:
