@@ -17,4 +17,5 @@ class SearchOptions:
     seed: int = 0
     out: Path | None = None
     checkpoint_seconds: float = 30.0
+    pool_megabytes: float = 256.0
     without: frozenset[str] = frozenset()  # techniques switched off, to measure what each contributes
