@@ -80,14 +80,13 @@ def trace_frontier(
     key = _swept_key(wanted)
     if options.out is not None:
         check_folder(options.out, overwrite)
-    problem, _ = load_aloud(data, keys, voice)
-    if key != "max_assets":
-        problem = _as_least_risk(problem, voice)
+    loaded, _ = load_aloud(data, keys, voice)
+    problem = loaded.problem if key == "max_assets" else _as_least_risk(loaded.problem, voice)
     refuse_unsupported(problem_at(problem, key, problem.max_assets if key == "max_assets" else 0.0), options)
     starts = [] if initial is None else [initial_weights(problem, initial)]
     levels, ends = _levels(problem, wanted, options, voice)
     if options.out is not None:
-        claim_folder(options.out, overwrite)
+        claim_folder(options.out, overwrite, loaded.files)
     starts += [weight_array(problem, end.weights) for end in ends]
     sweep = Sweep(problem, key, levels, options, starts)
     sweep.run(progress or (lambda point: None), voice.announce)
@@ -104,7 +103,7 @@ def trace_frontier(
         try:
             save_frontier(options.out, traced)
         except DistbbError as error:
-            voice.warn(f"the frontier was not saved: {error}")
+            voice.warn(f"The frontier was not saved: {error}.")
     return traced
 
 

@@ -14,7 +14,8 @@ from distbb.problem.options import SearchOptions
 
 ENGINES = ("auto", "compiled", "highs")
 FIRST_ORDER_METHODS = ("mirror-descent", "projected-gradient")
-METHODS = ("bb-dca", "bb", "dca", *FIRST_ORDER_METHODS)
+TREE_METHODS = ("bb-dca", "bb")
+METHODS = (*TREE_METHODS, "dca", *FIRST_ORDER_METHODS)
 TECHNIQUES = ("perspective", "tuning", "fixing", "enumeration", "swap")
 
 
@@ -56,9 +57,9 @@ def _as_float(value: object) -> float:
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
 
 
-def _seconds(name: str, value: object) -> float:
+def _amount(name: str, value: object, unit: str = "seconds") -> float:
     if not 0 < _as_float(value) < math.inf:
-        raise InputError(f"{name} must be a number of seconds above 0, not {value!r}")
+        raise InputError(f"{name} must be a number of {unit} above 0, not {value!r}")
     return _as_float(value)
 
 
@@ -99,10 +100,11 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "engine": partial(_choice, choices=ENGINES),
     "method": partial(_choice, choices=METHODS),
     "gap": _gap,
-    "time_limit": _seconds,
+    "time_limit": _amount,
     "node_limit": partial(whole_number, least=1),
     "seed": partial(whole_number, most=2**32 - 1),
     "out": _folder,
-    "checkpoint_seconds": _seconds,
+    "checkpoint_seconds": _amount,
+    "pool_megabytes": partial(_amount, unit="megabytes"),
     "without": _techniques,
 }

@@ -8,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from distbb.api.options import FIRST_ORDER_METHODS, options_for
+from distbb.api.options import FIRST_ORDER_METHODS, TREE_METHODS, options_for
 from distbb.api.portfolios import initial_weights
+from distbb.data.load import Loaded, load
 from distbb.errors import DistbbError, InfeasibleError, InputError
 from distbb.problem.arrays import Floats
 from distbb.problem.checking import violations
@@ -85,15 +86,16 @@ def solve_data(
     began = time.perf_counter()
     if options.out is not None:
         check_folder(options.out, overwrite)
-    problem, stream = load_aloud(data, keys, voice, streaming=options.method in FIRST_ORDER_METHODS)
+    loaded, stream = load_aloud(data, keys, voice, streaming=options.method in FIRST_ORDER_METHODS)
+    problem = loaded.problem
     refuse_unsupported(problem, options)
     start = None if initial is None else initial_weights(problem, initial)
-    if start is not None and (broken := violations(problem, start)):
-        doubt = f"the initial portfolio breaks {', '.join(broken)}, so it is no answer as it stands"
-        problem = replace(problem, warnings=(*problem.warnings, doubt))
+    if start is not None and options.method in TREE_METHODS and (broken := violations(problem, start)):
+        doubt = f"The initial portfolio breaks {', '.join(broken)}, so it was not used."
+        problem, start = replace(problem, warnings=(*problem.warnings, doubt)), None
         voice.warn(doubt)
     if options.out is not None:
-        claim_folder(options.out, overwrite)
+        claim_folder(options.out, overwrite, loaded.files)
     result = solve_problem(problem, options, start=start, progress=progress, announce=voice.announce, stream=stream)
     result = replace(result, wall_seconds=time.perf_counter() - began)
     for warning in result.warnings:
@@ -107,27 +109,25 @@ def saved(out: Path, problem: Problem | None, result: Result, voice: Voice) -> R
     try:
         save_run(out, problem, result)
     except DistbbError as error:
-        doubt = f"the result was not saved: {error}"
+        doubt = f"The result was not saved: {error}."
         voice.warn(doubt)
         return replace(result, warnings=(*result.warnings, doubt))
     return result
 
 
-def load_aloud(data: Any, keys: dict[str, Any], voice: Voice, streaming: bool = False) -> tuple[Problem, Any]:
-    """The problem and, if its scenarios are too many to hold, their stream."""
+def load_aloud(data: Any, keys: dict[str, Any], voice: Voice, streaming: bool = False) -> tuple[Loaded, Any]:
+    """What was loaded and, if its scenarios are too many to hold, their stream."""
     if streaming:
         from distbb.data.streaming import load_streamed
 
         loaded, stream = load_streamed(data, **keys)
     else:
-        from distbb.data.load import load
-
         loaded, stream = load(data, **keys), None
     for note in loaded.notes:
         voice.announce(note)
     for warning in loaded.problem.warnings:
         voice.warn(warning)
-    return loaded.problem, stream
+    return loaded, stream
 
 
 def solve_problem(

@@ -33,6 +33,7 @@ _SEARCH: dict[str, tuple[Any, str, str]] = {
     "seed": (int, "N", "Seed of the random choices. Default: 0."),
     "out": (Path, "DIR", "Save the run in this folder."),
     "checkpoint_seconds": (float, "SECONDS", "Time between checkpoints in --out. Default: 30."),
+    "pool_megabytes": (float, "MB", "Memory for open nodes. Near it the search goes depth-first. Default: 256."),
     "without": (list[str], "NAME", f"Switch off a technique, to measure it: {', '.join(TECHNIQUES)}."),
 }
 SEARCH_FLAGS = tuple(_SEARCH)
@@ -64,10 +65,6 @@ def _flag(name: str, kind: Any, placeholder: str | None, text: str, section: str
     )
 
 
-def _problem_flags() -> list[inspect.Parameter]:
-    return [_problem_flag(key) for key in KEYS.values()]
-
-
 def _problem_flag(key: Key) -> inspect.Parameter:
     choices = f" One of {', '.join(key.choices)}." if key.choices else ""
     default = "" if key.default is None or key.type is bool else f" Default: {key.default}."
@@ -76,12 +73,15 @@ def _problem_flag(key: Key) -> inspect.Parameter:
     return _flag(key.name, list[str] if key.many else key.type, placeholder, text, key.section)
 
 
-def with_flags(search: Sequence[str] = SEARCH_FLAGS) -> Callable[[Command], Command]:
-    """Replace a command's `keys` parameter by the problem flags, and its `search` parameter by these search flags."""
+def with_flags(search: Sequence[str] = SEARCH_FLAGS, keys: Sequence[str] = tuple(KEYS)) -> Callable[[Command], Command]:
+    """Replace a command's `keys` parameter by these problem flags, and its `search` parameter by these search flags."""
 
     def decorate(command: Command) -> Command:
         own = inspect.signature(command, eval_str=True).parameters
-        groups = {"keys": _problem_flags(), "search": [_flag(name, *_SEARCH[name], "Search") for name in search]}
+        groups = {
+            "keys": [_problem_flag(KEYS[name]) for name in keys],
+            "search": [_flag(name, *_SEARCH[name], "Search") for name in search],
+        }
         groups = {
             group: [flag for flag in flags if flag.name not in own] for group, flags in groups.items() if group in own
         }

@@ -41,10 +41,10 @@ def verify(
     with stdout_reserved(), Display(quiet) as display:
         keys, asked = options_for(source, {**keys, **search, "gap": gap, "time_limit": time_limit or None})
         claimed = read_result(result)
-        problem, _ = load_aloud(source, keys, Voice(display.announce, display.warn))
+        loaded, _ = load_aloud(source, keys, Voice(display.announce, display.warn))
         # Tighter than the usual proof, so that a bound at the edge of its tolerance can be confirmed.
         options = SearchOptions(workers=0, engine=asked.engine, time_limit=time_limit, gap=1e-6) if time_limit else None
-        findings = verify_result(problem, claimed, options, gap)
+        findings = verify_result(loaded.problem, claimed, options, gap)
     if as_json:
         print_json({"format_version": FORMAT_VERSION, "valid": not findings.faults, **findings._asdict()})
     else:

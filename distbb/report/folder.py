@@ -1,6 +1,5 @@
 """The files of a run folder that people read."""
 
-import contextlib
 import csv
 import io
 import json
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from distbb.errors import DistbbError, InputError
 from distbb.problem.result import FORMAT_VERSION, Result
 from distbb.report.text import spreadsheet_text
+from distbb.runtime.files import replacing, sole_use
 
 if TYPE_CHECKING:
     from distbb.problem.problem import Problem
@@ -36,16 +36,18 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
     return earlier
 
 
-def claim_folder(out: Path, overwrite: bool) -> None:
-    """Make the folder ready for a new run. Files that distbb does not write are left alone."""
-    earlier = check_folder(out, overwrite)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-        for path in earlier:
-            path.unlink()
-    except OSError as error:
-        raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
+def claim_folder(out: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Make the folder ready for a new run. Files that distbb does not write, and the run's `inputs`, are never lost."""
+    earlier, needed = check_folder(out, overwrite), {path.resolve() for path in inputs}
+    if clash := [path for path in earlier if path.resolve() in needed]:
+        raise InputError(f"out: this run reads {clash[0]}, so it will not overwrite it; name another folder")
+    with sole_use(out):
+        try:
+            tempfile.TemporaryFile(dir=out).close()
+            for path in earlier:
+                path.unlink()
+        except OSError as error:
+            raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
 
 
 def save_run(out: Path, problem: "Problem | None", result: Result) -> None:
@@ -104,12 +106,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
 
 def write_text(path: Path, text: str) -> None:
-    """Replace the file in one step, so that a full disk never leaves half of it."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        partial.write_bytes(text.encode("utf-8", "backslashreplace"))
-        partial.replace(path)
+        with replacing(path) as file:
+            file.write(text.encode("utf-8", "backslashreplace"))
     except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
         raise DistbbError(f"cannot write {path}: {error.strerror}") from error

@@ -1,0 +1,59 @@
+"""Runs the examples of the README and docs/, page by page, in an empty folder.
+
+A ```sh or ```python block runs unless its fence also says `no-run`. A block whose fence says title="NAME"
+is written to that file.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.command import run
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def run_shell(script):
+    lines = [line for line in script.replace("\\\n", " ").splitlines() if shlex.split(line, comments=True)]
+    if all(line.startswith("distbb ") and not re.search(r"[|<>;&$`*]", line) for line in lines):
+        for line in lines:
+            outcome = run(*shlex.split(line, comments=True)[1:])
+            assert outcome.code == 0, f"{line}\n{outcome.out}{outcome.err}"
+    else:
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        subprocess.run(["bash", "-euo", "pipefail", "-c", script], env={**os.environ, "PATH": path}, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "example"}
+    for language, marks, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title := re.search(r'title="(.+?)"', marks):
+            Path(title[1]).write_text(text, encoding="utf-8")
+        elif language == "sh" and "no-run" not in marks:
+            run_shell(text)
+        elif language == "python" and "no-run" not in marks:
+            exec(compile(text, page.name, "exec"), namespace)
+
+
+def test_links_lead_somewhere():
+    broken = [
+        (page.name, target)
+        for page in PAGES
+        for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]*)?\)", BLOCK.sub("", page.read_text(encoding="utf-8")))
+        if not (page.parent / target).exists()
+    ]
+    assert broken == []
+
+
+def test_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
