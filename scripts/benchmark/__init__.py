@@ -1,0 +1,1 @@
+"""Runs distbb beside general solvers and renders the comparison: `python -m scripts.benchmark --help`."""

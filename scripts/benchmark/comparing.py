@@ -1,0 +1,107 @@
+"""The arithmetic behind the tables."""
+
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from scripts.benchmark.records import Record
+
+US = "distbb"
+SHORTEST = 1e-3  # seconds; a shorter time is noise, and would sway a geometric mean
+SLACK = 1e-4  # beyond the gap: a peer's tolerances can make its portfolio look this much better than the optimum
+
+
+class Comparison(NamedTuple):
+    cases: int
+    ratio: float  # geometric mean of their time over ours
+    their_time_outs: int
+    our_time_outs: int
+    losses: list[str]
+    left_out: int  # cases that one side refused or failed
+
+
+class Results:
+    """The records, with each case's best objective. A claim that a better portfolio disproves is a failure."""
+
+    def __init__(self, records: Iterable[Record], known: Mapping[str, float] | None = None) -> None:
+        records = list(records)
+        self.cases = sorted({record.case for record in records})
+        self.best: dict[str, float] = {}
+        for record in records:
+            if record.objective is not None:
+                seen = (record.objective, self.best.get(record.case), (known or {}).get(record.case))
+                self.best[record.case] = record.sense * min(record.sense * value for value in seen if value is not None)
+        self.records = {(record.case, record.solver): self._judged(record) for record in records}
+
+    def get(self, case: str, solver: str) -> Record | None:
+        return self.records.get((case, solver))
+
+    def loss(self, record: Record) -> float | None:
+        """How much worse the portfolio is than the best seen, as a share of that."""
+        if record.objective is None:
+            return None
+        best = self.best[record.case]
+        return record.sense * (record.objective - best) / (abs(best) or 1.0)
+
+    def beats(self, theirs: Record, ours: Record) -> bool:
+        """They proved it sooner or, if neither did, ended with a better portfolio or a smaller gap."""
+        their_time, our_time = charged_time(theirs), charged_time(ours)
+        if theirs.status == "optimal":
+            return ours.status != "optimal" or (their_time or 0.0) < (our_time or 0.0)
+        if ours.status == "optimal" or theirs.objective is None:
+            return False
+        if ours.objective is None or (self.loss(ours) or 0.0) > (self.loss(theirs) or 0.0) + ours.tolerance:
+            return True
+        return theirs.gap is not None and (ours.gap is None or theirs.gap < ours.gap)
+
+    def fastest(self, case: str, solvers: Sequence[str]) -> Record | None:
+        """The run that proved the case soonest or, failing that, the one that was given longest."""
+        timed = [
+            (record, time)
+            for solver in solvers
+            if (record := self.get(case, solver)) and (time := charged_time(record))
+        ]
+        ranks = [(record.ran_out, -time if record.ran_out else time) for record, time in timed]
+        return timed[ranks.index(min(ranks))][0] if timed else None
+
+    def compare(self, cases: Iterable[str], solvers: Sequence[str], slower_than: float = 0.0) -> Comparison | None:
+        """Us against the fastest of `solvers` on each case that takes it over `slower_than` seconds."""
+        pairs, ratios, left_out, losses = [], [], 0, []
+        for case in cases:
+            ours, tried = self.get(case, US), [record for solver in solvers if (record := self.get(case, solver))]
+            if ours is None or all(record.status == "not-applicable" for record in tried):
+                continue
+            theirs = self.fastest(case, solvers)
+            our_time, their_time = charged_time(ours), theirs and charged_time(theirs)
+            if their_time and their_time <= slower_than and not (theirs and theirs.ran_out):
+                continue
+            if any(self.beats(record, ours) for record in tried):
+                losses.append(case)
+            if theirs is None or not their_time or not our_time:
+                left_out += 1
+                continue
+            pairs.append((theirs, ours))
+            # A run of ours that proved nothing is never counted as the faster.
+            ratios.append(min(their_time / our_time, 1.0) if ours.ran_out else their_time / our_time)
+        if not ratios:
+            return None
+        their_time_outs, our_time_outs = (sum(record.ran_out for record in side) for side in zip(*pairs, strict=True))
+        return Comparison(
+            len(pairs), statistics.geometric_mean(ratios), their_time_outs, our_time_outs, losses, left_out
+        )
+
+    def _judged(self, record: Record) -> Record:
+        if record.status == "infeasible" and record.case in self.best:
+            return replace(record, status="failed", note="called infeasible, but a portfolio exists")
+        loss = self.loss(record)
+        if record.status == "optimal" and loss is not None and loss > record.tolerance + SLACK:
+            return replace(record, status="failed", note=f"called optimal, but {loss:.3%} worse than the best seen")
+        return record
+
+
+def charged_time(record: Record) -> float | None:
+    """The time to a proof, the limit for a time-out, and None for a run that has neither."""
+    if record.ran_out:
+        return record.time_limit
+    return max(record.seconds or 0.0, SHORTEST) if record.status in ("optimal", "infeasible") else None

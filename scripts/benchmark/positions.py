@@ -1,0 +1,152 @@
+"""Weights, their flags and trades, with the rules on them, in the textbook big-M form."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from distbb.problem.arrays import Floats
+from distbb.problem.problem import Problem
+from scripts.benchmark.algebra import ONE, ZERO, Expression, Model, dot, total
+
+# The Sharpe ratio needs a big M on its scale. This one assumes that the best portfolio's excess
+# return is at least a twentieth of the largest mean.
+LARGEST_SHARPE_SCALE = 20.0
+DUST = 1e-6  # solvers' feasibility tolerance
+
+
+class CannotStateError(Exception):
+    """This form does not apply to the problem."""
+
+
+class Side(NamedTuple):
+    """The long or the short part of one position."""
+
+    size: Expression
+    flag: Expression
+
+
+class Positions:
+    """Every constant is a multiple of `unit`. That is 1, but a variable where a ratio is maximised."""
+
+    def __init__(self, problem: Problem, model: Model) -> None:
+        self.problem, self.model = problem, model
+        self._is_scaled = problem.objective == "max-sharpe"
+        self.unit = model.variable(0, LARGEST_SHARPE_SCALE) if self._is_scaled else ONE
+        self.has_flags = _needs_flags(problem)
+        self.sides: list[list[Side]] = []
+        self.weights = [self._weight(i) for i in range(problem.size)]
+        self._add_budget()
+        self._add_limits()
+
+    def read(self, values: dict[str, float]) -> Floats:
+        """The solver's weights, without what its tolerances let through."""
+        x = np.array([weight.value(values) for weight in self.weights]) / self.unit.value(values)
+        held = np.array([total(side.flag for side in sides).value(values) > 0.5 for sides in self.sides])
+        x = np.where(held & (np.abs(x) > DUST), x, 0.0)
+        return np.where((np.abs(x - self.problem.holdings) < DUST) & (x != 0), self.problem.holdings, x)
+
+    @cached_property
+    def trades(self) -> list[tuple[Expression, Expression]]:
+        """Each asset's purchase and sale."""
+        return [self._trade(i, weight) for i, weight in enumerate(self.weights)]
+
+    @cached_property
+    def costs(self) -> Expression:
+        p = self.problem
+        if p.objective == "revision":
+            return self._self_financed_costs()
+        proportional = self._proportional_costs(self.trades) if p.has_proportional_costs else ZERO
+        return proportional + total(self._step_fee(bought + sold) for bought, sold in p.step_costs and self.trades)
+
+    def _weight(self, i: int) -> Expression:
+        p, model = self.problem, self.model
+        long = self._side(p.min_weight[i], p.max_weight[i])
+        if not p.max_short[i]:
+            self.sides.append([long])
+            return long.size
+        short = self._side(p.min_short[i], p.max_short[i])
+        self.sides.append([long, short])
+        if self.has_flags:
+            model.at_most(long.flag + short.flag, ONE)
+        return model.named(long.size - short.size)
+
+    def _side(self, low: float, high: float) -> Side:
+        model, most = self.model, LARGEST_SHARPE_SCALE if self._is_scaled else 1.0
+        size, flag = model.variable(0, most * high), model.binary() if self.has_flags else ONE
+        if self._is_scaled:
+            model.at_most(size, high * self.unit)
+        if self.has_flags:
+            model.at_most(size, most * high * flag)
+        if low:
+            model.at_most(low * (self.unit - most * (ONE - flag)), size)
+        return Side(size, flag)
+
+    def _add_budget(self) -> None:
+        p = self.problem
+        sizes = (side.size for sides in self.sides for side in sides)
+        invested = total(sizes if p.budget == "gross" else self.weights)
+        if p.has_cash:
+            self.model.at_most(invested, (1 + p.max_borrow) * self.unit)
+        else:
+            self.model.equal(invested, self.unit)
+
+    def _add_limits(self) -> None:
+        p, model = self.problem, self.model
+        self._limit_count(range(p.size), p.min_assets, p.max_assets)
+        for group in p.groups:
+            self._limit_count(group.members.tolist(), group.min_assets, group.max_assets)
+            weight = total(self.weights[i] for i in group.members)
+            if np.isfinite(group.min_weight):
+                model.at_most(group.min_weight * self.unit, weight)
+            if np.isfinite(group.max_weight):
+                model.at_most(weight, group.max_weight * self.unit)
+        if p.max_turnover is not None:
+            model.at_most(total(bought + sold for bought, sold in self.trades), p.max_turnover * self.unit)
+
+    def _limit_count(self, assets: range | list[int], least: int, most: int | None) -> None:
+        count = total(side.flag for i in assets for side in self.sides[i])
+        if least == most and self.has_flags:
+            self.model.equal(count, least * ONE)
+            return
+        if least:
+            self.model.at_most(least * ONE, count)
+        if most is not None and most < len(assets):
+            self.model.at_most(count, most * ONE)
+
+    def _trade(self, i: int, target: Expression) -> tuple[Expression, Expression]:
+        held = self.problem.holdings[i]
+        if not held and not self.problem.max_short[i]:
+            return target, ZERO
+        bought, sold = self.model.variable(), self.model.variable()
+        self.model.equal(target, held * self.unit + bought - sold)
+        return bought, sold
+
+    def _proportional_costs(self, trades: list[tuple[Expression, Expression]]) -> Expression:
+        purchases, sales = zip(*trades, strict=True)
+        return dot(self.problem.buy_cost, purchases) + dot(self.problem.sell_cost, sales)
+
+    def _step_fee(self, size: Expression) -> Expression:
+        up_to, fees = np.array(self.problem.step_costs).T / self.problem.capital
+        if self._is_scaled or (np.diff(fees) < 0).any():
+            raise CannotStateError("step costs that fall, or under a Sharpe ratio")
+        steps = [self.model.binary() for _ in fees]
+        self.model.at_most(total(steps), ONE)
+        self.model.at_most(size, dot(up_to, steps))
+        return dot(fees, steps)
+
+    def _self_financed_costs(self) -> Expression:
+        """Bilinear: the weights divide what is left after paying."""
+        p, model = self.problem, self.model
+        largest_trades = np.maximum(p.max_weight, p.max_short) + np.abs(p.holdings)
+        paid = model.variable(0, min(1.0, float(np.maximum(p.buy_cost, p.sell_cost) @ largest_trades)))
+        trades = [self._trade(i, model.named(weight - paid @ weight)) for i, weight in enumerate(self.weights)]
+        model.equal((1 / p.return_scale) * paid, (1 / p.return_scale) * self._proportional_costs(trades))
+        return paid
+
+
+def _needs_flags(p: Problem) -> bool:
+    has_counts = (
+        p.min_assets or p.max_assets < p.size or any(g.min_assets or g.max_assets is not None for g in p.groups)
+    )
+    return bool(has_counts or p.min_weight.any() or (p.has_shorts and (p.min_short.any() or p.budget == "gross")))

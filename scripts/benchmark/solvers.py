@@ -1,0 +1,117 @@
+"""Everything that can be run on a case. Every portfolio is scored and checked in the same way."""
+
+import importlib
+import importlib.util
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distbb.api.options import TECHNIQUES
+from distbb.api.solving import solve_problem
+from distbb.data.load import load_problem
+from distbb.data.synthetic import synthetic_market
+from distbb.engines import load_engine
+from distbb.problem.arrays import Floats
+from distbb.problem.checking import violations
+from distbb.problem.options import SearchOptions
+from distbb.problem.problem import Problem
+from distbb.problem.scoring import objective
+from scripts.benchmark import peers
+from scripts.benchmark.formulation import Formulation
+from scripts.benchmark.positions import CannotStateError
+from scripts.benchmark.records import Record
+
+TOLERANCE = 2e-5  # general solvers take 1e-5 for integral and 1e-6 for feasible
+
+
+@dataclass(frozen=True)
+class Ours:
+    options: dict[str, Any] = field(default_factory=dict)
+    package = "distbb"
+
+    def warm_up(self) -> None:
+        """Compile and import once, before forking."""
+        problem = load_problem(synthetic_market(30).returns(100), max_assets=4, min_weight=0.05)
+        solve_problem(problem, SearchOptions(workers=0, node_limit=200, **self.options))
+
+    def solve(self, problem: Problem, job: Record, folder: Path, on_start: Callable[[], None]) -> Record:
+        options = SearchOptions(workers=0, gap=job.tolerance, time_limit=job.time_limit, **self.options)
+        load_engine(problem, options)
+        on_start()
+        result = solve_problem(problem, options)
+        x = np.array([result.weights.get(name, 0.0) for name in problem.names]) if result.weights else None
+        ended = replace(job, status=str(result.status), seconds=result.solve_seconds, nodes=result.nodes)
+        return _scored(problem, replace(ended, bound=result.bound, note=result.engine), x)
+
+
+@dataclass(frozen=True)
+class Peer:
+    package: str
+    call: Callable[[peers.Order], peers.Answer]
+    cones: bool = False
+    squares: bool = False
+    linear_only: bool = False
+
+    def warm_up(self) -> None:
+        importlib.import_module(self.package)
+
+    def solve(self, problem: Problem, job: Record, folder: Path, on_start: Callable[[], None]) -> Record:
+        if self.linear_only and (problem.risk not in ("mad", "cvar") or problem.objective == "revision"):
+            raise CannotStateError("not a linear model")
+        formulation, path = Formulation(problem, self.cones, self.squares), folder / "model.lp"
+        path.write_text("\n".join(formulation.model.lines()) + "\n")
+        answer = self.call(peers.Order(str(path), formulation.gap_for(job.tolerance), job.time_limit, on_start))
+        x = None if answer.values is None else formulation.positions.read(answer.values | {"one": 1.0})
+        bound = formulation.objective_from(answer.bound)
+        ended = replace(job, status=answer.status, seconds=answer.seconds, nodes=answer.nodes)
+        if answer.status not in ("optimal", "time-limit", "infeasible"):
+            ended = replace(ended, status="failed", note=answer.status)
+        return _scored(problem, replace(ended, bound=bound if math.isfinite(bound) else None), x)
+
+
+def _scored(problem: Problem, record: Record, x: Floats | None) -> Record:
+    if x is None:
+        return record
+    if broken := violations(problem, x, TOLERANCE):
+        return replace(record, status="failed", note=f"{record.status}, but its portfolio breaks {', '.join(broken)}")
+    return replace(record, objective=objective(problem, x))
+
+
+_ABLATIONS = {
+    "no-dca": Ours({"method": "bb"}),
+    **{f"no-{name}": Ours({"without": frozenset([name])}) for name in TECHNIQUES},
+    "highs-engine": Ours({"engine": "highs"}),
+}
+_LOCAL = {"dca": Ours({"method": "dca"}), "dca-no-swap": Ours({"method": "dca", "without": frozenset(["swap"])})}
+_PEERS = {
+    "cplex": Peer("cplex", peers.solve_with_cplex),
+    "cplex-cone": Peer("cplex", peers.solve_with_cplex, cones=True),
+    "scip": Peer("pyscipopt", peers.solve_with_scip, squares=True),
+    "scip-cone": Peer("pyscipopt", peers.solve_with_scip, cones=True, squares=True),
+    "highs": Peer("highspy", peers.solve_with_highs, linear_only=True),
+}
+SOLVERS: dict[str, Ours | Peer] = {"distbb": Ours(), **_PEERS, **_ABLATIONS, **_LOCAL}
+GROUPS = {"peers": tuple(_PEERS), "ablations": tuple(_ABLATIONS), "local": tuple(_LOCAL)}
+
+
+def installed_version(name: str) -> str | None:
+    package = SOLVERS[name].package
+    return f"{package} {version(package)}" if importlib.util.find_spec(package) else None
+
+
+def run(job: Record, case: Path, folder: Path, on_start: Callable[[], None]) -> Record:
+    try:
+        problem = load_problem(case)
+        job = replace(job, sense=problem.sense)
+        return SOLVERS[job.solver].solve(problem, job, folder, on_start)
+    except CannotStateError as error:
+        return replace(job, status="not-applicable", note=str(error))
+    except peers.TooLargeError as error:
+        return replace(job, status="too-large", note=str(error))
+    except Exception as error:  # a solver's failure is a result
+        return replace(job, status="failed", note=f"{type(error).__name__}: {error}".strip())

@@ -1,0 +1,160 @@
+"""The results as Markdown."""
+
+import statistics
+from collections.abc import Iterable, Sequence
+
+from scripts.benchmark.comparing import US, Comparison, Results, charged_time
+from scripts.benchmark.records import Record
+
+CPLEX, FREE = ("cplex", "cplex-cone"), ("scip", "scip-cone", "highs")
+PEERS = (*CPLEX, *FREE)
+LOCAL = ("dca", "dca-no-swap")
+_WORDS = {"too-large": "too large", "not-applicable": "n/a", "failed": "failed", "infeasible": "infeasible"}
+_COMPARED = ("Cases", "Their time / ours", "Their time-outs", "Our time-outs", "Left out", "We lose on")
+
+MEANS_NOTE = """\
+Ratios are geometric means. A time-out counts at its limit, so where a peer timed out the true ratio is higher.
+A time-out of ours never counts as a win. "Left out" are cases that one side refused for their size or failed."""
+CASES_NOTE = """\
+A time alone is a proof, in seconds of solving: loading, compiling, and building a peer's model and diagonal are not
+counted. ">10" is a time-out at that limit, followed by the gap and, if above 0.01%, by how much the portfolio is worse
+than the best seen. **Bold** marks a peer that beat distbb. "n/a": that solver or form does not apply to the model."""
+
+
+def render(results: Results) -> str:
+    sections = {
+        "Setting": _setting(results),
+        "Summary": _with_note(MEANS_NOTE, _summary(results)),
+        "What each technique contributes": _ablations(results),
+        "Local search alone": _local_search(results),
+        "Every case": _with_note(CASES_NOTE, _every_case(results)),
+        "Failures": _failures(results),
+    }
+    return "\n\n".join(f"## {title}\n\n{text}" for title, text in sections.items() if text) + "\n"
+
+
+def _with_note(note: str, text: str) -> str:
+    return text and f"{note}\n\n{text}"
+
+
+def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    cells = [[" ".join(str(cell).replace("|", r"\|").split()) for cell in row] for row in rows]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (headers, ["---"] * len(headers), *cells)) if cells else ""
+
+
+def _folders(results: Results) -> dict[str, list[str]]:
+    folders: dict[str, list[str]] = {}
+    for case in sorted(results.cases, key=lambda case: (case.rstrip("0123456789"), len(case), case)):
+        folders.setdefault(case.split("/")[0], []).append(case)
+    return folders
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1 else f"{value:.2g}"
+
+
+def _percent(share: float) -> str:
+    return f"{_number(100 * share)}%" if share >= 1e-5 else "0%"
+
+
+def _setting(results: Results) -> str:
+    def listed(values: Iterable[str]) -> str:
+        return "; ".join(sorted(set(filter(None, values))))
+
+    records = results.records.values()
+    return (
+        f"Hardware: {listed(record.hardware for record in records)}. One core a run.\n"
+        f"Versions: {listed(record.version for record in records)}.\n"
+        f"Relative gap: {listed(f'{record.tolerance:g}' for record in records)}."
+    )
+
+
+def _compared(comparison: Comparison) -> list[object]:
+    cases, ratio, their_time_outs, our_time_outs, losses, left_out = comparison
+    return [cases, _number(ratio), their_time_outs, our_time_outs, left_out, ", ".join(losses) or "none"]
+
+
+def _summary(results: Results) -> str:
+    folders = _folders(results)
+    core, models = folders.get("core", []), folders.get("models", []) + folders.get("practice", [])
+    wanted = [
+        *(("core, over 1 s for the peer", core, peers, 1.0) for peers in (CPLEX[:1], CPLEX[1:], CPLEX)),
+        *(("models and practice", models, peers, 0.0) for peers in (FREE[:1], FREE[1:2], FREE[2:], FREE)),
+        *((folder, cases, peers, 0.0) for folder, cases in folders.items() for peers in (CPLEX, FREE)),
+    ]
+    rows = [
+        [label, ("best of " if len(peers) > 1 else "") + ", ".join(peers), *_compared(comparison)]
+        for label, cases, peers, slower_than in wanted
+        if (comparison := results.compare(cases, peers, slower_than))
+    ]
+    return _table(("Set", "Against", *_COMPARED), rows)
+
+
+def _ablations(results: Results) -> str:
+    variants = dict.fromkeys(solver for _, solver in results.records if solver not in (US, *PEERS, *LOCAL))
+    rows = [
+        [name, folder, found.cases, _number(found.ratio), _node_ratio(results, cases, name), found.their_time_outs]
+        for name in sorted(variants)
+        for folder, cases in _folders(results).items()
+        if (found := results.compare(cases, [name]))
+    ]
+    note = "Geometric means against the default. A time-out counts at its limit; nodes count only where both proved."
+    return _with_note(note, _table(("Variant", "Set", "Cases", "Time / default", "Nodes / default", "Time-outs"), rows))
+
+
+def _node_ratio(results: Results, cases: list[str], variant: str) -> str:
+    pairs = [(results.get(case, variant), results.get(case, US)) for case in cases]
+    ratios = [(a.nodes or 1) / (b.nodes or 1) for a, b in pairs if a and b and a.status == b.status == "optimal"]
+    return _number(statistics.geometric_mean(ratios)) if ratios else ""
+
+
+def _local_search(results: Results) -> str:
+    rows = []
+    for folder, cases in _folders(results).items():
+        for name in LOCAL:
+            runs = [record for case in cases if (record := results.get(case, name))]
+            if losses := [loss for record in runs if (loss := results.loss(record)) is not None]:
+                slowest = max(record.seconds or record.time_limit for record in runs)
+                figures = [_percent(statistics.median(losses)), _percent(max(losses)), _number(slowest)]
+                rows.append([folder, name, len(runs), len(runs) - len(losses), *figures])
+    headers = ("Set", "Method", "Cases", "No portfolio", "Median loss", "Worst loss", "Slowest (s)")
+    return _with_note("Loss is against the best portfolio seen.", _table(headers, rows))
+
+
+def cell(results: Results, record: Record | None) -> str:
+    if record is None:
+        return ""
+    if record.status in _WORDS:
+        return _WORDS[record.status]
+    if not record.ran_out:
+        return _number(charged_time(record) or record.seconds or 0.0)
+    loss = results.loss(record)
+    gap = "no portfolio" if loss is None else "no bound" if record.gap is None else f"gap {_percent(record.gap)}"
+    worse = f", {_percent(loss)} worse" if loss and loss > 1e-4 else ""
+    return f">{record.time_limit:g}, {'killed' if record.status == 'killed' else gap}{worse}"
+
+
+def _every_case(results: Results) -> str:
+    tables = []
+    for folder, cases in _folders(results).items():
+        runs = {peer: [results.get(case, peer) for case in cases] for peer in PEERS}
+        peers = [peer for peer in PEERS if any(run and run.status != "not-applicable" for run in runs[peer])]
+        rows = [_case_row(results, case, peers) for case in cases]
+        tables.append(f"### {folder}\n\n{_table(('Case', 'Best objective', US, 'Nodes', *peers), rows)}")
+    return "\n\n".join(tables)
+
+
+def _case_row(results: Results, case: str, peers: list[str]) -> list[str]:
+    ours, best = results.get(case, US), results.best.get(case)
+    row = [case.split("/")[-1], "" if best is None else f"{best:.6g}", cell(results, ours)]
+    row.append(f"{ours.nodes:,}" if ours and ours.nodes is not None else "")
+    for peer in peers:
+        theirs = results.get(case, peer)
+        text = cell(results, theirs)
+        row.append(f"**{text}**" if ours and theirs and results.beats(theirs, ours) else text)
+    return row
+
+
+def _failures(results: Results) -> str:
+    failed = sorted((r.case, r.solver, r.note) for r in results.records.values() if r.status == "failed")
+    return _table(("Case", "Solver", "What happened"), failed)
