@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from distbb.cli import frontier, generate, report, scenarios, solve, verify
+from distbb.cli import cluster, frontier, generate, jobs, report, resume, scenarios, solve, speedup, verify
 from distbb.cli.flags import SectionedCommand
 
 app = typer.Typer(
@@ -32,12 +32,9 @@ def _root(
 
 
 for command in (
-    solve.demo,
-    solve.solve,
-    frontier.frontier,
-    report.report,
-    verify.verify,
-    generate.generate,
-    scenarios.scenarios,
+    *(solve.demo, solve.solve, frontier.frontier, report.report, verify.verify),
+    *(generate.generate, scenarios.scenarios, resume.resume, speedup.speedup, jobs.submit),
 ):
     app.command(cls=SectionedCommand)(command)
+app.add_typer(jobs.app, name="jobs")
+app.add_typer(cluster.app, name="cluster")
