@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -25,7 +25,7 @@ def map_tasks(
     options: SearchOptions,
     announce: Callable[[str], None] | None = None,
     fleet: Fleet | None = None,
-) -> Iterator[tuple[int, Answer]]:
+) -> Generator[tuple[int, Answer], None, None]:
     """Yield (index, function(task)) as each finishes.
 
     `function` must pickle, and travels once. A task is drawn only when a worker falls free, so it may depend on

@@ -12,6 +12,12 @@ class Handler(Protocol):
     def hear(self, news: Any) -> None: ...
 
 
+class Connected(NamedTuple):
+    """A relay's first word, which its fleet keeps to itself."""
+
+    cores: int
+
+
 class Joined(NamedTuple):
     worker: int
 

@@ -3,6 +3,7 @@
 import os
 import secrets
 import sys
+import tempfile
 from pathlib import Path
 
 import distbb
@@ -46,6 +47,12 @@ def private_environment() -> dict[str, str]:
     foreign = ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH", "RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_REDIS_ADDRESS")
     environment = {name: value for name, value in ray_environment().items() if name not in foreign}
     return {**environment, "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
+def make_ray_folder() -> Path:
+    """A private place for Ray's logs and sockets, whose paths must fit in about a hundred bytes."""
+    parent = tempfile.gettempdir()
+    return Path(tempfile.mkdtemp(prefix="distbb-", dir=parent if len(parent) <= 20 else "/tmp"))
 
 
 def token_path() -> Path:

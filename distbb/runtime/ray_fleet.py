@@ -10,7 +10,6 @@ import select
 import shutil
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,12 +21,11 @@ from typing import Any
 import psutil
 
 from distbb.runtime.addresses import parse_address, reach
-from distbb.runtime.fleet import Answered, Event, Failed, Handler, Notice
+from distbb.runtime.fleet import Answered, Connected, Event, Failed, Handler, Notice
 from distbb.runtime.processes import end_session
-from distbb.runtime.ray_env import find_token, private_environment, ray_environment
+from distbb.runtime.ray_env import find_token, make_ray_folder, private_environment, ray_environment
 from distbb.runtime.staffing import count_cores
 
-LONGEST_TEMP_PATH = 25  # Ray's socket paths go under it, and must fit in about a hundred bytes
 MOST_EVENTS = 8  # at a time, so that the first to reply need not wait for a long queue to be read
 
 
@@ -44,6 +42,7 @@ class RayFleet:
         self._hiring: tuple[Callable[[], Handler], int | None] | None = None
         self._round = 0  # of hiring; events of earlier rounds are dropped
         self._events: list[Event] = []
+        self.cores = 0  # of the cluster, when we connected
 
     def __enter__(self) -> "RayFleet":
         return self
@@ -77,8 +76,8 @@ class RayFleet:
                 round_, event = self._link.recv()
             except (EOFError, OSError):
                 round_, event = self._round, Failed(f"the connection to Ray ended{self._last_words()}")
-            if event is None:
-                self._is_connected = True
+            if isinstance(event, Connected):
+                self._is_connected, self.cores = True, event.cores
                 self._send_hiring()
             elif isinstance(event, Failed):
                 self.close()
@@ -126,10 +125,7 @@ class RayFleet:
         self._thread.start()
 
     def _start_process(self, environment: dict[str, str], *arguments: str) -> None:
-        parent = tempfile.gettempdir()
-        self._folder = Path(
-            tempfile.mkdtemp(prefix="distbb-", dir=parent if len(parent) < LONGEST_TEMP_PATH else "/tmp")
-        )
+        self._folder = make_ray_folder()
         self._link, far_end = Pipe()
         program = "from distbb.runtime.relay_process import main; main()"
         with far_end, (self._folder / "relay.log").open("wb") as log:

@@ -18,7 +18,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from distbb.runtime.actor import RemoteActor
-from distbb.runtime.fleet import Answered, Event, Failed, Joined, Lost, Notice
+from distbb.runtime.fleet import Answered, Connected, Event, Failed, Joined, Lost, Notice
 from distbb.runtime.placement import plan_workers
 
 NAME_PREFIX = "distbb/"
@@ -58,7 +58,7 @@ class Relay:
     def serve(self) -> None:
         threading.Thread(target=self._read_commands, daemon=True).start()
         try:
-            self._emit(None)
+            self._emit(Connected(sum(_cores().values())))
             self._work()
         except Exception as error:
             self._emit(Failed(f"Ray failed: {_summary(error)}"))
@@ -86,7 +86,7 @@ class Relay:
                 self._review()
                 next_review = time.monotonic() + REVIEW_SECONDS
 
-    def _emit(self, event: Event | None) -> None:
+    def _emit(self, event: Event | Connected) -> None:
         with suppress(OSError):  # the reader notices a driver that has gone
             self._link.send((self._round, event))
 

@@ -4,6 +4,7 @@ import logging
 import os
 import select
 import shutil
+import signal
 import sys
 import threading
 from multiprocessing.connection import Connection
@@ -26,6 +27,8 @@ def main() -> None:
     except Exception as error:
         _fail(link, folder, _explain(address, error))
     is_connected.set()
+    # A job manager signals every process of a job. The driver needs us while it stops, and we follow it.
+    signal.signal(signal.SIGTERM, lambda *_: None)
     from distbb.runtime.relay import Relay
 
     Relay(link, on_hang_up=lambda: _leave(folder)).serve()

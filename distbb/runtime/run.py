@@ -23,7 +23,7 @@ from distbb.runtime.ray_fleet import RayFleet
 from distbb.runtime.threads import one_blas_thread
 from distbb.search.coordinator import Coordinator
 from distbb.search.state import SearchState
-from distbb.tree.incumbent import Incumbent
+from distbb.tree.incumbent import Incumbent, Portfolio
 
 DCA_COUNTS = ("calls", "improvements", "swap_improvements")
 UNSOLVED = "Some relaxations could not be solved, so the search ended without a proof. The bound and gap are true."
@@ -43,11 +43,9 @@ def run_search(
     if reason := plain_reason(problem):
         return build_result(problem, Status.INFEASIBLE, None, None, None, message=reason)
     incumbent = Incumbent(problem, options.gap)
-    warnings: tuple[str, ...] = ()
-    if start is not None and not incumbent.offer(start, "start"):
-        warnings = ("The starting portfolio breaks a rule, so it was not used.",)
-    begun = Checkpoint(problem, options, engines.choose_engine(problem, options), SearchState(portfolio=incumbent.best))
-    return _search(replace(begun, warnings=warnings), progress, announce, fleet)
+    if start is not None:
+        incumbent.offer(start, "start")
+    return _search(begin(problem, options, incumbent.best), progress, announce, fleet)
 
 
 def resume_search(
@@ -65,6 +63,11 @@ def resume_search(
     if checkpoint.warnings and options.out is not None:
         set_damaged_aside(options.out)
     return _search(replace(checkpoint, options=options, engine=engine, state=state), progress, announce, fleet)
+
+
+def begin(problem: Problem, options: SearchOptions, portfolio: Portfolio | None = None) -> Checkpoint:
+    """A search before its first node."""
+    return Checkpoint(problem, options, engines.choose_engine(problem, options), SearchState(portfolio=portfolio))
 
 
 def make_coordinator(begun: Checkpoint) -> Coordinator:

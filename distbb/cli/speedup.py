@@ -1,0 +1,143 @@
+"""`distbb speedup`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from distbb.api.options import options_for
+from distbb.cli.flags import Input, Json, Overwrite, Quiet, with_flags
+from distbb.cli.output import print_json, print_table, stdout_reserved
+from distbb.cli.progress import Display
+from distbb.errors import DistbbError, InfeasibleError, InputError
+from distbb.report.folder import write_json, write_text
+
+if TYPE_CHECKING:
+    from distbb.runtime.speedup import Row, Study
+
+FILES = JSON_FILE, PARQUET_FILE, PLOT_FILE = "speedup.json", "speedup.parquet", "speedup.svg"
+MOST_WORKERS = 16384
+
+
+@with_flags(search=("address", "engine", "method", "gap", "time_limit", "seed", "without"))
+def speedup(
+    source: Input,
+    keys: dict[str, Any],
+    search: dict[str, Any],
+    workers: Annotated[
+        str | None, typer.Option(metavar="N,N,...", help="Worker counts to measure; 0 is no Ray. Default: 1,2.")
+    ] = None,
+    simulate: Annotated[
+        str | None, typer.Option(metavar="N,N,...", help="Worker counts to project on a virtual clock.")
+    ] = None,
+    repeats: Annotated[int, typer.Option(min=1, metavar="N", help="Runs at each count; the median is shown.")] = 3,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save JSON, Parquet and a plot here.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Measure what more workers buy, or project it for more cores than there are."""
+    from distbb.api.solving import Voice, load_aloud
+    from distbb.problem.infeasibility import plain_reason
+    from distbb.problem.support import refuse_unsupported
+    from distbb.runtime.speedup import study_speedup, summarise
+
+    projected = _counts("simulate", simulate, least=1)
+    measured = _counts("workers", workers, least=0) or ([] if projected else [1, 2])
+    if out is not None:
+        _claim(out, overwrite)
+    with stdout_reserved(), Display(quiet) as display:
+        keys, options = options_for(source, keys | search)
+        if options.method not in ("bb", "bb-dca"):
+            raise InputError(f"method: {options.method} runs on one core; speedup needs bb-dca or bb")
+        problem, _ = load_aloud(source, keys, Voice(display.announce, display.warn))
+        refuse_unsupported(problem, options)
+        if reason := plain_reason(problem):
+            raise InfeasibleError(reason)
+        study = study_speedup(problem, replace(options, out=None), measured, projected, repeats, display.announce)
+        for warning in study.warnings:
+            display.warn(warning)
+    if not (rows := summarise(study.timings)):
+        raise DistbbError("no run was finished")
+    if as_json:
+        print_json(_document(study, rows))
+    else:
+        _print(study, rows)
+    if out is not None:
+        _save(out, study, rows)
+
+
+def _counts(flag: str, text: str | None, least: int) -> list[int]:
+    parts = [] if text is None else [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() and len(part) < 9 and least <= int(part) <= MOST_WORKERS for part in parts):
+        raise InputError(f"--{flag} takes numbers from {least} to {MOST_WORKERS}, such as 1,2,4, not {text!r}")
+    return [int(part) for part in parts]
+
+
+def _claim(out: Path, overwrite: bool) -> None:
+    if not overwrite and (name := next((name for name in FILES if os.path.lexists(out / name)), None)):
+        raise InputError(f"out: {out} already holds {name}; name another folder, or add --overwrite")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"out: cannot make the folder {out}: {error.strerror}") from error
+
+
+def _document(study: "Study", rows: list["Row"]) -> dict[str, Any]:
+    return {
+        "format_version": 1,
+        "rows": [row._asdict() for row in rows],
+        "ray_start_seconds": study.ray_start_seconds,
+        "message_seconds": study.costs and study.costs._asdict(),
+        "warnings": study.warnings,
+    }
+
+
+def _print(study: "Study", rows: list["Row"]) -> None:
+    headers = ("Kind", "Workers", "Seconds", "Speedup", "Efficiency", "Nodes", "Extra nodes", "Idle", "Driver load")
+    cells = [
+        (
+            *(row.kind, row.workers or "in-process", f"{row.seconds:.3f}", f"{row.speedup:.2f}"),
+            *(f"{row.efficiency:.0%}", f"{row.nodes:,}", f"{row.extra_nodes:+.0%}", f"{row.idle_share:.0%}"),
+            *(f"{row.driver_load:.0%}", "-" if row.startup_seconds is None else f"{row.startup_seconds:.1f} s"),
+        )
+        for row in rows
+    ]
+    print_table((*headers, "Start-up"), cells)
+    print(f"\nTimes leave out start-up: {study.ray_start_seconds:.1f} s for Ray, and the last column for its workers.")
+    if study.costs is not None and any(row.kind == "projected" for row in rows):
+        print(
+            "Projected rows are a simulation, not a measurement: the real search on a virtual clock, with a round trip "
+            f"of {1000 * study.costs.round_trip:.2f} ms and {1000 * (study.costs.coordinator + study.costs.relay):.2f} "
+            "ms of driver time a loan, as timed on Ray."
+        )
+
+
+def _save(out: Path, study: "Study", rows: list["Row"]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    from distbb.runtime.files import replacing
+
+    write_json(out / JSON_FILE, _document(study, rows))
+    write_text(out / PLOT_FILE, _plot(rows))
+    try:
+        with replacing(out / PARQUET_FILE) as file:
+            pq.write_table(
+                pa.Table.from_pylist([row._asdict() for row in rows], metadata={"format_version": "1"}), file
+            )
+    except OSError as error:
+        raise DistbbError(f"cannot write {out / PARQUET_FILE}: {error.strerror}") from error
+
+
+def _plot(rows: list["Row"]) -> str:
+    from distbb.report.charts import GREY, Series, line_chart
+
+    counts = sorted({max(row.workers, 1) for row in rows})
+    series = [Series("ideal", counts, counts, "dashed", GREY)]
+    for kind, label in (("measured", "measured"), ("projected", "projected (simulation)")):
+        if chosen := [row for row in rows if row.kind == kind and row.workers]:
+            series.append(Series(label, [row.workers for row in chosen], [row.speedup for row in chosen]))
+    return line_chart(series, "Workers", "Speedup", log=counts[-1] > 16)
