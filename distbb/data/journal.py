@@ -1,6 +1,6 @@
 """What loading tells the user, and the wording that its messages share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
@@ -17,6 +17,11 @@ class Journal:
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
+
+    def unused(self, given: Container[str], names: Iterable[str], source: object) -> None:
+        for name in names:
+            if name in given:
+                self.warn(f"{name} has no effect on {source}.")
 
 
 def listing(items: Sequence[object], most: int = 5) -> str:

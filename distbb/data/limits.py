@@ -4,6 +4,7 @@ from distbb.errors import InputError
 
 MAX_FILE_BYTES = 4_000_000_000
 MAX_CELLS = 500_000_000
+MAX_COLUMNS = 1_000_000
 MAX_ASSETS = 100_000
 MAX_MATRIX_ASSETS = 20_000  # with a covariance held as a full matrix
 MAX_SHEET_BYTES = 1_000_000_000  # of a workbook once unpacked

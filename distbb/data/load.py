@@ -11,8 +11,10 @@ from distbb.data.journal import Journal
 from distbb.data.mandate import build_groups, check_lower_counts, per_asset_values
 from distbb.data.market import Market
 from distbb.data.settings import Settings, gather_settings
-from distbb.data.sources import read_asset_table, read_market, read_weights
+from distbb.data.sources import read_asset_values, read_market, read_weights
+from distbb.data.values import source_of
 from distbb.data.views import build_views
+from distbb.problem.arrays import Floats
 from distbb.problem.problem import Problem
 
 _PLAIN_KEYS = (
@@ -49,9 +51,14 @@ def load(data: Any, **keys: Any) -> Loaded:
     return Loaded(problem, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(files)), settings.search_keys)
 
 
+def load_weights(source: Any, problem: Problem, role: str = "start") -> Floats:
+    """Weights for the problem's assets, from a file, a dict, a series, a frame or an array. `role` names them in errors."""
+    return read_weights(source_of(role, source, Path()), role, Market("the data", problem.names), Settings(), Journal())
+
+
 def _build_problem(market: Market, keys: Settings, journal: Journal) -> Problem:
     size = len(market.names)
-    table = read_asset_table(market, keys, journal)
+    table = read_asset_values(market, keys, journal)
     min_return = keys.given.get("min_return", market.rules.get("min_return"))
     downside_target = keys.given.get("downside_target", keys["target_return"] or min_return or 0.0)
     has_holdings = keys["holdings"] is not None

@@ -1,9 +1,11 @@
 """What a data source says about the assets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from distbb.problem.arrays import Floats
+import numpy as np
+
+from distbb.problem.arrays import Floats, Ints
 from distbb.problem.covariance import Covariance
 
 
@@ -20,6 +22,21 @@ class Market:
     covariance: Covariance | None = None
     rules: dict[str, Any] = field(default_factory=dict)  # keys that the data itself sets
     left_out: tuple[str, ...] = ()  # assets that were excluded or dropped
+
+    def subset(self, assets: Ints) -> "Market":
+        covariance = self.covariance
+        if covariance is not None and covariance.loadings is not None:
+            covariance = Covariance.from_loadings(covariance.loadings[assets], covariance.specific[assets])
+        elif covariance is not None:
+            covariance = Covariance(covariance.specific[assets], matrix=covariance.common(assets))
+        return replace(
+            self,
+            names=tuple(self.names[asset] for asset in assets),
+            returns=None if self.returns is None else self.returns[:, assets],
+            mean=None if self.mean is None else self.mean[assets],
+            covariance=covariance,
+            rules={name: rule[assets] if np.ndim(rule) else rule for name, rule in self.rules.items()},
+        )
 
 
 def numbered_names(count: int) -> tuple[str, ...]:

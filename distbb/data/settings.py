@@ -38,8 +38,21 @@ class Settings:
     def changed(self, name: str) -> bool:
         return name in self.given and (KEYS[name].default is None or self.given[name] != KEYS[name].default)
 
+    @property
+    def benchmarks(self) -> tuple[Any, ...]:
+        """Naming the index's column is enough to track it."""
+        return self["benchmark"] or (None if self["index_column"] is None else "index",)
+
+    @property
+    def tracks_index(self) -> bool:
+        return any(map(is_index, self.benchmarks))
+
     def only(self, *names: str) -> "Settings":
         return Settings(given={name: self.given[name] for name in names if name in self.given})
+
+
+def is_index(benchmark: Any) -> bool:
+    return isinstance(benchmark, str) and benchmark == "index"
 
 
 def gather_settings(data: Any, keys: Mapping[str, Any], journal: Journal) -> Settings:
@@ -47,6 +60,8 @@ def gather_settings(data: Any, keys: Mapping[str, Any], journal: Journal) -> Set
     if data is None:
         raise InputError("data is missing. Give a table of prices or returns, or a problem file.")
     data = source_of("data", data, Path())
+    if isinstance(data, tuple) and [len(getattr(part, "shape", ())) for part in data] == [1, 2]:
+        data, keys = data[1], {"data_kind": "covariance", **keys, "means": data[0]}
     given = _checked(keys, Path())
     if not (isinstance(data, Path) and data.suffix.lower() == ".toml"):
         return Settings(data, given)

@@ -9,7 +9,7 @@ from distbb.data.estimators import estimate_covariance, estimate_mean
 from distbb.data.journal import Journal
 from distbb.data.limits import MAX_SCENARIOS, refuse_above
 from distbb.data.market import Market
-from distbb.data.settings import Settings
+from distbb.data.settings import Settings, is_index
 from distbb.data.sources import read_scenario, read_weights
 from distbb.errors import InputError
 from distbb.problem.arrays import Floats
@@ -26,8 +26,6 @@ class _Estimates:
 
 def build_views(market: Market, expected: Floats, keys: Settings, journal: Journal) -> tuple[View, ...]:
     """`expected` holds the user's own expected returns, and NaN where the data is to decide."""
-    benchmarks = keys["benchmark"] or (None,)
-    is_index = [isinstance(benchmark, str) and benchmark == "index" for benchmark in benchmarks]
     for_means = _scenarios("return_scenarios", market, keys, journal)
     for_risk = _scenarios("risk_scenarios", market, keys, journal) if keys["risk"] == "variance" else []
     if len(for_means) > 1 and not np.isnan(expected).all():
@@ -38,11 +36,11 @@ def build_views(market: Market, expected: Floats, keys: Settings, journal: Journ
             tuple(_covariance(part, relative, keys, journal) for part in for_risk),
             None if keys["risk"] == "variance" else _returns(market, relative),
         )
-        for relative in set(is_index)
+        for relative in set(map(is_index, keys.benchmarks))
     }
     return tuple(
-        View(_benchmark_weights(benchmark, market, keys, journal), **vars(estimates[relative]))
-        for benchmark, relative in zip(benchmarks, is_index, strict=True)
+        View(_benchmark_weights(benchmark, market, keys, journal), **vars(estimates[is_index(benchmark)]))
+        for benchmark in keys.benchmarks
     )
 
 

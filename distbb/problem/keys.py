@@ -88,11 +88,13 @@ _SECTIONS = {
         Key("factor_covariance", str, None, "Covariance of the factors. Default: the identity.", table=True),
     ),
     "Input": (
-        _choice("data_kind", "auto prices returns covariance loadings", "What the numbers in the data are."),
+        _choice(
+            "data_kind", "auto prices returns gross-returns covariance loadings", "What the numbers in the data are."
+        ),
         _choice("units", "auto fraction percent", "Whether a return of 1% is written 0.01 or 1."),
         _choice("layout", "auto wide long transposed", "A column per asset, a row per quote, or a row per asset."),
         Key("price_field", str, None, "The field to use where there are several. Default: the adjusted close."),
-        Key("index_column", str, None, "The column that holds the index. It is not an asset."),
+        Key("index_column", str, None, "The column that holds the index to track. It is not an asset."),
         Key("exclude", str, None, "Assets or columns to leave out.", many=True),
         _choice("missing", "drop-assets drop-periods fill error", "What to do about missing prices or returns."),
         _choice("date_order", "auto dmy mdy ymd", "How to read a date such as 01/02/03."),

@@ -1,0 +1,1 @@
+"""Any file or frame as a table of named columns. Knows nothing of portfolios."""

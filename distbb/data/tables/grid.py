@@ -1,0 +1,48 @@
+"""Cells of text in rows and columns, before anyone knows where the header is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distbb.data.tables.table import as_floats, cell_text
+from distbb.problem.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    source: str
+    columns: list[pa.ChunkedArray]
+    row_word: str
+    usual_decimal: str | None
+    ragged: dict[int, int] = field(default_factory=dict)  # the cell count of each row that is not the grid's width
+
+    @cached_property
+    def _census(self) -> tuple[Ints, Ints]:
+        """How many cells are filled in each row, and the last filled row of each column."""
+        counts, ends = np.zeros(len(self.columns[0]), dtype=np.int64), []
+        for column in self.columns:
+            is_filled = as_floats(pc.binary_length(column)) > 0
+            counts += is_filled
+            ends.append(np.flatnonzero(is_filled).max(initial=-1))
+        return counts, np.array(ends)
+
+    @property
+    def filled(self) -> Ints:
+        return self._census[0]
+
+    @property
+    def last_filled(self) -> Ints:
+        return self._census[1]
+
+    def row(self, number: int, columns: Sequence[int] | None = None) -> list[str]:
+        chosen = self.columns if columns is None else [self.columns[column] for column in columns]
+        return [cell_text(column[int(number)].as_py()) for column in chosen]
+
+
+def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
+    """Short rows are padded, and long ones cut."""
+    return [pa.array([(row[j] or None) if j < len(row) else None for row in rows], pa.string()) for j in range(width)]

@@ -1,0 +1,212 @@
+"""Finding the table in a grid: its header among titles and units, and its end before notes and other tables."""
+
+from collections import Counter
+from collections.abc import Collection
+from itertools import accumulate
+
+import numpy as np
+
+from distbb.data.journal import Journal
+from distbb.data.tables import words
+from distbb.data.tables.cells import is_missing, is_number, is_whole
+from distbb.data.tables.dates import is_date
+from distbb.data.tables.grid import Grid
+from distbb.data.tables.table import Table
+from distbb.errors import InputError
+from distbb.problem.arrays import Ints
+
+_HEAD_ROWS = 100
+_PROBES = 24
+_LABELS = frozenset((*words.PERIOD, *words.ASSET))
+
+
+def _kind(cell: str) -> str:
+    return "missing" if is_missing(cell) else "number" if is_number(cell) else "date" if is_date(cell) else "text"
+
+
+class _Head:
+    """The first rows of a grid, on a spread of its columns."""
+
+    def __init__(self, grid: Grid) -> None:
+        used = np.flatnonzero(grid.last_filled >= 0)
+        spread = used[np.linspace(0, len(used) - 1, _PROBES).astype(int)]
+        self.grid, self.probes = grid, sorted({*used[:4].tolist(), *spread.tolist()})
+        self.cells = {int(row): grid.row(row, self.probes) for row in np.flatnonzero(grid.filled)[:_HEAD_ROWS]}
+        self.kinds = [self._usual_kind(place) for place in range(len(self.probes))]
+        self.width = int(grid.filled[list(self.cells)].max())
+
+    def _usual_kind(self, place: int) -> str:
+        rows = [cells for row, cells in self.cells.items() if self.grid.filled[row] > 1] or list(self.cells.values())
+        counts = Counter(_kind(cells[place]) for cells in rows)
+        value = max(("number", "date"), key=counts.__getitem__)
+        return value if 3 * counts[value] >= max(counts["text"], 1) else "text"
+
+    def is_data(self, cells: list[str]) -> bool:
+        found = [_kind(cell) for cell, kind in zip(cells, self.kinds, strict=True) if kind == "number"]
+        numbers, others = found.count("number"), found.count("text") + found.count("date")
+        if "date" in self.kinds:
+            return is_date(cells[self.kinds.index("date")]) and (numbers > 0 or not others)
+        if all(is_whole(cell) for cell in cells[1:] if cell) and self._is_corner(cells[0]):
+            return False  # tickers such as 7203
+        return numbers > others or (numbers == others > 0 and not is_whole(cells[-1]) and not self.has_label(cells))
+
+    def _is_corner(self, cell: str) -> bool:
+        if cell:
+            return words.word(cell) in _LABELS or (self.kinds[0] == "number" and _kind(cell) == "text")
+        return sum(not cells[0] for cells in self.cells.values()) <= 3
+
+    def has_label(self, cells: list[str]) -> bool:
+        return any(words.word(cell) in _LABELS for cell in cells)
+
+    def is_wide(self, row: int) -> bool:
+        return bool(2 * self.grid.filled[row] >= self.width and self.grid.filled[row] >= min(2, self.width - 1))
+
+    def first_data_row(self) -> int | None:
+        """Lines such as `Rows,250` above the header look like data too, but do not last."""
+        rows = list(self.cells)
+        is_data = [self.is_data(self.cells[row]) for row in rows]
+        for place, row in enumerate(rows):
+            following = [later for later in range(place + 1, min(place + 6, len(rows))) if not is_data[later]]
+            if is_data[place] and not (following and self._is_preamble(rows[place : following[0]], rows[following[0]])):
+                return row
+        return None
+
+    def _is_preamble(self, rows: list[int], after: int) -> bool:
+        is_narrow = all(self.grid.filled[row] <= 2 and self.grid.filled[row] < self.width for row in rows)
+        has_header = any(self.is_wide(row) and self.has_label(self.cells[row]) for row in self.cells if row < rows[0])
+        return not has_header and (is_narrow or self.has_label(self.cells[after]))
+
+
+def find_table(grid: Grid, header_row: int | None, known: Collection[str], journal: Journal) -> Table:
+    """`known` lists the header words of a table of assets, whose rows may be all text or stop short."""
+    if not grid.filled.any():
+        raise InputError(f"{grid.source} is empty. Export it again.")
+    head = _Head(grid)
+    stated = header_row - 1 if header_row else None if header_row == 0 else _row_with_words(head, known)
+    if stated is not None and not (stated < len(grid.filled) and grid.filled[stated]):
+        raise InputError(f"{grid.source} has no header on {grid.row_word} {header_row}. Correct --header-row.")
+    if stated is not None or header_row == 0:
+        names_row, fields_row, start = stated, None, 0 if stated is None else stated + 1
+    else:
+        names_row, fields_row, start = _detect_header(head)
+    rows = np.flatnonzero(grid.filled[start:]) + start
+    rows = rows if known else _before_footer(head, rows, journal)
+    if len(rows) == 0:
+        raise InputError(f"{grid.source} has a header but no rows of data. Export it again.")
+    _check_widths(grid, rows, allow_short=bool(known))
+    above = [row for row in head.cells if row < start and row not in (names_row, fields_row)]
+    if above and names_row is not None:
+        journal.note(f"{grid.source}: the header is on {grid.row_word} {names_row + 1}.")
+    header, fields = _names(head, names_row, fields_row, start)
+    used = [j for j, name in enumerate(header) if name or grid.last_filled[j] >= start]
+    return Table(
+        grid.source,
+        [header[j] for j in used],
+        [grid.columns[j] for j in used],
+        rows,
+        fields=[fields[j] for j in used] if fields else [],
+        title=" ".join(cell for row in above for cell in head.cells[row] if cell),
+        row_word=grid.row_word,
+        usual_decimal=grid.usual_decimal,
+    )
+
+
+def _row_with_words(head: _Head, known: Collection[str]) -> int | None:
+    def matches(row: int) -> int:
+        return min(2, len({words.word(cell) for cell in head.cells[row]}.intersection(known)))
+
+    best = max(head.cells, key=matches)
+    return best if matches(best) == 2 or (matches(best) == 1 and "number" not in head.kinds) else None
+
+
+def _detect_header(head: _Head) -> tuple[int | None, int | None, int]:
+    """The rows of the names, of the price fields and of the first data."""
+    start = head.first_data_row()
+    if start is None:
+        widest = max(head.cells, key=lambda row: head.grid.filled[row])
+        return widest, None, widest + 1
+    above = [row for row in head.cells if row < start][-4:]
+    fields = next((row for row in above if _holds_fields(head.cells[row])), None)
+    candidates = [row for row in above if row != fields and head.is_wide(row)]
+    if fields is not None:
+        candidates = candidates or [row for row in above if row == fields - 1 and head.grid.filled[row] > 1]
+        if not candidates or head.has_label(head.cells[fields][1:]):
+            return fields, None, start
+    if not candidates:
+        return _numbered_header(head, start)
+
+    def merit(row: int) -> tuple[bool, int, int]:
+        return head.has_label(head.cells[row]), len(set(head.cells[row]) - {""}), row
+
+    return max(candidates, key=merit), fields, start
+
+
+def _holds_fields(cells: list[str]) -> bool:
+    names = [words.word(cell) for cell in cells[1:] if cell]
+    return bool(names) and all(name in words.FIELD for name in names) and names not in (["low"], ["open"])
+
+
+def _numbered_header(head: _Head, start: int) -> tuple[int | None, None, int]:
+    """With no text above the data, a first row of whole numbers may still be tickers."""
+    cells = head.grid.row(start)
+    others = (cell for row, later in head.cells.items() if row > start for cell in later)
+    if len(set(cells)) == len(cells) > 1 and all(map(is_whole, cells)) and not all(map(is_whole, others)):
+        if cells == [str(number) for number in range(len(cells))]:
+            return start, None, start + 1
+        raise InputError(
+            f"{head.grid.source}: {head.grid.row_word} {start + 1} could be tickers or data. "
+            f"Pass --header-row {start + 1}, or --header-row 0 if there is no header."
+        )
+    return None, None, start
+
+
+def _names(head: _Head, names_row: int | None, fields_row: int | None, start: int) -> tuple[list[str], list[str]]:
+    grid = head.grid
+    if names_row is None:
+        return [""] * len(grid.columns), []
+    names = grid.row(names_row)
+    if grid.ragged.get(names_row) == len(names) - 1 and not head.has_label(names[:1]):
+        names = ["", *names[:-1]]  # R and Fama-French text files leave out the corner
+    if fields_row is None:
+        return names, []
+    fields = grid.row(fields_row)
+    has_data = [last >= start for last in grid.last_filled]
+    names, fields = (_across_merged_cells(row, has_data) for row in (names, fields))
+    return ["date", *names[1:]], ["", *fields[1:]]
+
+
+def _across_merged_cells(cells: list[str], has_data: list[bool]) -> list[str]:
+    spread = accumulate(["", *cells[1:]], lambda left, cell: cell or left)
+    return [wide if used else cell for cell, wide, used in zip(cells, spread, has_data, strict=True)]
+
+
+def _before_footer(head: _Head, rows: Ints, journal: Journal) -> Ints:
+    """The table ends at a line of text that no data follows directly."""
+    grid = head.grid
+    after_gap = np.diff(rows, prepend=rows[:1]) > 1
+    for place in np.flatnonzero((grid.filled[rows] == 1) | after_gap).tolist():
+        cells, *following = (grid.row(row, head.probes) for row in rows[place : place + 2])
+        if {_kind(cell) for cell in cells} - {"missing"} != {"text"} or any(map(head.is_data, following)):
+            continue
+        rest = rows[place:]
+        tables = rest[grid.filled[rest] >= max(2, head.width - 1)]
+        if len(tables) > 1:
+            journal.warn(
+                f"{grid.source} holds another table from {grid.row_word} {tables[0] + 1} on. Only the first was read; "
+                f"--header-row {tables[0] + 1} reads the next."
+            )
+        else:
+            journal.note(f"{grid.source}: the text from {grid.row_word} {rest[0] + 1} on is not part of the table.")
+        return rows[:place]
+    return rows
+
+
+def _check_widths(grid: Grid, rows: Ints, allow_short: bool) -> None:
+    width = len(grid.columns)
+    least = 0 if allow_short else int(np.flatnonzero(grid.last_filled >= rows[0])[-1]) + 1
+    for row, count in grid.ragged.items():
+        if rows[0] <= row <= rows[-1] and grid.filled[row] and not least <= count <= width:
+            raise InputError(
+                f"{grid.source}, line {row + 1} has {count} cells where others have {width}. "
+                "Complete or remove that line, and put quotes round any cell that holds the delimiter."
+            )

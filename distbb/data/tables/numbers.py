@@ -1,0 +1,103 @@
+"""Columns as numbers: by Arrow where they are clean, cell by cell where they are not."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distbb.data.tables.cells import parse_number
+from distbb.data.tables.table import Table, as_floats, is_numeric
+from distbb.errors import InputError
+from distbb.problem.arrays import Floats
+
+_MARKS = {"point": ".", "comma": ","}
+# Where M cannot be a thousands separator, or the other character O must be one.
+_PROOF = r"[M]\d{1,2}([^\d.,]|$)|[M]\d{4}|(^|[^\d.,])0?[M]\d|\d{4}[M]\d|[M]\d+[eE%]|[O ']\d{3}[M]|[O]\d{3}[O]"
+_PROOFS = {".": _PROOF.replace("M", ".").replace("O", ","), ",": _PROOF.replace("M", ",").replace("O", ".")}
+
+
+class Numbers(NamedTuple):
+    values: Floats  # rows by columns, NaN where missing
+    in_percent: list[bool]  # the column had percent signs, and has been divided by 100
+
+
+def read_numbers(table: Table, columns: Sequence[int], decimal: str) -> Numbers:
+    mark = _MARKS.get(decimal) or _decimal_mark(table, columns)
+    values = np.empty((len(table.rows), len(columns)), order="F")
+    in_percent = [False] * len(columns)
+    for place, column in enumerate(columns):
+        clean = _clean_numbers(table, column, mark)
+        values[:, place], in_percent[place] = _typed_numbers(table, column, mark) if clean is None else (clean, False)
+        if (infinite := np.flatnonzero(np.abs(values[:, place]) > 1e100)).size:
+            raise InputError(
+                f"{table.place(infinite[0], column)}: the value is infinite. Correct it or leave it empty."
+            )
+    return Numbers(values, in_percent)
+
+
+def _body(table: Table, column: int) -> pa.ChunkedArray:
+    return table.columns[column][table.rows[0] : table.rows[-1] + 1]
+
+
+def _any_match(cells: pa.ChunkedArray, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
+
+
+def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
+    """The first cell that proves a mark settles it; a cell with the other mark is then refused."""
+    texts = [column for column in columns if not is_numeric(table.columns[column])]
+    for length in (50, len(table.columns[0])):
+        for column in texts:
+            for mark, proof in _PROOFS.items():
+                if _any_match(_body(table, column)[:length], proof):
+                    return mark
+    commas = [column for column in texts if _any_match(_body(table, column), r"\d,\d")]
+    points = [column for column in texts if _any_match(_body(table, column), r"\d\.\d")]
+    if not commas and (table.usual_decimal or not any(_any_match(_body(table, j), r"^-?\d+$") for j in points)):
+        return "."
+    column = (commas or points)[0]
+    row, cell = next((row, cell) for row, cell in enumerate(table.texts(column)) if "," in cell or "." in cell)
+    raise InputError(
+        f"{table.place(row, column)}: {cell!r} could have a decimal mark or a thousands separator. "
+        "Pass --decimal point or --decimal comma."
+    )
+
+
+def _clean_numbers(table: Table, column: int, mark: str) -> Floats | None:
+    cells = _body(table, column)
+    if mark == "," and not is_numeric(cells):
+        cells = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
+    with suppress(pa.ArrowInvalid):
+        return as_floats(cells)[table.rows - table.rows[0]]
+    return None
+
+
+def _typed_numbers(table: Table, column: int, mark: str) -> tuple[Floats, bool]:
+    cells, codes = table.coded(column)
+    numbers = [_quick_number(cell, mark) for cell in cells]
+
+    def refusal(code: int, reason: str) -> InputError:
+        return InputError(f"{table.place(int((codes == code).argmax()), column)}: {cells[code][:40]!r} {reason}")
+
+    if None in numbers:
+        code = numbers.index(None)
+        if parse_number(cells[code], "," if mark == "." else ".") is not None:
+            raise refusal(code, f"does not fit the decimal mark {mark!r}. Use one mark throughout, or pass --decimal.")
+        raise refusal(code, "is not a number. Correct it, or leave the cell empty.")
+    values = np.array(numbers, dtype=float)
+    signed = np.array(["%" in cell for cell in cells])
+    if signed.any() and (bare := np.flatnonzero(~signed & (np.abs(values) > 0))).size:
+        raise refusal(bare[0], "has no percent sign, but others in its column do. Write them all one way.")
+    return values[codes], bool(signed.any())
+
+
+def _quick_number(cell: str, mark: str) -> float | None:
+    if mark == "." and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    return parse_number(cell, mark)

@@ -1,0 +1,60 @@
+"""Any file or frame as a table. A file's content decides its format, not its name."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from distbb.data.files import as_utf8, read_bytes
+from distbb.data.journal import Journal
+from distbb.data.limits import MAX_CELLS, refuse_above
+from distbb.data.settings import Settings
+from distbb.data.tables.delimited import read_delimited
+from distbb.data.tables.excel import read_sheet
+from distbb.data.tables.frames import read_frame
+from distbb.data.tables.grid import Grid
+from distbb.data.tables.header import find_table
+from distbb.data.tables.table import Table
+from distbb.errors import InputError
+
+_PARQUET, _ARROW_FILE, _ARROW_STREAM, _ZIP = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff", b"PK\x03\x04"
+
+
+def read_table(source: Any, role: str, keys: Settings, journal: Journal, known: Collection[str] = ()) -> Table:
+    """`role` is the key that named the source. `known` lists the header words of a table of assets."""
+    if not isinstance(source, Path):
+        return read_frame(source, role)
+    cells = _read_file(source, role, keys, journal)
+    if isinstance(cells, Grid):
+        return find_table(cells, keys["header_row"], known, journal)
+    return read_frame(cells, str(source))
+
+
+def _read_file(path: Path, role: str, keys: Settings, journal: Journal) -> Grid | pa.Table:
+    content = read_bytes(path, journal)
+    if content.startswith((_PARQUET, _ARROW_FILE, _ARROW_STREAM)):
+        journal.unused(keys.given, ("sheet", "delimiter", "header_row"), path)
+        return _read_columnar(content, path)
+    if content.startswith(_ZIP):
+        journal.unused(keys.given, ("delimiter",), path)
+        return read_sheet(content, str(path), keys["sheet"], role, keys["decimal"])
+    journal.unused(keys.given, ("sheet",), path)
+    content = as_utf8(content, path, journal, keys["encoding"])
+    if content[:200].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b'{"', b"{\n", b"[{", b"[\n")):
+        raise InputError(f"{path} holds HTML, XML or JSON, not a table. Save the data as CSV, Parquet, Arrow or .xlsx.")
+    return read_delimited(content, str(path), keys["delimiter"])
+
+
+def _read_columnar(content: bytes, path: Path) -> pa.Table:
+    stream = pa.BufferReader(content)
+    try:
+        if not content.startswith(_PARQUET):
+            return (pa.ipc.open_file if content.startswith(_ARROW_FILE) else pa.ipc.open_stream)(stream).read_all()
+        from pyarrow.parquet import ParquetFile
+
+        file = ParquetFile(stream)
+        refuse_above(MAX_CELLS, file.metadata.num_rows * file.metadata.num_columns, "cells", path)
+        return file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} is damaged or cut short ({error!s:.100}). Download or export it again.") from None
