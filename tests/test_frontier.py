@@ -84,7 +84,7 @@ def test_sweep_over_the_number_of_assets():
 def test_a_limit_leaves_each_point_its_true_gap():
     keys = dict(benchmark="equal", max_assets=5, min_weight=0.05, returns=[-0.001, 0.0, 0.001], workers=0)
     returns = random_returns(5, 20)
-    proved, cut = distbb.frontier(returns, **keys), distbb.frontier(returns, node_limit=1, **keys)
+    proved, cut = distbb.frontier(returns, **keys), distbb.frontier(returns, node_limit=15, **keys)
     assert "node-limit" in [point.status for point in cut.points]
     for best, point in zip(proved.points, cut.points, strict=True):
         assert point.bound <= best.objective * (1 + 1e-9)

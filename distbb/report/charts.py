@@ -11,7 +11,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#2166ac", "#e08214", "#1b9e77", "#c039
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, GREY)
 _INK, _GRID = "#45515e", "#e6eaee"
 _WIDTH, _HEIGHT = 600, 340
-_LEFT, _RIGHT, _TOP, _BOTTOM = 78, _WIDTH - 18, 32, _HEIGHT - 44
+_LEFT, _RIGHT, _TOP, _BOTTOM = 92, _WIDTH - 18, 32, _HEIGHT - 44
 
 Style = Literal["line", "dashed", "steps", "dots", "rings", "line-dots"]
 

@@ -39,6 +39,10 @@ def section(title: str, note: str | None, *content: object, wide: bool = False) 
     return tag("section", tag("h2", title), explanation, *content, class_="wide" if wide else None)
 
 
+def column(*sections: Markup | None) -> Markup | None:
+    return tag("div", *sections, class_="column") if any(sections) else None
+
+
 def page(title: str, lead: str, figures: Iterable[tuple[str, str]], sections: Iterable[Markup | None]) -> str:
     style = Markup(files("distbb.report").joinpath("style.css").read_text(encoding="utf-8"))
     cards = tag("dl", *(tag("div", tag("dt", label), tag("dd", value)) for label, value in figures))

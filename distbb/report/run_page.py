@@ -7,7 +7,7 @@ from typing import Any
 from distbb.problem.result import Result, finite
 from distbb.report import charts, summary
 from distbb.report.charts import Series
-from distbb.report.markup import Markup, page, section, table, tag, warnings_section
+from distbb.report.markup import Markup, column, page, section, table, tag, warnings_section
 from distbb.report.text import counted, number, percent
 
 Event = dict[str, Any]  # a row of the trace
@@ -28,11 +28,12 @@ def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event
         lead = f"{portfolio['objective']}, {portfolio['risk']} · {held} · {lead}"
     sections = [
         warnings_section(result.warnings),
-        _positions(result, portfolio),
-        _convergence(events["progress"], events["incumbent"]),
-        _trades(result, portfolio),
-        _incumbents(events["incumbent"]),
-        _activity(events["work"]),
+        column(_positions(result, portfolio), _trades(result, portfolio)),
+        column(
+            _convergence(events["progress"], events["incumbent"]),
+            _activity(events["work"]),
+            _incumbents(events["incumbent"]),
+        ),
     ]
     return page(summary.verdict(result), lead, summary.figures(result), sections)
 

@@ -25,10 +25,10 @@ def number(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Two decimals, or more where those would hide a share that is not zero."""
+    """Two decimals, or more where those would hide a share of a millionth or above."""
     if share is None:
         return "none"
-    return f"{share:.2%}" if share == 0 or abs(share) >= 1e-3 else f"{100 * share:.2g}%"
+    return f"{100 * share:.2g}%" if 1e-6 <= abs(share) < 1e-3 else f"{share:z.2%}"
 
 
 def counted(count: int, noun: str) -> str:
