@@ -36,6 +36,9 @@ class AssetRows:
 
     def numbers(self, column: int, keys: Settings) -> Floats:
         values, (has_signs,) = read_numbers(self.table, [column], keys["decimal"])
+        for row in np.flatnonzero(np.isnan(values[:, 0])).tolist():
+            if (cell := self.table.keeping(slice(row, row + 1)).head(column)[0]).startswith("#"):
+                raise InputError(f"{self.table.place(row, column)} holds the error {cell}. Correct it, or empty it.")
         is_percent = "%" in self.table.header[column] and not has_signs
         # A sheet that shows 5% under such a header holds 0.05.
         if is_percent and self.table.row_word == "row" and not (np.abs(values) > 1).any():
@@ -102,7 +105,8 @@ def _is_remark(table: Table, row: int, column: int, assets: Names) -> bool:
     if assets.find(name) is not None:
         return False
     is_total = row > 0 and any(words.word(cell) in words.SUMMARY for cell in (name, cells[0]))
-    return is_total or (sum(map(bool, cells)) <= 1 and not any(map(is_number, cells)))
+    is_units = row == 0 and not any(map(str.isalnum, name))
+    return is_total or ((is_units or sum(map(bool, cells)) <= 1) and not any(map(is_number, cells)))
 
 
 def _value_column(rows: AssetRows, known: Sequence[str]) -> int:

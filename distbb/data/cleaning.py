@@ -31,10 +31,11 @@ def market_from_history(history: History, keys: Settings, journal: Journal) -> M
         history = _returns_from_prices(history)
     _warn_of_odd_series(history, journal)
     market = _market(_logarithmic(history) if keys["log_returns"] else history)
+    span = f"from {history.labels[0]} to {history.labels[-1]}"
     journal.note(
         f"{history.source}: {kind} of {counted(len(market.names), 'asset')}"
         f"{'' if market.index is None else ' and an index'}; {len(history.labels):,} returns "
-        f"{'' if market.probabilities is None else 'with probabilities '}from {history.labels[0]} to {history.labels[-1]}."
+        f"{'' if market.probabilities is None else 'with probabilities '}{span}."
     )
     return market
 
@@ -99,13 +100,12 @@ def _warn_of_odd_series(history: History, journal: Journal) -> None:
             "If it is stale, leave it out with --exclude."
         )
     for extremes, limit, verb in ((highest, _ABSURD_GAIN, "gain"), (lowest, _ABSURD_LOSS, "loss")):
-        columns = np.flatnonzero(extremes / limit > 1)
-        columns = columns[np.argsort(-np.abs(extremes[columns]), kind="stable")]
+        columns = np.argsort(-extremes / limit, kind="stable")[: np.count_nonzero(extremes / limit > 1)].tolist()
         cells = [f"{history.cell(int((returns[:, j] / limit).argmax()), j)} ({extremes[j]:+,.0%})" for j in columns]
         if cells:
             journal.warn(
                 f"{history.source}: a {verb} of over {abs(limit):.0%} in one period, in "
-                f"{counted(len(cells), 'asset')}: {listing(cells)}. Check for splits and typing errors, or use --exclude."
+                f"{counted(len(cells), 'asset')}: {listing(cells)}. Look for splits and typos, or use --exclude."
             )
 
 

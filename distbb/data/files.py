@@ -97,7 +97,7 @@ def _decoded(content: bytes, encoding: str, path: Path) -> str:
     except LookupError:
         raise InputError(f"encoding {encoding!r} is unknown. Try cp1252, cp1251, shift_jis or gbk.") from None
     except UnicodeError:
-        raise InputError(f"{path} is not valid {encoding}. Name its encoding with --encoding.") from None
+        raise InputError(f"{path} is not valid {encoding}. Save it as UTF-8, or pass --encoding.") from None
 
 
 def _from_code_page(content: bytes, path: Path, journal: Journal, encoding: str | None) -> str:
@@ -105,4 +105,5 @@ def _from_code_page(content: bytes, path: Path, journal: Journal, encoding: str 
     text = _decoded(content, encoding or "cp1252", path)
     if encoding is None and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
         journal.warn(f"{path} is not UTF-8, and was read as cp1252. If {word[0]!r} looks wrong, pass --encoding.")
+        journal.doubts.append(journal.warnings[-1])
     return text

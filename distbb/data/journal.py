@@ -11,6 +11,7 @@ class Journal:
     notes: list[str] = field(default_factory=list)  # what was understood
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)  # every file that was read
+    doubts: list[str] = field(default_factory=list)  # warnings that may explain a later error
 
     def note(self, text: str) -> None:
         self.notes.append(text)

@@ -14,10 +14,10 @@ from distbb.data.market import numbered_names
 from distbb.data.names import check_distinct, excluded_names
 from distbb.data.settings import Settings
 from distbb.data.tables import words
-from distbb.data.tables.cells import is_whole
+from distbb.data.tables.cells import is_missing, is_number, is_whole
 from distbb.data.tables.dates import is_date, parse_dates
 from distbb.data.tables.numbers import read_numbers
-from distbb.data.tables.table import Table
+from distbb.data.tables.table import Table, is_numeric
 from distbb.data.timeline import (
     Timeline,
     dated_timeline,
@@ -53,19 +53,21 @@ def _detect_layout(table: Table, label: int | None) -> str:
     names = table.header[1:][-5:]
     if names and all(map(is_date, names)):
         return "transposed"
-    if label is None or table.fields:
-        return "wide"
-    if table.words[label] in words.ASSET and not is_date(table.head(label, 1)[0]):
+    corner = "" if label is None and table.words[0] != "asset" else table.words[label or 0]
+    is_by_asset = corner in words.ASSET or (
+        table.find(("mean", "expectedreturn")) is not None and corner not in words.PERIOD
+    )
+    if is_by_asset and not is_date(table.head(label or 0, 1)[0]):
         raise InputError(
             f"{table.source} has a row per asset, but is neither a covariance matrix, whose columns name the same "
             "assets, nor a factor model, which has a column specific_variance. If its columns are periods, pass "
             "--layout transposed."
         )
-    ticker = _ticker_column(table, label)
-    if ticker is None:
+    if label is None or table.fields:
         return "wide"
-    has_field = table.find(words.FIELD) is not None and table.words[ticker] in words.ASSET
-    return "long" if has_field or 1.5 * len(table.coded(label)[0]) <= len(table.rows) else "wide"
+    is_named_so = table.find(words.FIELD) is not None and table.find(("ticker", "symbol", "asset")) is not None
+    repeats_dates = 1.5 * len(table.coded(label)[0]) <= len(table.rows)
+    return "long" if (is_named_so or repeats_dates) and _ticker_column(table, label) is not None else "wide"
 
 
 def _ticker_column(table: Table, label: int) -> int | None:
@@ -73,10 +75,13 @@ def _ticker_column(table: Table, label: int) -> int | None:
     if named is not None and named != label:
         return named
     others = [column for column in range(min(len(table.columns), 20)) if column != label]
-    text = next((column for column in others if table.is_text(column)), None)
-    if text is None and len(others) == len(table.columns) - 1 == 2 and all(map(is_whole, table.head(others[0]))):
+    textual = [column for column in others if not is_numeric(table.columns[column])]
+    worded = next(
+        (j for j in textual if not all(is_number(cell) or is_missing(cell) for cell in table.coded(j)[0])), None
+    )
+    if worded is None and len(others) == 2 and all(map(is_whole, table.head(others[0]))):
         return others[0]
-    return text
+    return worded
 
 
 def _read_wide(table: Table, label: int | None, keys: Settings, journal: Journal) -> History:

@@ -14,6 +14,7 @@ from distbb.data.settings import Settings, gather_settings
 from distbb.data.sources import read_asset_values, read_market, read_weights
 from distbb.data.values import source_of
 from distbb.data.views import build_views
+from distbb.errors import InputError
 from distbb.problem.arrays import Floats
 from distbb.problem.problem import Problem
 
@@ -39,6 +40,15 @@ def load_problem(data: Any, **keys: Any) -> Problem:
 def load(data: Any, **keys: Any) -> Loaded:
     """As `load_problem`, and also say what was read and understood."""
     journal = Journal()
+    try:
+        return _load(data, keys, journal)
+    except InputError as error:
+        if journal.doubts and "--encoding" not in str(error) and not str(error).isascii():
+            raise InputError(f"{error} {journal.doubts[-1]}") from None
+        raise
+
+
+def _load(data: Any, keys: dict[str, Any], journal: Journal) -> Loaded:
     settings = gather_settings(data, keys, journal)
     check_keys(settings, journal)
     market = read_market(settings.data, settings, journal)
@@ -52,7 +62,7 @@ def load(data: Any, **keys: Any) -> Loaded:
 
 
 def load_weights(source: Any, problem: Problem, role: str = "start") -> Floats:
-    """Weights for the problem's assets, from a file, a dict, a series, a frame or an array. `role` names them in errors."""
+    """Weights from a file, a dict, a series, a frame or an array. `role` names them in errors."""
     return read_weights(source_of(role, source, Path()), role, Market("the data", problem.names), Settings(), Journal())
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from distbb.data.journal import Journal, listing, suggestion
 from distbb.data.market import Market
+from distbb.data.names import Names
 from distbb.data.settings import Settings
 from distbb.errors import InputError
 from distbb.problem.arrays import Floats
@@ -50,13 +51,15 @@ def build_groups(table: dict[str, Any], keys: Settings) -> tuple[Group, ...]:
         return ()
     if "group" not in table:
         raise InputError("groups needs a column named group in asset_table. Add one.")
-    labels = np.array(table["group"], dtype=object)
+    limited = Names(list(keys["groups"]))
+    places = np.array([-1 if (place := limited.find(label)) is None else place for label in table["group"]])
     known = sorted(set(table["group"]) - {""})
-    for name in keys["groups"]:
-        if name not in known:
+    for place, name in enumerate(keys["groups"]):
+        if place not in places:
             hint = suggestion(name, known) or f" Its groups are {listing(known, 12)}."
             raise InputError(f"groups.{name}: asset_table puts no asset of the data in that group.{hint}")
-    return tuple(Group(name, np.flatnonzero(labels == name), **limits) for name, limits in keys["groups"].items())
+    groups = enumerate(keys["groups"].items())
+    return tuple(Group(name, np.flatnonzero(places == place), **limits) for place, (name, limits) in groups)
 
 
 def check_lower_counts(problem: Problem, keys: Settings) -> None:

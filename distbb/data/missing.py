@@ -33,13 +33,13 @@ def complete_window(history: History, rows: range, policy: str, journal: Journal
             f"{window.source} lacks {counted(count, 'value')}, first {first}. Fill them, or pass {_CHOICES}."
         )
     if policy == "drop-periods":
-        return _drop_periods(_drop_assets(window, is_missing.all(axis=0), journal), journal)
+        return _drop_periods(_drop_assets(window, np.flatnonzero(is_missing.all(axis=0)).tolist(), journal), journal)
     values = window.values.copy(order="K")
     for column in np.flatnonzero(is_missing.any(axis=0) & ~is_missing.all(axis=0)):
         values[:, column] = _filled(history.values[:, column], history.kind, policy)[rows.start : rows.stop]
     is_dropped = np.isnan(values).any(axis=0)
     _report_filled(window, is_missing & ~is_dropped, journal)
-    return _drop_assets(replace(window, values=values), is_dropped, journal)
+    return _drop_assets(replace(window, values=values), np.flatnonzero(is_dropped).tolist(), journal)
 
 
 def _filled(series: Floats, kind: str, policy: str) -> Floats:
@@ -56,7 +56,8 @@ def _filled(series: Floats, kind: str, policy: str) -> Floats:
 
 def _report_filled(window: History, is_filled: np.ndarray, journal: Journal) -> None:
     if is_filled.any():
-        cells = [window.cell(int(is_filled[:, j].argmax()), j) for j in np.flatnonzero(is_filled.any(axis=0))]
+        columns = np.flatnonzero(is_filled.any(axis=0)).tolist()
+        cells = [window.cell(int(is_filled[:, column].argmax()), column) for column in columns]
         how = "the last known price" if window.kind == "prices" else "a return of zero"
         journal.warn(
             f"{window.source}: filled {counted(int(is_filled.sum()), 'missing value')} with {how}, starting with "
@@ -64,9 +65,8 @@ def _report_filled(window: History, is_filled: np.ndarray, journal: Journal) -> 
         )
 
 
-def _drop_assets(window: History, is_dropped: np.ndarray, journal: Journal) -> History:
-    columns = np.flatnonzero(is_dropped)
-    if len(columns) == 0:
+def _drop_assets(window: History, columns: list[int], journal: Journal) -> History:
+    if not columns:
         return window
     names = {window.names[column] for column in columns}
     gaps = [_gap(window, column) for column in columns]

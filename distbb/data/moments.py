@@ -33,23 +33,28 @@ def kind_of_moments(table: Table, keys: Settings) -> str | None:
         headers = Names(table.header)
         if 2 * sum(headers.find(name) is not None for name in table.texts(column) if name) > size:
             return "covariance"
-    columns = [j for j in range(width) if table.words[j] not in (*words.MEAN, *words.VOLATILITY)]
+        if table.has_header:
+            return None
+    columns = [j for j in range(width) if j != column and not _is_beside_matrix(table, j)]
     if len(columns) != size or any(table.is_text(j) for j in columns):
         return None
+    if keys["means"] is not None or table.find(("mean", "expectedreturn")) is not None:
+        return "covariance"
     corner = read_numbers(table.keeping(slice(10)), columns[:10], keys["decimal"]).values
-    return "covariance" if np.allclose(corner, corner.T, rtol=0.01, atol=0) and _is_bounded(corner) else None
+    return "covariance" if np.allclose(corner, corner.T, rtol=1e-4, atol=0) else None
 
 
-def _is_bounded(matrix: Floats) -> bool:
-    """No covariance is larger than the largest variance; a few alike prices may be symmetric by chance."""
-    return bool(np.abs(matrix).max() <= 1.01 * np.diag(matrix).max())
+def _is_beside_matrix(table: Table, column: int) -> bool:
+    return table.words[column] in (*words.MEAN, *words.VOLATILITY) and table.header[column] != "MU"  # a ticker
 
 
 def _name_column(table: Table) -> int | None:
     named = table.find(words.ASSET)
     if named is not None and (named == 0 or table.is_text(named)):
         return named
-    if table.is_text(0) or (not table.header[0] and table.has_header):
+    if table.has_header and (not table.header[0] or set(table.head(0)) <= set(table.header)):
+        return 0
+    if table.is_text(0):
         return 0
     last = len(table.columns) - 1
     return last if table.is_text(last) else None
@@ -79,7 +84,7 @@ def _square(table: Table, keys: Settings) -> tuple[list[str], Floats, list[int]]
             raise InputError(f"{table.source} has a row for {names[found.index(None)]} but no column. Add it.")
         columns = [column for column in found if column is not None]
     else:
-        columns = [j for j in others if table.words[j] not in (*words.MEAN, *words.VOLATILITY)]
+        columns = [j for j in others if not _is_beside_matrix(table, j)]
         names = [table.header[j] for j in columns] if label is None else table.texts(label)
         names = names if any(names) else list(numbered_names(len(columns)))
         check_distinct(names, table.source)
@@ -136,6 +141,7 @@ def _split_off_mean_row(table: Table) -> tuple[Table, Table | None]:
 
 def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
     label, mean_column = _name_column(table), table.find_once(words.MEAN)
+    table = table if label is None else _without_total(table, label, keys, journal)
     names = tuple(numbered_names(len(table.rows)) if label is None else table.texts(label))
     refuse_above(MAX_ASSETS, len(names), "assets", table.source)
     check_distinct(names, table.source)
@@ -158,6 +164,22 @@ def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
     )
     mean = None if mean_column is None else _complete(table, [mean_column], keys)[:, 0]
     return Market(table.source, names, mean=mean, covariance=Covariance.from_loadings(loadings, specific))
+
+
+def _without_total(table: Table, label: int, keys: Settings, journal: Journal) -> Table:
+    """TOTAL may be an asset, so the row must also add up the others, or average them."""
+    last = table.keeping(slice(-1, None))
+    if len(table.rows) < 3 or words.word(last.head(label)[0]) not in words.SUMMARY:
+        return table
+    columns = [j for j in range(len(table.columns)) if j != label and not table.is_text(j)]
+    values = read_numbers(table, columns, keys["decimal"]).values
+    stated, others = values[-1], values[:-1]
+    if not any(
+        np.isclose(stated, summary, rtol=0.01)[~np.isnan(stated)].all() for summary in (others.sum(0), others.mean(0))
+    ):
+        return table
+    journal.warn(f"{last.place(0)} sums up the others, and was left out.")
+    return table.keeping(slice(-1))
 
 
 def _specific_variances(table: Table, market: Market, keys: Settings, journal: Journal) -> Floats:

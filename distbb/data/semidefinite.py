@@ -16,7 +16,7 @@ def semidefinite(matrix: Floats, names: Sequence[str], source: str, journal: Jou
     """The matrix, symmetric and positive semidefinite. Judged as correlations, so units do not matter."""
     variances = np.diag(matrix)
     if (variances < 0).any():
-        culprits = listing([names[i] for i in np.flatnonzero(variances < 0)])
+        culprits = listing([names[i] for i in np.flatnonzero(variances < 0).tolist()])
         raise InputError(f"{source} gives {culprits} a negative variance. Correct the diagonal.")
     deviations = np.sqrt(np.where(variances > 0, variances, variances.max() * _NOISE or 1.0))
     scale = np.outer(deviations, deviations)
@@ -44,7 +44,7 @@ def semidefinite(matrix: Floats, names: Sequence[str], source: str, journal: Jou
 
 def _symmetric(matrix: Floats, scale: Floats, names: Sequence[str], source: str, journal: Journal) -> Floats:
     mismatch = np.abs(matrix - matrix.T) / scale
-    i, j = np.unravel_index(mismatch.argmax(), mismatch.shape)
+    i, j = divmod(int(mismatch.argmax()), len(matrix))
     where = f"{names[i]}, {names[j]} is {matrix[i, j]:g} but {names[j]}, {names[i]} is {matrix[j, i]:g}"
     if mismatch[i, j] > ROUNDING:
         raise InputError(f"{source} is not symmetric: {where}. Correct one of them.")

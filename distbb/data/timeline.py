@@ -88,7 +88,7 @@ def read_timeline(table: Table, column: int | None, date_order: str, journal: Jo
     if None in dates:
         code = dates.index(None)
         raise InputError(
-            f"{table.place(int((codes == code).argmax()), column)}: {cells[code][:40]!r} is not a date like the others. "
+            f"{table.place(int((codes == code).argmax()), column)}: {cells[code][:40]!r} is no date like the others. "
             "Correct it, or pass --date-order if the day and month are the other way round."
         )
     return dated_timeline([date for date in dates if date], codes)

@@ -52,6 +52,8 @@ def parse_number(cell: str, mark: str) -> float | None:
     text = _CURRENCY.sub("", unicodedata.normalize("NFKC", cell)).translate(_MINUS).strip()
     if text.startswith("(") and text.endswith(")"):  # accountants' negative
         text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     match = _GRAMMARS[mark].fullmatch(text) if len(text) < _LONGEST_NUMBER else None
     if match is None or not (match[2] or match[3]):
         return None

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection
-from itertools import accumulate
 
 import numpy as np
 
@@ -37,18 +36,20 @@ class _Head:
 
     def _usual_kind(self, place: int) -> str:
         rows = [cells for row, cells in self.cells.items() if self.grid.filled[row] > 1] or list(self.cells.values())
-        counts = Counter(_kind(cells[place]) for cells in rows)
+        counts = Counter(_kind(cells[place]) for cells in rows[len(rows) > 1 :])
         value = max(("number", "date"), key=counts.__getitem__)
-        return value if 3 * counts[value] >= max(counts["text"], 1) else "text"
+        return value if counts[value] and 3 * counts[value] >= counts["text"] else "text"
 
     def is_data(self, cells: list[str]) -> bool:
-        found = [_kind(cell) for cell, kind in zip(cells, self.kinds, strict=True) if kind == "number"]
-        numbers, others = found.count("number"), found.count("text") + found.count("date")
         if "date" in self.kinds:
-            return is_date(cells[self.kinds.index("date")]) and (numbers > 0 or not others)
-        if all(is_whole(cell) for cell in cells[1:] if cell) and self._is_corner(cells[0]):
-            return False  # tickers such as 7203
-        return numbers > others or (numbers == others > 0 and not is_whole(cells[-1]) and not self.has_label(cells))
+            return is_date(cells[self.kinds.index("date")])
+        values = [cell for cell, kind in zip(cells, self.kinds, strict=True) if kind == "number"]
+        numbers = [cell for cell in values if is_number(cell)]
+        if not all(map(is_whole, numbers)):
+            return True
+        # Whole numbers may be tickers, such as 7203.
+        has_words = any(_kind(cell) in ("text", "date") for cell in values)
+        return bool(numbers) and not has_words and not self._is_corner(cells[0])
 
     def _is_corner(self, cell: str) -> bool:
         if cell:
@@ -122,7 +123,7 @@ def _row_with_words(head: _Head, known: Collection[str]) -> int | None:
 def _detect_header(head: _Head) -> tuple[int | None, int | None, int]:
     """The rows of the names, of the price fields and of the first data."""
     start = head.first_data_row()
-    if start is None:
+    if start is None or (len(head.cells) == 1 and head.has_label(head.cells[start])):
         widest = max(head.cells, key=lambda row: head.grid.filled[row])
         return widest, None, widest + 1
     above = [row for row in head.cells if row < start][-4:]
@@ -135,10 +136,19 @@ def _detect_header(head: _Head) -> tuple[int | None, int | None, int]:
     if not candidates:
         return _numbered_header(head, start)
 
-    def merit(row: int) -> tuple[bool, int, int]:
-        return head.has_label(head.cells[row]), len(set(head.cells[row]) - {""}), row
+    def merit(row: int) -> tuple[bool, bool, int, int, int]:
+        distinct = set(head.cells[row]) - {""}
+        touches_data = bool(head.grid.filled[row:start].all())
+        return head.has_label(head.cells[row]), touches_data, len(distinct), -sum(map(is_number, distinct)), row
 
-    return max(candidates, key=merit), fields, start
+    names = max(candidates, key=merit)
+    # A row of units may follow the names. One with digits is flawed data, to be refused and not skipped.
+    flawed = (row for row in above if row > max(names, fields or 0) and _has_digits(head.cells[row][1:]))
+    return names, fields, next(flawed, start)
+
+
+def _has_digits(cells: list[str]) -> bool:
+    return any(letter.isdigit() for cell in cells for letter in cell)
 
 
 def _holds_fields(cells: list[str]) -> bool:
@@ -165,7 +175,13 @@ def _names(head: _Head, names_row: int | None, fields_row: int | None, start: in
     if names_row is None:
         return [""] * len(grid.columns), []
     names = grid.row(names_row)
-    if grid.ragged.get(names_row) == len(names) - 1 and not head.has_label(names[:1]):
+    count = grid.ragged.get(names_row, len(names))
+    if count > len(names):
+        raise InputError(
+            f"{grid.source}: the header on line {names_row + 1} has {count} cells, but the rows have {len(names)}. "
+            "Make them agree, or check --header-row."
+        )
+    if count == len(names) - 1 and grid.last_filled[-1] >= start and not head.has_label(names[:1]):
         names = ["", *names[:-1]]  # R and Fama-French text files leave out the corner
     if fields_row is None:
         return names, []
@@ -176,7 +192,9 @@ def _names(head: _Head, names_row: int | None, fields_row: int | None, start: in
 
 
 def _across_merged_cells(cells: list[str], has_data: list[bool]) -> list[str]:
-    spread = accumulate(["", *cells[1:]], lambda left, cell: cell or left)
+    spread = [""]
+    for cell in cells[1:]:
+        spread.append(cell or spread[-1])
     return [wide if used else cell for cell, wide, used in zip(cells, spread, has_data, strict=True)]
 
 
