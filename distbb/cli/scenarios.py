@@ -9,9 +9,11 @@ import typer
 from distbb.cli.flags import Input, Overwrite, Quiet, with_flags
 from distbb.cli.output import say
 from distbb.errors import InputError
+from distbb.problem.keys import KEYS
 from distbb.report.text import counted
 
 DEFAULT_COUNT = 100
+ESTIMATES = ("start", "end", "covariance", "factors", "means", "specific_variances", "factor_covariance")
 
 
 class Model(StrEnum):
@@ -19,7 +21,7 @@ class Model(StrEnum):
     BOOTSTRAP = "bootstrap"
 
 
-@with_flags(search=())
+@with_flags(search=(), keys=[name for name, key in KEYS.items() if key.section == "Input" or name in ESTIMATES])
 def scenarios(
     data: Input,
     out: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write: .csv or .parquet.")],

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from distbb.data.journal import Journal
 from distbb.data.load import Loaded, load, load_problem
 from distbb.data.settings import Settings, gather_settings
-from distbb.data.writing import PROBABILITY
+from distbb.data.tables.words import PROBABILITY, word
 from distbb.errors import InputError
 from distbb.problem.arrays import Floats
 from distbb.problem.covariance import Covariance
@@ -39,8 +39,8 @@ class ScenarioFile:
             self._check(returns, chances)
             sums += chances @ returns
             self.count, self._total = self.count + len(returns), self._total + float(chances.sum())
-        if probability is not None and abs(self._total - 1) > 1e-4:
-            raise InputError(f"The probabilities in {path} add up to {self._total:g}. They must add up to 1.")
+        if probability is not None and abs(self._total - 1) > 0.01:
+            raise InputError(f"The probabilities in {path} sum to {self._total:g}. Scale them to sum to 1.")
         self.mean = sums / self._total
 
     def batches(self) -> Iterator[tuple[Floats, Floats]]:
@@ -109,7 +109,7 @@ def load_streamed(data: Any, **keys: Any) -> tuple[Loaded, ScenarioFile | None]:
     head = _head_of_large_file(path)
     if head is None:
         return load(data, **keys), None
-    probability = next((name for name in head.schema.names if name.strip().lower() == PROBABILITY), None)
+    probability = next((name for name in head.schema.names if word(name) in PROBABILITY), None)
     table = pa.Table.from_batches([head]).drop_columns(probability or [])
     if obstacle := _obstacle(table, settings):
         loaded = load(data, **keys)

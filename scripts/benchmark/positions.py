@@ -44,6 +44,9 @@ class Positions:
         x = np.array([weight.value(values) for weight in self.weights]) / self.unit.value(values)
         held = np.array([total(side.flag for side in sides).value(values) > 0.5 for sides in self.sides])
         x = np.where(held & (np.abs(x) > DUST), x, 0.0)
+        invested = np.abs(x).sum() if self.problem.budget == "gross" else x.sum()
+        if not self.problem.has_cash and abs(invested - 1) < 100 * DUST:
+            x /= invested
         return np.where((np.abs(x - self.problem.holdings) < DUST) & (x != 0), self.problem.holdings, x)
 
     @cached_property

@@ -36,7 +36,7 @@ class Record:
     def gap(self) -> float | None:
         if not self.objective or self.bound is None:
             return None
-        return max(self.sense * (self.objective - self.bound), 0.0) / abs(self.objective)
+        return max(0.0, self.sense * (self.objective - self.bound)) / abs(self.objective)
 
     def covers(self, job: "Record") -> bool:
         """Running `job` would tell nothing new."""

@@ -19,7 +19,7 @@ GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1
 
 class _Child:
     def __init__(self, job: Record, case: Path, core: int) -> None:
-        self.job, self.core = job, core
+        self.job, self._core = job, core
         self._folder = tempfile.TemporaryDirectory(prefix="distbb-benchmark-")
         self.pipe, their_end = multiprocessing.Pipe(duplex=False)
         self._process = multiprocessing.get_context("fork").Process(target=self._work, args=(case, their_end))
@@ -30,7 +30,7 @@ class _Child:
     def _work(self, case: Path, pipe: Connection) -> None:
         os.setsid()  # Ctrl-C is for the parent: a run cut short must not be recorded
         if hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, {self.core})
+            os.sched_setaffinity(0, {self._core})
         pipe.send(run(self.job, case, Path(self._folder.name), lambda: pipe.send(None)))
 
     def poll(self) -> Record | None:

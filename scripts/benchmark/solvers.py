@@ -54,7 +54,7 @@ class Peer:
     package: str
     call: Callable[[peers.Order], peers.Answer]
     cones: bool = False
-    squares: bool = False
+    squares: bool = False  # write x'Qx as a sum of squares: more variables, but quicker wherever cuts approximate it
     linear_only: bool = False
 
     def warm_up(self) -> None:
@@ -65,7 +65,12 @@ class Peer:
             raise CannotStateError("not a linear model")
         formulation, path = Formulation(problem, self.cones, self.squares), folder / "model.lp"
         path.write_text("\n".join(formulation.model.lines()) + "\n")
-        answer = self.call(peers.Order(str(path), formulation.gap_for(job.tolerance), job.time_limit, on_start))
+        try:
+            answer = self.call(peers.Order(str(path), formulation.gap_for(job.tolerance), job.time_limit, on_start))
+        except peers.TooLargeError:
+            if not self.squares:
+                raise
+            return replace(self, squares=False).solve(problem, job, folder, on_start)
         x = None if answer.values is None else formulation.positions.read(answer.values | {"one": 1.0})
         bound = formulation.objective_from(answer.bound)
         ended = replace(job, status=answer.status, seconds=answer.seconds, nodes=answer.nodes)
@@ -90,7 +95,7 @@ _ABLATIONS = {
 _LOCAL = {"dca": Ours({"method": "dca"}), "dca-no-swap": Ours({"method": "dca", "without": frozenset(["swap"])})}
 _PEERS = {
     "cplex": Peer("cplex", peers.solve_with_cplex),
-    "cplex-cone": Peer("cplex", peers.solve_with_cplex, cones=True),
+    "cplex-cone": Peer("cplex", peers.solve_with_cplex, cones=True, squares=True),
     "scip": Peer("pyscipopt", peers.solve_with_scip, squares=True),
     "scip-cone": Peer("pyscipopt", peers.solve_with_scip, cones=True, squares=True),
     "highs": Peer("highspy", peers.solve_with_highs, linear_only=True),

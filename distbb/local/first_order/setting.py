@@ -20,8 +20,7 @@ class Setting:
         self.warnings: set[str] = set()
         returns = problem.views[0].returns
         self.returns = np.zeros((1, problem.size)) if returns is None else returns
-        equal = np.full(len(self.returns), 1 / len(self.returns))
-        self.chances = equal if problem.probabilities is None else problem.probabilities
+        self.chances = np.ones(1) if returns is None else scoring.chances(problem, len(returns))
         self.mean = self.chances @ self.returns if file is None else file.mean
         self.in_memory: Batches = lambda: [(self.returns, self.chances)]
 

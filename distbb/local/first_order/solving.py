@@ -43,7 +43,7 @@ def solve_first_order(
     else:
         status, point = _descend(setting, options, start, richest, progress)
         result = _checked_result(setting, status, [without_dust(setting.region, point), point])
-    warnings = (*problem.warnings, *idle_flags(options), *setting.warnings)
+    warnings = (*result.warnings, *idle_flags(options), *setting.warnings)
     seconds = time.perf_counter() - began
     return replace(result, solve_seconds=seconds, wall_seconds=seconds, engine=options.method, warnings=warnings)
 
