@@ -45,7 +45,7 @@ def submit(
         if options.out is not None:
             raise InputError("out: a job has no folder here; remove it, and use `distbb jobs result JOB --out DIR`")
         jobs = _jobs(address or options.address)
-        problem, _ = load_aloud(source, keys, Voice(display.announce, display.warn))
+        problem = load_aloud(source, keys, Voice(display.announce, display.warn))[0].problem
         refuse_unsupported(problem, options)
         job_id = jobs.submit(problem, options, source.name)
         display.announce(f"Sent as {job_id}. Follow it with `distbb jobs status {job_id}`.")

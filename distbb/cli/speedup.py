@@ -52,7 +52,7 @@ def speedup(
         keys, options = options_for(source, keys | search)
         if options.method not in ("bb", "bb-dca"):
             raise InputError(f"method: {options.method} runs on one core; speedup needs bb-dca or bb")
-        problem, _ = load_aloud(source, keys, Voice(display.announce, display.warn))
+        problem = load_aloud(source, keys, Voice(display.announce, display.warn))[0].problem
         refuse_unsupported(problem, options)
         if reason := plain_reason(problem):
             raise InfeasibleError(reason)

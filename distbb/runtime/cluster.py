@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from distbb.runtime.files import replacing
 from distbb.runtime.processes import end_session
 from distbb.runtime.ray_env import LOOPBACK, ensure_token, make_ray_folder, ray_environment, require_token
 
-START_SECONDS = 120.0
+START_SECONDS, STOP_SECONDS = 120.0, 3.0
 LOG_NAME = "node.log"
 _READY = "will now block"  # what `ray start --block` prints once the node is up
 
@@ -56,7 +57,7 @@ def start_head(host: str | None, port: int, jobs_port: int, cores: int) -> Node:
         _check_free(Address(ip, number), flag)
     ensure_token()
     flags = ["--head", f"--port={port}", "--include-dashboard=true", f"--dashboard-host={ip}"]
-    flags += [f"--dashboard-port={jobs_port}", "--ray-client-server-port=0", "--no-monitor"]
+    flags += [f"--dashboard-port={jobs_port}", "--no-monitor"]
     return _start(Node(str(Address(ip, port)), ip, jobs_port), cores, flags)
 
 
@@ -79,6 +80,11 @@ def our_nodes() -> list[Node]:
 
 
 def stop(node: Node) -> None:
+    if node.is_running:
+        os.kill(node.pid, signal.SIGTERM)
+        deadline = time.monotonic() + STOP_SECONDS
+        while node.is_running and time.monotonic() < deadline:
+            time.sleep(0.02)
     # While any process of its session lives, no new process can take its id.
     if node.is_running or not psutil.pid_exists(node.pid):
         end_session(node.pid)

@@ -23,7 +23,7 @@ HERE = 0  # the worker that is this process
 POLL_SECONDS = 0.05
 ROLL_CALL_SECONDS = 1.0
 LAST_REPLIES_SECONDS = 0.3  # loans end at the time limit; their replies are worth this wait
-LAST_RESORT_SECONDS = 0.3  # of search, when a run is stopped before any worker came
+LAST_RESORT_SECONDS = 0.5  # to find some portfolio, when a run is stopped before any worker came
 
 
 def remote_worker(problem: Problem, options: SearchOptions) -> SubtreeWorker:
@@ -102,8 +102,10 @@ class Driver:
             end = self._now() + LAST_REPLIES_SECONDS
             while len(coordinator.roster.idle) < len(coordinator.roster) and self._now() < end:
                 self._receive(POLL_SECONDS)
-        if not self._has_begun and not coordinator.roster and coordinator.incumbent.best is None:
-            self._search_here(LAST_RESORT_SECONDS)
+        if not self._has_begun and not coordinator.roster and not coordinator.is_out_of_nodes:
+            end = self._now() + LAST_RESORT_SECONDS
+            while coordinator.incumbent.best is None and not coordinator.is_exhausted and self._now() < end:
+                self._search_here(end - self._now())
 
     def _search_here(self, time_left: float) -> None:
         self._has_begun = True

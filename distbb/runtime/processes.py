@@ -1,10 +1,29 @@
 """Ends the processes that we started, and no others."""
 
+import ctypes
 import os
+import sys
 import time
 from contextlib import suppress
 
 import psutil
+
+_PR_SET_CHILD_SUBREAPER = 36
+
+
+def adopt_orphans() -> None:
+    """Become the parent of any descendant that loses its own, so that `end_own_session` leaves not even a zombie."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def end_own_session() -> None:
+    end_session(os.getpid())
+    deadline = time.monotonic() + 0.5  # a killed process can be collected only when its last thread has gone
+    with suppress(ChildProcessError):
+        while time.monotonic() < deadline:
+            if os.waitpid(-1, os.WNOHANG)[0] == 0:
+                time.sleep(0.005)
 
 
 def end_session(leader: int, seconds: float = 5.0) -> None:

@@ -26,6 +26,7 @@ from distbb.runtime.processes import end_session
 from distbb.runtime.ray_env import find_token, make_ray_folder, private_environment, ray_environment
 from distbb.runtime.staffing import count_cores
 
+LEAVE_SECONDS = 0.7  # for the relay to clear up after itself, before we do it
 MOST_EVENTS = 8  # at a time, so that the first to reply need not wait for a long queue to be read
 
 
@@ -95,6 +96,8 @@ class RayFleet:
         if self._link is not None:
             self._link.close()
         if self._process is not None:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(LEAVE_SECONDS)
             end_session(self._process.pid)
             self._process.wait()
         if self._thread is not None:

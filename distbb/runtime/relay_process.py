@@ -11,13 +11,14 @@ from multiprocessing.connection import Connection
 from typing import NoReturn
 
 from distbb.runtime.fleet import Failed
-from distbb.runtime.processes import end_session
+from distbb.runtime.processes import adopt_orphans, end_own_session
 
 JOIN_SECONDS = 25.0  # Ray retries for minutes when the port is not Ray's
 
 
 def main() -> None:
     descriptor, folder, address, detail = sys.argv[1:]
+    adopt_orphans()
     link = Connection(int(descriptor))
     os.set_inheritable(link.fileno(), False)
     is_connected = threading.Event()
@@ -82,6 +83,6 @@ def _fail(link: Connection, folder: str, message: str) -> NoReturn:
 
 
 def _leave(folder: str) -> NoReturn:
-    end_session(os.getpid())
+    end_own_session()
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)

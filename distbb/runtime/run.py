@@ -8,7 +8,7 @@ from dataclasses import replace
 from distbb import engines
 from distbb.errors import ClusterError
 from distbb.problem.arrays import Floats
-from distbb.problem.infeasibility import plain_reason
+from distbb.problem.infeasibility import plain_reason, searched_reason
 from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Problem
 from distbb.problem.result import Result, Status, build_result
@@ -115,7 +115,7 @@ def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, 
     if coordinator.is_proved:
         status = Status.OPTIMAL
     elif bound == math.inf:
-        status, message = Status.INFEASIBLE, "the search proved that no portfolio meets all the rules together"
+        status, message = Status.INFEASIBLE, searched_reason(begun.problem)
     elif limit is None:
         status, warnings = Status.LOCAL, [*warnings, UNSOLVED]
     else:

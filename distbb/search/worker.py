@@ -6,6 +6,7 @@ from collections.abc import Callable
 from distbb.search.bundle import bundle_up, unpack
 from distbb.search.explorer import Explorer
 from distbb.search.messages import Loan, News, Reply
+from distbb.tree.incumbent import Portfolio
 
 
 class SubtreeWorker:
@@ -35,12 +36,17 @@ class SubtreeWorker:
             bundles,
             done.closed_bound,
             done.nodes,
-            done.found,
+            done.found or self._unconfirmed(),
             dict(done.tally),
             done.tuning,
             seconds,
             setup_seconds,
         )
+
+    def _unconfirmed(self) -> list[Portfolio]:
+        """We prune with our best portfolio, and the reply that reported it may have been lost."""
+        best, known = self._explorer.incumbent.best, self._news.portfolio
+        return [best] if best is not None and (known is None or best.loss < known.loss) else []
 
     def _between_slices(self) -> bool:
         """A worker that finds a portfolio replies at once, so that the others can prune with it."""

@@ -1,0 +1,196 @@
+"""Real Ray: a cluster, its jobs, and its actors, nodes and drivers being killed."""
+
+import json
+import os
+import stat
+import subprocess
+import sys
+from pathlib import Path
+from queue import SimpleQueue
+
+import psutil
+import pytest
+
+from distbb.problem.result import Status
+from distbb.runtime import head_api
+from distbb.runtime.checkpoint import FILE_NAME, read_checkpoint
+from distbb.runtime.fanout import map_tasks
+from distbb.runtime.fleet import Answered, Joined, Lost
+from distbb.runtime.ray_env import ray_environment
+from distbb.runtime.ray_fleet import RayFleet
+from distbb.runtime.run import resume_search, run_search
+from tests.command import run, write_returns
+from tests.problems import random_returns
+from tests.runtime.cases import SMALL, options, tracking, tracking_optimum
+from tests.runtime.conftest import PATIENCE, descendants, eventually, free_port, have_ended, listening_addresses
+
+ROOT = Path(__file__).parents[2]
+ACTOR = "ray::Actor"
+
+
+class SabotagedFleet(RayFleet):
+    """Calls `sabotage` just before the loan that follows the root's."""
+
+    sabotage, lost = None, 0
+
+    def send(self, worker, request):
+        if self.sabotage and getattr(request, "number", 0) == 1:
+            self.sabotage()
+            self.sabotage = None
+        super().send(worker, request)
+
+    def poll(self, seconds):
+        events = super().poll(seconds)
+        self.lost += sum(isinstance(event, Lost) for event in events)
+        return events
+
+
+@pytest.fixture(scope="module")
+def shared_fleet(cluster):
+    with SabotagedFleet(cluster.address) as fleet:
+        yield fleet
+
+
+def assert_optimal(result):
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(tracking_optimum(*SMALL), rel=1e-4)
+
+
+def kill(processes):
+    assert processes
+    for process in processes:
+        process.kill()
+
+
+def test_the_cluster_listens_on_loopback_and_wants_its_token(cluster, monkeypatch, tmp_path):
+    assert run("cluster", "status", "--json").json()["cores"] == 2
+    assert listening_addresses(descendants(cluster.head) + descendants(cluster.member)) == {"127.0.0.1"}
+    assert stat.S_IMODE(os.stat(os.environ["RAY_AUTH_TOKEN_PATH"]).st_mode) == 0o600
+    assert "already up" in run("cluster", "up").err
+    data = write_returns(tmp_path / "returns.csv", random_returns(0, 5))
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "wrong")
+    for command in (("jobs", "list"), ("solve", data, "--engine", "highs")):
+        refused = run(*command, "--address", cluster.address)
+        assert refused.code == 1 and "refused our token" in refused.err
+    monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
+    assert "refused our token" in run("jobs", "list").err
+
+
+def test_a_wrong_address_or_version_is_a_clear_error(cluster, monkeypatch, tmp_path):
+    data = write_returns(tmp_path / "returns.csv", random_returns(0, 5))
+    closed = f"127.0.0.1:{free_port()}"
+    for command in (("submit", data), ("solve", data, "--engine", "highs"), ("cluster", "status"), ("cluster", "join")):
+        outcome = run(*command, "--address", closed)
+        assert outcome.code == 1 and f"cannot reach a cluster at {closed}" in outcome.err
+    assert "Jobs API" in run("jobs", "list", "--address", f"http://{cluster.address}").err
+    assert run("jobs", "status", "no/such").code == 2
+    monkeypatch.setattr(head_api, "version", lambda _: "2.0.0")
+    assert "version mismatch" in run("submit", data).err
+
+
+def test_a_job_shares_the_cluster_and_gives_its_best_when_stopped(cluster, tmp_path):
+    data = write_returns(tmp_path / "returns.csv", random_returns(2, 60, 70))
+    job = run("submit", data, "--benchmark", "equal", "--max-assets", 20, "--engine", "highs").out.strip()
+    data.unlink()
+
+    def is_running_on(workers):
+        status = run("jobs", "status", job, "--json").json()
+        assert status["state"] in ("pending", "running"), status
+        return status["workers"] == workers and status["gap"]
+
+    eventually(lambda: is_running_on(2))
+    assert "still running" in run("jobs", "result", job).err
+    with RayFleet(cluster.address) as fleet:
+        result = run_search(tracking(*SMALL), options(workers="auto", address=cluster.address), fleet=fleet)
+        assert_optimal(result)
+        assert result.workers == 1
+        eventually(lambda: is_running_on(1))
+    assert run("jobs", "stop", job, "--json").json()["state"] == "stopped"
+    result = run("jobs", "result", job, "--json", "--out", tmp_path / "run").json()
+    assert result["status"] == "interrupted" and 0 < len(result["weights"]) <= 20 and result["gap"] > 0
+    assert json.loads((tmp_path / "run" / "result.json").read_text()) == result
+    assert "gap" in run("jobs", "logs", job).out and job in run("jobs", "list").out
+
+
+def test_a_ray_that_the_caller_started_is_used_and_left_running(cluster):
+    program = f"""
+import ray
+from distbb.runtime.run import run_search
+from tests.runtime.cases import SMALL, options, tracking
+ray.init({cluster.address!r})
+result = run_search(tracking(*SMALL), options(workers=1, node_limit=5))
+assert (result.workers, result.nodes, ray.get(ray.put(7))) == (1, 5, 7)
+"""
+    subprocess.run([sys.executable, "-c", program], env=ray_environment(), cwd=ROOT, check=True, timeout=PATIENCE)
+
+
+class Listener:
+    """Busy until it hears news."""
+
+    def __init__(self):
+        self.news = SimpleQueue()
+
+    def answer(self, request):
+        Path(request).touch()
+        return self.news.get(timeout=PATIENCE)
+
+    def hear(self, news):
+        self.news.put(news)
+
+
+def test_news_reaches_an_actor_while_it_is_busy(shared_fleet, tmp_path):
+    def next_event(kind):
+        return eventually(lambda: [event for event in shared_fleet.poll(0.2) if isinstance(event, kind)])[0]
+
+    shared_fleet.hire(Listener, 1)
+    worker = next_event(Joined).worker
+    shared_fleet.send(worker, tmp_path / "busy")
+    eventually((tmp_path / "busy").exists)
+    shared_fleet.publish("a better portfolio")
+    shared_fleet.interrupt([worker])
+    assert next_event(Answered).answer == "a better portfolio"
+
+
+def test_tasks_run_on_actors(shared_fleet):
+    assert dict(map_tasks(abs, [-1, -2, -3], options(workers=2), fleet=shared_fleet)) == {0: 1, 1: 2, 2: 3}
+
+
+def test_a_killed_driver_is_resumed_on_other_workers(cluster, shared_fleet, tmp_path):
+    program = f"""
+import pathlib
+from distbb.runtime.run import run_search
+from tests.runtime.cases import SMALL, options, tracking
+from tests.runtime.test_cluster import FrozenFleet
+chosen = options(workers=1, out=pathlib.Path({str(tmp_path)!r}), checkpoint_seconds=1e-9, method="bb")
+run_search(tracking(*SMALL), chosen, fleet=FrozenFleet({cluster.address!r}))
+"""
+    with subprocess.Popen([sys.executable, "-c", program], cwd=ROOT) as driver:
+        try:
+            eventually(lambda: (tmp_path / FILE_NAME).exists() and read_checkpoint(tmp_path).state.nodes)
+            helpers = descendants(psutil.Process(driver.pid))
+        finally:
+            driver.kill()
+    eventually(lambda: have_ended(helpers))
+    assert_optimal(resume_search(read_checkpoint(tmp_path), options(workers=2, out=tmp_path), fleet=shared_fleet))
+
+
+class FrozenFleet(RayFleet):
+    """Delivers the first loan only, so that the driver is killed with work out on loan."""
+
+    def send(self, worker, request):
+        if request.number == 0:
+            super().send(worker, request)
+
+
+def test_killed_actors_are_replaced(cluster, shared_fleet):
+    shared_fleet.lost = 0
+    shared_fleet.sabotage = lambda: kill(descendants(cluster.head, ACTOR) + descendants(cluster.member, ACTOR))
+    assert_optimal(run_search(tracking(*SMALL), options(workers=2), fleet=shared_fleet))
+    assert shared_fleet.lost > 0
+
+
+def test_the_work_of_a_killed_node_is_done_again(cluster, shared_fleet):
+    shared_fleet.lost = 0
+    shared_fleet.sabotage = lambda: kill([cluster.member, *descendants(cluster.member)])
+    assert_optimal(run_search(tracking(*SMALL), options(workers=2), fleet=shared_fleet))
+    assert shared_fleet.sabotage is None
+    eventually(lambda: run("cluster", "status", "--json").json()["cores"] == 1)

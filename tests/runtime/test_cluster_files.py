@@ -1,0 +1,43 @@
+"""What can be checked of cluster/ without Docker, Kubernetes, Slurm or other hosts."""
+
+import json
+import re
+import subprocess
+from importlib.metadata import distribution, version
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from distbb.runtime.ray_env import private_environment
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_launcher_file_fits_the_schema_of_ray():
+    schema = json.loads(distribution("ray").locate_file("ray/autoscaler/ray-schema.json").read_text())
+    config = yaml.safe_load((ROOT / "cluster/hosts.yaml").read_text())
+    jsonschema.validate(config, schema)
+    assert config["max_workers"] == len(config["provider"]["worker_ips"])
+
+
+def test_every_pod_has_the_token_and_the_pinned_versions():
+    spec = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]
+    assert f"ray=={spec['rayVersion']}" in (ROOT / "constraints.txt").read_text().split()
+    for group in (spec["headGroupSpec"], *spec["workerGroupSpecs"]):
+        (container,) = group["template"]["spec"]["containers"]
+        settings = {entry["name"]: entry.get("value") for entry in container["env"]}
+        assert container["image"] == f"distbb:{version('distbb')}" and settings.pop("RAY_AUTH_TOKEN") is None
+        assert {"RAY_AUTH_MODE", "http_proxy"} <= settings.keys()
+        assert settings == {name: private_environment()[name] for name in settings}
+
+
+def test_the_dockerfile_copies_what_exists():
+    copies = re.findall(r"^COPY (.+) \S+$", (ROOT / "cluster/Dockerfile").read_text(), re.MULTILINE)
+    assert copies and all((ROOT / name).exists() for line in copies for name in line.split())
+
+
+@pytest.mark.parametrize("script", ["cluster/slurm.sh", "scripts/lose_hosts.sh"])
+def test_the_scripts_parse(script):
+    assert subprocess.run(["bash", "-n", ROOT / script], check=False).returncode == 0

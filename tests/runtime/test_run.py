@@ -1,0 +1,170 @@
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+from distbb.errors import ClusterError, InputError
+from distbb.problem.result import Status
+from distbb.runtime import driver, staffing
+from distbb.runtime.fanout import map_tasks
+from distbb.runtime.fleet import Answered, Failed, Joined, Lost
+from distbb.runtime.message_costs import MessageCosts
+from distbb.runtime.run import run_search
+from distbb.runtime.speedup import simulate, summarise
+from distbb.search.explorer import Explorer
+from distbb.tree.engine import Dive
+from distbb.tree.incumbent import Incumbent
+from tests.problems import make_problem, random_returns
+from tests.runtime.cases import SMALL, endless, options, tracking, tracking_optimum
+
+EQUAL_20 = np.where(np.arange(60) < 20, 1 / 20, 0.0)
+
+
+class InlineFleet:
+    """One worker that answers in this process. `fate` may turn the answer to each request into another event."""
+
+    def __init__(self, fate=lambda answer: [answer], greeting=None):
+        self.hired, self._fate, self._events, self._greeting = False, fate, [], greeting
+
+    def hire(self, build_handler, workers):
+        self.hired, self._handler = True, build_handler()
+        self._events += [Joined(1)] if self._greeting is None else self._greeting
+
+    def send(self, worker, request):
+        self._events += self._fate(Answered(worker, self._handler.answer(request)))
+
+    def publish(self, news):
+        self._handler.hear(news)
+
+    def interrupt(self, workers):
+        pass
+
+    def poll(self, seconds):
+        events, self._events = self._events, []
+        return events
+
+
+def test_a_search_agrees_with_enumeration_and_leaves_a_true_trace(tmp_path):
+    seen, optimum = [], tracking_optimum(*SMALL)
+    result = run_search(tracking(*SMALL), options(out=tmp_path), progress=seen.append)
+    assert result.status == Status.OPTIMAL and result.objective == pytest.approx(optimum, rel=1e-4)
+    assert result.workers == 0 and result.dca["calls"] > 0 and seen[-1].nodes == result.nodes
+    rows = pq.read_table(tmp_path / "trace.parquet").to_pylist()
+    bounds = [row["bound"] for row in rows if row["bound"] is not None]
+    assert bounds == sorted(bounds) and bounds[-1] == result.bound <= optimum * (1 + 1e-9)
+    assert [row for row in rows if row["event"] == "incumbent"][-1]["objective"] == result.objective
+    assert sum(row["nodes"] for row in rows if row["event"] == "work") == result.nodes
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [({"node_limit": 3}, Status.NODE_LIMIT), ({"time_limit": 0.2}, Status.TIME_LIMIT)]
+)
+def test_a_limit_returns_the_best_portfolio_and_its_gap(limit, status):
+    with ThreadPoolExecutor() as threads:  # off the main thread, where no signal handler can be set
+        result = threads.submit(run_search, endless(), options(**limit), start=EQUAL_20).result()
+    assert result.status == status
+    assert result.gap == pytest.approx(1 - result.bound / result.objective) and result.gap > 1e-4
+
+
+def test_ctrl_c_stops_the_search_and_the_handler_is_put_back():
+    before = signal.getsignal(signal.SIGINT)
+    result = run_search(
+        endless(), options(), progress=lambda now: now.objective and os.kill(os.getpid(), signal.SIGINT)
+    )
+    assert result.status == Status.INTERRUPTED and result.weights
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_a_time_limit_is_not_spent_waiting_for_workers():
+    result = run_search(endless(), options(workers=2, time_limit=0.3), fleet=InlineFleet(greeting=[]))
+    assert result.status == Status.TIME_LIMIT and result.nodes > 0 and result.workers == 0
+
+
+def test_a_start_is_kept_only_if_it_is_feasible():
+    problem = endless()
+    brief = options(node_limit=1, method="bb")
+    assert run_search(problem, brief, start=EQUAL_20).weights
+    assert len(run_search(problem, brief, start=np.full(60, 1 / 60)).weights) <= 20
+
+
+@pytest.mark.parametrize(("closed_bound", "status"), [(0.0, Status.LOCAL), (np.inf, Status.INFEASIBLE)])
+def test_a_node_that_could_not_be_solved_proves_nothing(monkeypatch, closed_bound, status):
+    class GivesUp:
+        tuning = b""
+
+        def dive(self, *_):
+            return Dive([], closed_bound, 1)
+
+    problem = make_problem(random_returns(0, 3))
+    monkeypatch.setattr(driver, "build_explorer", lambda *_: Explorer(GivesUp(), None, Incumbent(problem, 1e-4)))
+    result = run_search(problem, options(), start=np.eye(3)[0] if status == Status.LOCAL else None)
+    assert result.status == status
+    assert status == Status.INFEASIBLE or (result.gap == 1 and "without a proof" in result.warnings[-1])
+
+
+def test_the_driver_rejects_a_portfolio_that_breaks_a_rule():
+    def forge(event):
+        found = [portfolio._replace(weights=np.full(16, 1 / 16)) for portfolio in event.answer.found]
+        return [event._replace(answer=event.answer._replace(found=found))]
+
+    result = run_search(tracking(*SMALL), options(workers=1), fleet=InlineFleet(forge))
+    assert result.status == Status.LOCAL and not result.weights
+
+
+def test_auto_starts_no_workers_for_a_short_search():
+    fleet = InlineFleet()
+    run_search(endless(), options(workers="auto", node_limit=1), fleet=fleet)
+    assert not fleet.hired
+
+
+@pytest.mark.parametrize("greeting", [None, [Failed("no Ray here")]])
+def test_auto_hands_over_to_workers_or_goes_on_without(monkeypatch, greeting):
+    monkeypatch.setattr(staffing, "RAY_START_SECONDS", 0.0)
+    monkeypatch.setattr(staffing, "count_cores", lambda: 2)
+    result = run_search(tracking(*SMALL), options(workers="auto"), fleet=InlineFleet(greeting=greeting))
+    assert result.objective == pytest.approx(tracking_optimum(*SMALL), rel=1e-4)
+    assert result.status == Status.OPTIMAL and result.workers == (greeting is None)
+    assert any("no Ray here" in warning for warning in result.warnings) == (greeting is not None)
+
+
+def test_a_deadly_subtree_ends_with_an_error_and_a_checkpoint(tmp_path):
+    fleet = InlineFleet(lambda event: [Lost(event.worker, "it crashed"), Joined(event.worker + 1)])
+    with pytest.raises(ClusterError, match=r"(?s)it crashed.*distbb resume"):
+        run_search(tracking(*SMALL), options(workers=1, out=tmp_path, node_limit=1), fleet=fleet)
+    assert (tmp_path / "checkpoint.arrow").exists()
+
+
+def test_two_searches_cannot_share_a_folder(tmp_path):
+    chosen = options(out=tmp_path, node_limit=1)
+    with pytest.raises(InputError, match="another search"):
+        run_search(endless(), chosen, progress=lambda _: run_search(endless(), chosen))
+
+
+def test_tasks_are_drawn_lazily_and_done_again_if_their_worker_dies():
+    answers, fates = {}, iter([[Lost(1, "it crashed"), Joined(2)]])
+    tasks = (-1 - len(answers) for _ in range(3))
+    fleet = InlineFleet(lambda event: next(fates, [event]))
+    for index, answer in map_tasks(abs, tasks, options(workers=1), fleet=fleet):
+        answers[index] = answer
+    assert answers == {0: 1, 1: 2, 2: 3}
+    with pytest.raises(TypeError):
+        list(map_tasks(abs, ["text"], options(workers=1), fleet=InlineFleet()))
+
+
+def test_simulated_workers_reach_the_optimum_and_pay_for_messages():
+    problem, chosen = tracking(*SMALL), options(method="bb")
+    slow_messages = MessageCosts(round_trip=2.0, coordinator=0.0, relay=0.0, worker=0.0)
+    cheap = [
+        simulate(problem, replace(chosen, workers=count), MessageCosts(1e-3, 1e-5, 5e-4, 2e-4)) for count in (1, 8)
+    ]
+    dear = simulate(problem, replace(chosen, workers=8), slow_messages)
+    for timing in (*cheap, dear):
+        assert timing.result.status == Status.OPTIMAL
+        assert timing.result.objective == pytest.approx(tracking_optimum(*SMALL), rel=1e-4)
+        assert timing.busy_seconds <= timing.workers * timing.result.solve_seconds
+    assert dear.result.solve_seconds > 2 * slow_messages.round_trip
+    assert [(row.kind, row.workers) for row in summarise(cheap)] == [("projected", 1), ("projected", 8)]

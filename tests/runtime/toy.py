@@ -1,0 +1,58 @@
+"""A tree whose leaves are known portfolios, so that every claim of the coordinator can be checked."""
+
+import math
+import struct
+
+import numpy as np
+
+from distbb.problem.scoring import loss
+from distbb.search.bundle import unpack
+from distbb.search.explorer import Explorer
+from distbb.search.worker import SubtreeWorker
+from distbb.tree.engine import Dive
+from distbb.tree.incumbent import Incumbent
+from distbb.tree.node import Node
+from tests.problems import make_problem, random_returns
+
+PROBLEM = make_problem(random_returns(0, 4))
+GAP = 1e-6
+
+
+class ToyEngine:
+    """A node is a range of leaves. With `feasible` off no leaf holds a portfolio, so nothing is ever pruned."""
+
+    name, tuning = "toy", b""
+
+    def __init__(self, seed, leaves, feasible=True):
+        self._rng = np.random.default_rng(seed)
+        self.weights = self._rng.dirichlet(np.ones(PROBLEM.size), leaves)
+        self.losses = [loss(PROBLEM, weights) for weights in self.weights]
+        self._feasible = feasible
+
+    def span(self, node):
+        return range(*struct.unpack("<II", node.code)) if node.code else range(len(self.losses))
+
+    def leaves_under(self, bundles):
+        return [leaf for node in unpack(bundles) for leaf in self.span(node)]
+
+    def adopt(self, tuning):
+        self.tuning = tuning
+
+    def dive(self, node, incumbent, seconds, max_nodes):
+        span = self.span(node)
+        if len(span) > 1:
+            cuts = (span.start, span[len(span) // 2], span.stop)
+            return Dive([self._node(*cuts[:2], node), self._node(*cuts[1:], node)], math.inf, 1)
+        if not self._feasible:
+            return Dive([], math.inf, 1)
+        incumbent.offer(self.weights[span.start], "tree")
+        return Dive([], self.losses[span.start], 1)
+
+    def worker(self):
+        return SubtreeWorker(lambda: Explorer(self, None, Incumbent(PROBLEM, GAP)))
+
+    def _node(self, start, stop, parent):
+        """Bounds are valid but loose, and tighter with depth."""
+        slack = self._rng.uniform(0.5, 1) * 0.8**parent.depth
+        bound = max(parent.bound, min(self.losses[start:stop]) * (1 - slack))
+        return Node(bound, parent.depth + 1, struct.pack("<II", start, stop))
