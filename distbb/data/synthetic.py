@@ -51,7 +51,7 @@ class Market:
     def prices(self, periods: int = 260) -> pa.Table:
         """A `date` column, then each asset's prices: one row more than `returns(periods)`, which they give."""
         first = np.round(_stream(self.seed, _PRICES).lognormal(4.0, 0.6, len(self.names)), 2)
-        return self._dated(np.cumprod(np.vstack([first, 1 + self._history(periods)]), axis=0))
+        return self._dated(np.cumprod(np.vstack([first, 1 + self._history(periods)]), axis=0, dtype=float))
 
     def scenarios(self, count: int) -> Iterator[pa.Table]:
         """Numbered, equally likely returns, in tables of a few megabytes."""

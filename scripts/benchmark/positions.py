@@ -60,7 +60,8 @@ class Positions:
         if p.objective == "revision":
             return self._self_financed_costs()
         proportional = self._proportional_costs(self.trades) if p.has_proportional_costs else ZERO
-        return proportional + total(self._step_fee(bought + sold) for bought, sold in p.step_costs and self.trades)
+        fees = total(self._step_fee(bought + sold) for bought, sold in self.trades) if p.step_costs else ZERO
+        return proportional + fees
 
     def _weight(self, i: int) -> Expression:
         p, model = self.problem, self.model

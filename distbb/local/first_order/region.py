@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq, linprog
 
+from distbb.errors import DistbbError
 from distbb.problem.arrays import Floats
 from distbb.problem.problem import Problem
 from distbb.problem.scoring import net_return
 
 TOLERANCE = 1e-11
 NEWTON_STEPS = 200
+_SOLVED, _INFEASIBLE = 0, 2
 DUST = 1e-5  # multiplicative steps never reach zero; a smaller position or trade is meant to be none
 
 
@@ -60,8 +62,13 @@ class Region:
         """The vertex of least cost, or None if the region is empty."""
         rows, limits = np.vstack([self.rows, -self.rows]), np.concatenate([self.highs, -self.lows])
         finite = np.isfinite(limits)
-        bounds = np.column_stack([np.zeros(len(self.caps)), self.caps])
-        return linprog(costs / (np.abs(costs).max() or 1), rows[finite], limits[finite], bounds=bounds).x
+        bounds, scaled = [(0.0, float(cap)) for cap in self.caps], costs / (np.abs(costs).max() or 1)
+        found = linprog(
+            scaled, rows[finite], limits[finite], bounds=bounds, options={"primal_feasibility_tolerance": 1e-9}
+        )
+        if found.status not in (_SOLVED, _INFEASIBLE):
+            raise DistbbError(f"HiGHS could not find a first portfolio: {found.message}")
+        return found.x
 
     def _budget(self, p: Problem) -> Row:
         left = 1 - self.base.sum()
@@ -80,14 +87,18 @@ class Region:
             rows.append(Row(np.ones(len(self.caps)), -np.inf, p.max_turnover - np.abs(self.base - p.holdings).sum()))
         for group in p.groups:
             members, held = np.isin(np.arange(p.size), group.members), self.base[group.members].sum()
-            rows.append(Row(self.pull_back(members * 1.0), group.min_weight - held, group.max_weight - held))
+            rows.append(Row(self.pull_back(members.astype(float)), group.min_weight - held, group.max_weight - held))
         return rows
 
 
 def _metric(problem: Problem) -> Floats:
     """One for ordinary assets. A wild one takes shorter steps, or it would set the step of all."""
     view = problem.views[0]
-    variances = view.covariances[0].variances() if problem.risk == "variance" else np.var(view.returns, axis=0)
+    variances = (
+        view.covariances[0].variances()
+        if view.returns is None or problem.risk == "variance"
+        else view.returns.var(axis=0)
+    )
     typical = problem.risk_scale if problem.risk in ("variance", "semivariance") else problem.risk_scale**2
     return np.maximum(1.0, variances / (20 * typical))
 
@@ -119,7 +130,7 @@ class Projection:
         return np.minimum(np.maximum(z, 0), self.region.caps)
 
     def _slopes(self, v: Floats) -> Floats:
-        return ((v > 0) & (v < self.region.caps)) * 1.0
+        return ((v > 0) & (v < self.region.caps)).astype(float)
 
     def _move_multipliers(self, z: Floats, v: Floats) -> bool:
         """One Newton step on the dual, with a line search. False once the multipliers are optimal."""
