@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from distbb.cli.progress import Display
+from distbb.cli.solve import DEMO_KEYS
 from distbb.problem.result import Progress, Result
 from distbb.report.text import printable, spreadsheet_text
 from distbb.runtime.files import sole_use
@@ -54,6 +55,13 @@ def test_table_shows_the_portfolio(data):
         assert [name, f"{weight:.2%}"] in [line.split() for line in shown.out.splitlines()]
     assert "Proved optimal" in shown.out
     assert (shown.code, shown.err) == (0, "")
+
+
+def test_the_demo_needs_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outcome = run("demo", "--workers", 0, "--time-limit", 1, "--json")
+    assert (outcome.code, len(outcome.json()["weights"])) == (0, DEMO_KEYS["max_assets"])
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_flags_override_the_problem_file(data):

@@ -56,6 +56,12 @@ def test_floors_are_proved_and_lie_above_the_unconstrained_frontier():
     assert len(traced.unconstrained[0].weights) > 3
 
 
+def test_ray_workers_trace_the_same_frontier():
+    here, there = (distbb.frontier(RETURNS, max_assets=3, points=6, workers=workers) for workers in (0, 2))
+    assert [point.risk for point in there.points] == pytest.approx([point.risk for point in here.points], rel=2e-4)
+    assert {point.status for point in (*there.points, *there.unconstrained)} == {"optimal"}
+
+
 def test_points_seed_each_other(monkeypatch):
     starts, solve = [], sweep.solve_problem
     monkeypatch.setattr(

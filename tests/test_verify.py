@@ -1,3 +1,4 @@
+import functools
 import json
 
 import pytest
@@ -18,6 +19,7 @@ def solved(request, tmp_path_factory):
         (folder / "result.json").write_text(result if isinstance(result, str) else json.dumps(result))
         return run("verify", *problem, folder / "result.json", *flags, "--json")
 
+    @functools.cache
     def solve(*flags):
         return run("solve", *problem, *flags, "--workers", 0, "--json").json()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from distbb.data.load import load_weights
 from distbb.problem.arrays import Floats
 from distbb.problem.problem import Problem
 from distbb.problem.result import Result
@@ -20,11 +21,9 @@ def weight_array(problem: Problem, weights: Mapping[str, float]) -> Floats:
 
 def initial_weights(problem: Problem, initial: Any) -> Floats:
     """From a result, a result file, a run folder, or any form that `holdings` takes."""
-    from distbb.data.load import load_weights
-
     if isinstance(initial, str | os.PathLike) and (Path(initial).is_dir() or Path(initial).suffix == ".json"):
         initial = read_result(Path(initial))
-    return load_weights(initial.weights if isinstance(initial, Result) else initial, problem)
+    return load_weights(initial.weights if isinstance(initial, Result) else initial, problem, "initial")
 
 
 def relative_gap(problem: Problem, loss: float, bound: float, tolerance: float) -> float:
