@@ -15,6 +15,7 @@ from distbb.data.tables import words
 from distbb.data.window import selected_rows
 from distbb.errors import InputError
 
+_SMALLEST_PRICE = 1e-30  # dividing by less would overflow the moments
 _ABSURD_GAIN, _ABSURD_LOSS = 1.0, -0.9  # in one period
 
 
@@ -58,7 +59,7 @@ def _index_name(history: History, keys: Settings, journal: Journal) -> str | Non
 
 def _returns_from_prices(history: History) -> History:
     prices = history.values
-    if (wrong := np.argwhere(prices <= 0)).size:
+    if (wrong := np.argwhere(prices < _SMALLEST_PRICE)).size:
         cells = [f"{history.cell(row, column)} ({prices[row, column]:g})" for row, column in wrong[:3]]
         raise InputError(
             f"{history.source} has {counted(len(wrong), 'price')} of zero or less, such as {listing(cells)}. Correct "

@@ -12,7 +12,7 @@ _ORDERED = (
     ("min_return", "target_return"),
     ("min_short", "max_short"),
 )
-_NEED_A_HISTORY = ("start", "end", "log_returns", "covariance", "risk", "index_column")
+_NEED_A_HISTORY = ("start", "end", "log_returns", "risk", "index_column")
 
 
 def check_keys(keys: Settings, journal: Journal) -> None:
@@ -59,7 +59,9 @@ def check_against_data(keys: Settings, market: Market) -> None:
     if market.returns is not None:
         return
     windows = [name for name in ("risk_scenarios", "return_scenarios") if isinstance(keys[name], int)]
-    for name in (*_NEED_A_HISTORY, *windows):
+    is_factor_model = market.covariance is not None and market.covariance.loadings is not None
+    fits_covariance = isinstance(keys["risk_scenarios"], tuple) or (is_factor_model and keys["covariance"] == "factor")
+    for name in (*_NEED_A_HISTORY, *windows, *(() if fits_covariance else ("covariance",))):
         if keys.changed(name):
             raise InputError(
                 f"{name} = {keys[name]} needs a history, and {market.source} holds only means and covariances. "

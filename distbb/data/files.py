@@ -6,6 +6,7 @@ import os
 import re
 from importlib import import_module
 from pathlib import Path
+from typing import IO, Any
 
 from distbb.data.journal import Journal, suggestion
 from distbb.data.limits import MAX_FILE_BYTES, refuse_above
@@ -37,11 +38,12 @@ def read_bytes(path: Path, journal: Journal) -> bytes:
     if not content:
         raise InputError(f"{path} is empty. Export it again.")
     journal.files.append(Path(os.path.abspath(path)))
-    packer = next((name for mark, name in _COMPRESSORS.items() if content.startswith(mark)), None)
+    packer = "zipfile" if path.suffix.lower() == ".zip" else None
+    packer = next((name for mark, name in _COMPRESSORS.items() if content.startswith(mark)), packer)
     return content if packer is None else _unpacked(content, packer, path)
 
 
-def _read_within_limit(stream: io.BufferedIOBase, path: Path) -> bytes:
+def _read_within_limit(stream: IO[bytes], path: Path) -> bytes:
     content = io.BytesIO()
     while piece := stream.read(_PIECE):
         refuse_above(MAX_FILE_BYTES, content.tell() + len(piece), "bytes", path)
@@ -50,13 +52,21 @@ def _read_within_limit(stream: io.BufferedIOBase, path: Path) -> bytes:
 
 
 def _unpacked(content: bytes, packer: str, path: Path) -> bytes:
+    library, packed = import_module(packer), io.BytesIO(content)
     try:
-        with import_module(packer).open(io.BytesIO(content)) as stream:
+        with _only_member(library.ZipFile(packed)) if packer == "zipfile" else library.open(packed) as stream:
             return _read_within_limit(stream, path)
     except InputError:
         raise
     except Exception as error:  # each packer has errors of its own
-        raise InputError(f"{path} cannot be unpacked: {error}. Download or export it again.") from None
+        raise InputError(f"{path} cannot be unpacked: {error}. Unpack it yourself, and name the table.") from None
+
+
+def _only_member(archive: Any) -> IO[bytes]:
+    members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+    if len(members) != 1:
+        raise ValueError(f"it holds {len(members)} files")
+    return archive.open(members[0])
 
 
 def read_text(path: Path, journal: Journal, encoding: str | None = None) -> str:

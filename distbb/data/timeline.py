@@ -26,7 +26,7 @@ class Timeline:
 
 
 def find_label_column(table: Table) -> int | None:
-    if (named := table.find(words.PERIOD)) is not None and _can_label(table, named):
+    if (named := table.find(words.PERIOD)) is not None:
         return named
     for column, cells in enumerate(table.columns):
         if not is_numeric(cells) and is_date(table.head(column, 1)[0]):
@@ -34,11 +34,6 @@ def find_label_column(table: Table) -> int | None:
     if len(table.columns) > 1 and (table.is_text(0) or is_counter(table, 0) or _holds_compact_dates(table)):
         return 0
     return None
-
-
-def _can_label(table: Table, column: int) -> bool:
-    """DATA is a ticker too."""
-    return table.words[column] != "data" or table.is_text(column)
 
 
 def is_counter(table: Table, column: int) -> bool:

@@ -103,6 +103,7 @@ def _mean(market: Market, expected: Floats, relative: bool, keys: Settings, jour
 
 def _covariance(market: Market, relative: bool, keys: Settings, journal: Journal) -> Covariance:
     if market.covariance is not None and not relative:
+        journal.unused(keys.given, ("factors",), market.source)
         return market.covariance
     returns = _returns(market, relative)
     periods, assets = returns.shape

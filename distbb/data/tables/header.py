@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 
@@ -139,7 +140,7 @@ def _detect_header(head: _Head) -> tuple[int | None, int | None, int]:
     def merit(row: int) -> tuple[bool, bool, int, int, int]:
         distinct = set(head.cells[row]) - {""}
         touches_data = bool(head.grid.filled[row:start].all())
-        return head.has_label(head.cells[row]), touches_data, len(distinct), -sum(map(is_number, distinct)), row
+        return touches_data, head.has_label(head.cells[row]), len(distinct), -sum(map(is_number, distinct)), row
 
     names = max(candidates, key=merit)
     # A row of units may follow the names. One with digits is flawed data, to be refused and not skipped.
@@ -206,17 +207,21 @@ def _before_footer(head: _Head, rows: Ints, journal: Journal) -> Ints:
         cells, *following = (grid.row(row, head.probes) for row in rows[place : place + 2])
         if {_kind(cell) for cell in cells} - {"missing"} != {"text"} or any(map(head.is_data, following)):
             continue
-        rest = rows[place:]
-        tables = rest[grid.filled[rest] >= max(2, head.width - 1)]
-        if len(tables) > 1:
-            journal.warn(
-                f"{grid.source} holds another table from {grid.row_word} {tables[0] + 1} on. Only the first was read; "
-                f"--header-row {tables[0] + 1} reads the next."
-            )
-        else:
-            journal.note(f"{grid.source}: the text from {grid.row_word} {rest[0] + 1} on is not part of the table.")
+        _report_footer(head, rows[place:], journal)
         return rows[:place]
     return rows
+
+
+def _report_footer(head: _Head, rows: Ints, journal: Journal) -> None:
+    grid = head.grid
+    for header, row in pairwise(rows[:_HEAD_ROWS]):
+        if grid.filled[row] > 1 and head.is_data(grid.row(row, head.probes)):
+            journal.warn(
+                f"{grid.source} holds another table from {grid.row_word} {header + 1} on. Only the first was read; "
+                f"--header-row {header + 1} reads the next."
+            )
+            return
+    journal.note(f"{grid.source}: the text from {grid.row_word} {rows[0] + 1} on is not part of the table.")
 
 
 def _check_widths(grid: Grid, rows: Ints, allow_short: bool) -> None:

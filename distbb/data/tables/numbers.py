@@ -13,6 +13,7 @@ from distbb.data.tables.table import Table, as_floats, is_numeric
 from distbb.errors import InputError
 from distbb.problem.arrays import Floats
 
+_LARGEST = 1e30
 _MARKS = {"point": ".", "comma": ","}
 # Where M cannot be a thousands separator, or the other character O must be one.
 _PROOF = r"[M]\d{1,2}([^\d.,]|$)|[M]\d{4}|(^|[^\d.,])0?[M]\d|\d{4}[M]\d|[M]\d+[eE%]|[O ']\d{3}[M]|[O]\d{3}[O]"
@@ -31,10 +32,8 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str) -> Numbers:
     for place, column in enumerate(columns):
         clean = _clean_numbers(table, column, mark)
         values[:, place], in_percent[place] = _typed_numbers(table, column, mark) if clean is None else (clean, False)
-        if (infinite := np.flatnonzero(np.abs(values[:, place]) > 1e100)).size:
-            raise InputError(
-                f"{table.place(infinite[0], column)}: the value is infinite. Correct it or leave it empty."
-            )
+        if (infinite := np.flatnonzero(np.abs(values[:, place]) > _LARGEST)).size:
+            raise InputError(f"{table.place(infinite[0], column)}: the value is infinite or absurd. Correct it.")
     return Numbers(values, in_percent)
 
 

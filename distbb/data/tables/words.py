@@ -14,7 +14,7 @@ def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
-DATE = _words("date dates datetime timestamp tradedate datadate datum fecha data 日付 日期")
+DATE = _words("date dates datetime timestamp tradedate datadate datum fecha 日付 日期")
 PERIOD = (*DATE, "period", "scenario")
 # These are tickers too, so they label the rows only if the column holds whole numbers.
 COUNTER = _words("time t day week month quarter year row obs id no index unnamed0")
