@@ -14,7 +14,7 @@ from distbb.relax.formulation import formulate, relaxation_for
 from distbb.relax.goals.plain import Aim, Interval
 from distbb.relax.pieces import Mask
 from distbb.relax.program import Curve
-from distbb.relax.relaxation import Answer, Point, Request
+from distbb.relax.relaxation import EXACT, ROUGH, Answer, Point, Request
 from distbb.relax.tuning import Tuner
 from distbb.tree.engine import Dive
 from distbb.tree.incumbent import Incumbent
@@ -87,12 +87,10 @@ class HighsEngine:
         if not self._tuner.rounds_left:
             return False
         program = self._goal.aim_near(point.x)
-        request = Request(root.allowed, time.perf_counter() + self._patience, start=point)
-        best = self._relaxation.solve(program, request).bound, program.curves
+        best = self._relaxation.solve(program, self._tuning_request(root, point)).bound, program.curves
         while self._tuner.rounds_left:
             curves = self._tuner.propose(perspective_gains(point))
-            request = Request(root.allowed, time.perf_counter() + self._patience, start=point)
-            answer = self._relaxation.solve(replace(program, curves=curves), request)
+            answer = self._relaxation.solve(replace(program, curves=curves), self._tuning_request(root, point))
             point = answer.point or point
             if answer.bound > best[0]:
                 best = answer.bound, curves
@@ -100,6 +98,9 @@ class HighsEngine:
         self._use(best[1])
         self.tuning = self._tuner.encode(best[1])
         return True
+
+    def _tuning_request(self, root: Region, start: Point) -> Request:
+        return Request(root.allowed, time.perf_counter() + self._patience, precision=2e-3, start=start)
 
     def _decode(self, node: Node) -> Region:
         decisions = decode(self._problem, node)
@@ -128,9 +129,9 @@ class HighsEngine:
         region = region._replace(allowed=self._propagate(region.allowed))
         aim = self._goal.aim(region.interval, incumbent.cutoff)
         deadline = time.perf_counter() + self._patience
-        for is_exact in (False, True):
+        for precision in (ROUGH, EXACT):
             answer = self._relaxation.solve(
-                aim.program, Request(region.allowed, deadline, aim.cutoff, is_exact, region.start)
+                aim.program, Request(region.allowed, deadline, aim.cutoff, precision, region.start)
             )
             point = answer.point
             bound = np.inf if answer.bound == np.inf else max(region.bound, aim.to_loss(answer.bound))

@@ -2,7 +2,7 @@
 
 from distbb.problem.problem import Problem
 from distbb.relax import rules
-from distbb.relax.costs import COSTS, proportional
+from distbb.relax.costs import COSTS, proportional, steps
 from distbb.relax.goals import GOALS, Goal
 from distbb.relax.linear import LinearRelaxation
 from distbb.relax.pieces import cut_pieces
@@ -22,7 +22,9 @@ def formulate(problem: Problem) -> Goal:
     rules.add_budget(builder)
     rules.add_counts_and_groups(builder)
     rules.add_turnover(builder)
-    rules.add_gain(builder, goal.paid)
+    steps.add_cuts(builder)
+    if problem.objective != "min-risk" or problem.min_return is not None or problem.target_return is not None:
+        rules.add_gain(builder, goal.paid)
     if problem.objective != "max-return" or problem.max_risk is not None:
         for view in problem.views:
             RISKS[problem.risk](builder, view)

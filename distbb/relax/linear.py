@@ -15,6 +15,8 @@ from distbb.relax.program import Program
 from distbb.relax.relaxation import Answer, Point, Request, entering, gather, is_plainly_infeasible
 
 _BATCH = 32  # assets that join the working set at a time, at least
+_SLACK_PRICES = 1e3, 1e5, 1e7, 1e9
+_NO_SLACK = 1e-10
 
 
 class LinearRelaxation:
@@ -32,28 +34,49 @@ class LinearRelaxation:
             return Answer(np.inf)
         if program is not self._program:
             self._load(program)
-        joining, bound, has_restarted = np.flatnonzero(~allowed[0] & ~self._working), -np.inf, False
-        while True:
+        joining, bound, limit = np.flatnonzero(~allowed[0] & ~self._working), -np.inf, request.cutoff
+        prices_of_slack = list(_SLACK_PRICES)
+        self._price_slack(prices_of_slack.pop(0))
+        while time.perf_counter() < request.deadline:
             self._add_assets(program, joining)
             self._restrict(allowed, request.tilt)
+            self._highs.setOptionValue("objective_bound", limit + 1e-6 * abs(limit) + 1e-7)
             status = run(self._highs, request.deadline)
-            if status == Status.kTimeLimit:
-                return Answer(bound, is_late=True)
-            point = self._read(program, request) if status == Status.kOptimal else None
-            proof = point.certificate if point else refute(program, allowed, self._ray(program))
-            bound = max(bound, proof.bound)
-            joining = entering(proof.entry, self._working, max(_BATCH, len(self._assets) // 4))
-            if bound >= request.cutoff or (not len(joining) and (point or has_restarted)):
+            point, slack = self._read(program, request)
+            bound = max(bound, point.certificate.bound)
+            if slack > _NO_SLACK and bound < request.cutoff:
+                bound = max(bound, refute(program, allowed, point.prices).bound)
+            if bound >= request.cutoff:
+                return Answer(bound)
+            joining = entering(point.certificate.entry, self._working, max(_BATCH, len(self._assets) // 4))
+            if len(joining) or status == Status.kTimeLimit:
+                continue
+            if status == Status.kObjectiveBound and limit < np.inf:
+                limit = np.inf
+            elif status == Status.kOptimal and slack <= _NO_SLACK:
                 return Answer(bound, point)
-            if not len(joining):
-                self._highs.clearSolver()
-                has_restarted = True
-            if time.perf_counter() > request.deadline:
-                return Answer(bound, is_late=True)
+            elif prices_of_slack:
+                self._price_slack(prices_of_slack.pop(0))
+                if status != Status.kOptimal:
+                    self._highs.clearSolver()
+            else:
+                return Answer(bound)
+        return Answer(bound, is_late=True)
 
-    def _ray(self, program: Program) -> Floats:
-        _, exists, ray = self._highs.getDualRay()
-        return np.array(ray[: len(program.row_low)]) if exists else np.zeros_like(program.row_low)
+    def _price_slack(self, price: float) -> None:
+        if price != self._slack_price:
+            self._highs.changeColsCost(len(self._slacks), self._slacks, np.full(len(self._slacks), price))
+            self._slack_price = price
+
+    def _add_slacks(self, program: Program) -> None:
+        """Dear columns that relieve the rows, so that the LP is always feasible: HiGHS often fails to find a ray."""
+        signs = np.isfinite(program.row_low) * 1.0 - np.isfinite(program.row_high)
+        two_sided = np.flatnonzero(signs == 0)
+        own = (np.arange(len(signs))[:, None] == two_sided) * 1.0
+        matrix = sparse.csc_array(np.column_stack([signs, own, -own]))
+        zeros = np.zeros(matrix.shape[1])
+        self._slacks, self._slack_price = self._highs.getNumCol() + np.arange(len(zeros)), 0.0
+        self._add_columns(zeros, zeros, zeros + np.inf, matrix)
 
     def _load(self, program: Program) -> None:
         none = np.zeros(0, int)
@@ -62,6 +85,7 @@ class LinearRelaxation:
         self._highs.clearModel()
         self._highs.addRows(len(program.row_low), program.row_low, program.row_high, 0, none, none, none)
         self._add_columns(program.cost, program.low, program.high, program.on_extras.T.tocsc())
+        self._add_slacks(program)
         self._working = np.zeros(program.on_weights.shape[1], bool)
         self._assets = self._share_rows = self._indices = none
         self._ends = ends(program.pieces, none, program.pieces.side != 0)
@@ -115,7 +139,8 @@ class LinearRelaxation:
             self._highs.changeColsCost(len(changed), self._indices[changed], costs[changed])
         self._allowed, self._held, self._tilt = is_allowed, held, costs
 
-    def _read(self, program: Program, request: Request) -> Point:
+    def _read(self, program: Program, request: Request) -> tuple[Point, float]:
+        """The solution, and how much it leans on the slack columns."""
         values, prices = solution(self._highs)
         prices, shape, taken = prices[: len(program.row_low)], request.allowed.shape, values[self._indices]
         shares = gather(shape, self._ends.piece, taken * self._ends.share)
@@ -124,4 +149,6 @@ class LinearRelaxation:
         extras = values[: len(program.cost)]
         value = float(program.cost @ extras + self._tilt @ taken)
         proof = certify(program, request.allowed, prices, tilt=request.tilt)
-        return Point(amounts.sum(axis=0), shares, amounts, extras, value, prices, np.zeros(0), proof)
+        return Point(amounts.sum(axis=0), shares, amounts, extras, value, prices, np.zeros(0), proof), values[
+            self._slacks
+        ].sum()

@@ -52,6 +52,10 @@ class Program:
     def dense_extras(self) -> Floats:
         return self.on_extras.toarray().T
 
+    @cached_property
+    def has_empty_range(self) -> bool:
+        return bool((self.low > self.high).any() or (self.row_low > self.row_high).any())
+
     def charges_at(self, pieces: Ints, amounts: Floats, shares: Floats | float) -> Floats:
         """What each of these flattened pieces adds to the charged rows."""
         return self.slopes[:, pieces] * amounts + self.levels[:, pieces] * shares
@@ -69,7 +73,7 @@ class Builder:
         self._row_low: list[float] = []
         self._row_high: list[float] = []
         self._on_weights: list[Floats] = []
-        self._entries: list[Floats] = []
+        self._entries = [np.zeros((3, 0))]
         self._charges: dict[int, Charge] = {}
 
     def cover_risks(self, low: float, high: float) -> None:

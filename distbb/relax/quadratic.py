@@ -9,18 +9,17 @@ import numpy as np
 
 from distbb.problem.arrays import Floats
 from distbb.relax.bound import certify, refute
-from distbb.relax.highs import Solved, least_violation
+from distbb.relax.highs import Solved
 from distbb.relax.pieces import Mask
 from distbb.relax.program import RISK, Program
 from distbb.relax.qp import QpSolver
-from distbb.relax.relaxation import SMALL_SHARE, Answer, Point, Request, entering, is_plainly_infeasible
+from distbb.relax.relaxation import EXACT, SMALL_SHARE, Answer, Point, Request, entering, is_plainly_infeasible
 from distbb.relax.subproblem import Centre, Curves, Subproblem
 
 _SPARE = 6  # unused assets that a node starts with
 _BATCH = 10  # assets that join the working set at a time, at least
 _STALLS = 4  # rounds without progress before giving up
 _MAX_ROUNDS = 100
-_EXACT, _ROUGH = 1e-10, 0.03  # the relative distance from value to bound that ends a solve
 _CAP_SLACK = 1e-8
 _LEAST_SHARE = 0.3  # a smaller frozen share would hold a piece too stiffly to its ratio
 
@@ -52,26 +51,29 @@ class _Sequence:
             self._centre = Centre(np.zeros(allowed.shape[1]), blend, ratios, np.ones(allowed.shape))
             self._curves = Curves(program, self._centre.x)
             self._working = ~allowed[0]
+            self._working[np.flatnonzero(self._usable)[:_BATCH]] = True
         else:
             self._move_to(start, Curves(program, start.x))
             self._working = self._core(start)
 
     def run(self) -> Answer:
         request, stalls, least_distance = self._request, 0, np.inf
+        latest = request.start
         for _ in range(_MAX_ROUNDS):
             if time.perf_counter() > request.deadline:
                 return Answer(self._bound, self._point, is_late=True)
             model = Subproblem(self._program, request, self._working, self._centre, self._curves)
-            solved = None if self._wants_cuts else self._solver.by_active_set(model.dense, request.deadline)
+            guess = None if latest is None or stalls > 1 else model.guess(latest)
+            solved = None if self._wants_cuts else self._solver.by_active_set(model.dense, request.deadline, guess)
             if solved is None:
-                ray = least_violation(self._solver.highs, model.dense, request.deadline)
+                ray = self._solver.ray(model.dense, request.deadline)
                 if ray is not None and self._follow_ray(model, ray):
                     continue
                 solved = None if ray is not None else self._solver.by_cuts(model.dense, request.deadline)
             if solved is None:
                 return Answer(self._bound, self._point, is_late=time.perf_counter() > request.deadline)
             point, curves = self._evaluate(model, solved)
-            self._bound = max(self._bound, point.certificate.bound)
+            latest, self._bound = point, max(self._bound, point.certificate.bound)
             distance = self._merit(point, point.blend) - self._bound
             if self._bound >= request.cutoff or self._is_enough(point, distance):
                 return Answer(self._bound, point)
@@ -124,9 +126,10 @@ class _Sequence:
     def _is_enough(self, point: Point, distance: float) -> bool:
         request, size = self._request, abs(point.value) + 1e-3
         excess = point.extras[RISK] / max(self._program.high[RISK], 1e-9) - 1
-        if not request.is_exact and self._bound + distance < request.cutoff and excess < _ROUGH:
-            return distance < min(_ROUGH * size, 2 * (request.cutoff - self._bound - distance)) + _EXACT * size
-        return distance < _EXACT * size and excess < _CAP_SLACK
+        margin = request.cutoff - self._bound - distance
+        if excess > max(request.precision, _CAP_SLACK):
+            return False
+        return distance < EXACT * size or distance < min(request.precision * size, 2 * margin)
 
     def _damp(self, point: Point, curves: Curves) -> tuple[Point, Curves]:
         """Step back towards the last point while this one is worse: Newton's steps alone can cycle."""

@@ -10,6 +10,7 @@ from distbb.relax.pieces import Mask
 from distbb.relax.program import Program
 
 SMALL_SHARE = 1e-9
+EXACT, ROUGH = 1e-10, 0.03
 
 
 class Point(NamedTuple):
@@ -31,7 +32,7 @@ class Request(NamedTuple):
     allowed: Mask
     deadline: float  # by `time.perf_counter`
     cutoff: float = np.inf
-    is_exact: bool = True  # False if it is enough to know that the bound will stay below the cutoff
+    precision: float = EXACT  # from bound to value, relative, once it is clear that the bound stays below the cutoff
     start: Point | None = None
     tilt: Floats | None = None  # added to the objective for each piece taken; zero on the out pieces
 
@@ -49,7 +50,7 @@ class Relaxation(Protocol):
 
 
 def is_plainly_infeasible(program: Program, allowed: Mask) -> bool:
-    return bool((program.low > program.high).any() or not allowed.any(axis=0).all())
+    return program.has_empty_range or not allowed.any(axis=0).all()
 
 
 def entering(entry: Floats, working: Mask, count: int, below: float = -1e-12) -> Ints:

@@ -14,7 +14,7 @@ from distbb.relax.columns import hull
 from distbb.relax.highs import Dense, Solved
 from distbb.relax.pieces import Mask
 from distbb.relax.program import RISK, Program
-from distbb.relax.relaxation import Request, gather
+from distbb.relax.relaxation import Point, Request, gather
 
 
 class Centre(NamedTuple):
@@ -118,6 +118,20 @@ class Subproblem:
         least_share = np.where(self._request.allowed[0, self._assets[mixed]], -np.inf, 1)
         low = np.concatenate([program.row_low - used, levels, least_share])
         return matrix, low, np.concatenate([program.row_high - used, levels + np.inf, np.ones(len(mixed))])
+
+    def guess(self, point: Point) -> Solved:
+        """A nearby point, in the columns and rows of this model."""
+        columns, pieces = self._columns, self._program.pieces
+        shares, amounts = point.shares.flat[columns.piece], point.amounts.flat[columns.piece]
+        low, high = pieces.low.flat[columns.piece], pieces.high.flat[columns.piece]
+        at_high = (amounts - low * shares) / np.maximum(high - low, 1e-100) * (high > low)
+        is_high, is_plain = columns.amount > (low + high) / 2 * columns.share + 1e-13, columns.share == 0
+        taken = np.where(is_high, at_high, shares - at_high) / (columns.share + is_plain)
+        values = np.concatenate([point.extras, np.where(is_plain, point.x[self._owners], taken)])
+        prices = np.zeros(len(self.dense.row_low))
+        known = np.concatenate([point.prices, point.blend]) if self._has_curve_rows else point.prices
+        prices[: len(known)] = known
+        return Solved(values, prices)
 
     def multipliers(self, prices: Floats, objective_weight: float = 1.0) -> tuple[Floats, Floats]:
         """Those of the program's rows and of the curves. Only a cap lets the latter exceed the risk's cost."""

@@ -5,6 +5,7 @@ import numpy as np
 from distbb.problem.problem import Problem
 from distbb.problem.scoring import NO_TRADE, STEP_SLACK, step_fees
 from distbb.relax.pieces import Cells, Charge, Pieces
+from distbb.relax.program import Builder
 
 _CLEARANCE = 1.01  # a step starts just past the tolerance with which scoring still grants the one before
 
@@ -30,3 +31,20 @@ def cells(problem: Problem) -> Cells:
 def charge(problem: Problem, pieces: Pieces) -> Charge:
     fees = step_fees(problem, pieces.middle - problem.holdings)
     return Charge(np.zeros_like(fees), np.where(pieces.side != 0, fees, 0.0))
+
+
+def add_cuts(builder: Builder) -> None:
+    """Whole steps must cover the money to invest: each trade rounded up to a unit, summed, is that money rounded up.
+
+    Envelopes miss this, since they let the last step be paid in part.
+    """
+    problem = builder.problem
+    if not problem.step_costs or problem.has_cash or (problem.budget == "gross" and problem.has_shorts):
+        return
+    ends = np.array([up_to for up_to, _ in problem.step_costs]) / problem.capital
+    trades = builder.pieces.high - problem.holdings
+    for unit in np.unique([np.diff(ends, prepend=0).min(), ends[0], min(ends[-1], trades.max())]):
+        needed = (1 - problem.holdings.sum()) / unit if unit > 1e-3 else 0.0
+        if 1e-3 < needed % 1 < 1 - 1e-3:
+            units = np.ceil(trades / unit - 1e-9)
+            builder.add_rows(np.ceil(needed), np.inf, charge=Charge(np.zeros_like(units), units))

@@ -1,0 +1,172 @@
+"""Seeded small problems of every model, and a whole search on one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distbb.engines import build_explorer
+from distbb.problem.covariance import Covariance
+from distbb.problem.options import SearchOptions
+from distbb.problem.problem import Group, View
+from distbb.problem.scoring import net_return, risk
+from distbb.tree.node import ROOT
+from tests.problems import make_problem, random_returns
+
+# Each model is a list of the traits below.
+MODELS = [
+    "plain",
+    "floor",
+    "target exactly",
+    "utility benchmark ridge",
+    "factors floor",
+    "own-bounds floor",
+    "holdings costs floor",
+    "holdings costs target",
+    "holdings turnover",
+    "groups floor",
+    "cash floor",
+    "cash borrow utility",
+    "shorts floor",
+    "shorts gross target",
+    "shorts gross exactly holdings costs utility",
+    "shorts gross cash utility",
+    "semivariance target exactly",
+    "semivariance cap chances",
+    "mad floor chances",
+    "mad cap shorts",
+    "cvar floor benchmark",
+    "cvar utility chances",
+    "cvar cap groups",
+    "cap",
+    "cap utility benchmark",
+    "steps mad cap",
+    "steps holdings utility",
+    "steps holdings costs mad floor",
+    "steps target",
+    "worst utility costs exactly",
+    "worst cap",
+    "benchmarks floor",
+    "benchmarks mad utility",
+    "revision holdings costs",
+    "revision holdings costs floor shorts",
+    "revision holdings costs cvar",
+    "sharpe",
+    "sharpe shorts holdings costs",
+    "sharpe semivariance groups",
+]
+AWKWARD = [
+    "singular",
+    "twins",
+    "riskless",
+    "equal-weights",
+    "no-thresholds",
+    "one",
+    "all",
+    "unreachable",
+    "tiny",
+    "huge",
+]
+
+
+def search(problem, **options):
+    """The incumbent and the bound of a search run to its end."""
+    explorer = build_explorer(problem, SearchOptions(**{"gap": 1e-6, **options}))
+    expansion = explorer.expand([ROOT], np.inf, max_nodes=20_000)
+    assert not expansion.open
+    return explorer.incumbent, expansion.closed_bound
+
+
+def draw(model, seed, assets=None):
+    traits, rng = set(model.split()), np.random.default_rng(seed)
+    size = assets or (4 if traits & {"shorts", "any-short", "steps"} else 5)
+    returns = _returns(seed, size, traits)
+    risks = traits & {"semivariance", "mad", "cvar"}
+    keys = dict(
+        risk=risks.pop() if risks else "variance",
+        confidence=0.8,
+        downside_target=0.002,
+        max_assets=int(rng.integers(2, min(size, 8))),
+        min_weight=rng.choice([0.05, 0.15, 0.25]),
+        max_weight=rng.choice([0.6, 1.0]),
+    )
+    for trait, settings in _settings(rng, size, keys["max_assets"], len(returns)).items():
+        keys.update(settings if trait in traits else {})
+    if keys["risk"] in ("mad", "cvar"):
+        keys["risk_aversion"] = 0.2
+    scale = 1e-4 if "tiny" in traits else 1e4 if "huge" in traits else 1
+    problem = make_problem(returns * scale, **_scaled(keys, scale))
+    problem = replace(problem, views=_views(problem.views[0], traits, rng))
+    # Limits are set near what one random portfolio achieves, so that they tend to bind and can fail.
+    x = np.zeros(size)
+    x[rng.choice(size, 2, replace=False)] = 0.5
+    limits = {
+        "floor": dict(min_return=net_return(problem, x) + rng.uniform(0, 0.002) * scale),
+        "target": dict(target_return=net_return(problem, x) + rng.uniform(-0.001, 0.001) * scale),
+        "unreachable": dict(target_return=problem.views[0].means.max() + 1e-5 * scale),
+        "cap": dict(max_risk=risk(problem, x) * rng.uniform(0.7, 1.1)),
+    }
+    return replace(problem, **{key: value for trait in traits & set(limits) for key, value in limits[trait].items()})
+
+
+def _returns(seed, size, traits):
+    returns = random_returns(seed, size, periods=3 if "singular" in traits else 24)
+    if "twins" in traits:
+        returns[:, 1] = returns[:, 0]
+    if "riskless" in traits:
+        returns[:, -1] = 0.001
+    return returns
+
+
+def _scaled(keys, scale):
+    powers = dict(buy_cost=1, sell_cost=1, risk_free_rate=1, downside_target=1, ridge=2)
+    powers["risk_aversion"] = -1 if keys["risk"] in ("variance", "semivariance") else 0
+    scaled = {key: value * scale ** powers[key] if key in powers else value for key, value in keys.items()}
+    return {**scaled, "step_costs": tuple((up_to, fee * scale) for up_to, fee in keys.get("step_costs", ()))}
+
+
+def _settings(rng, size, count, periods):
+    holdings = rng.dirichlet(np.ones(size)) * (np.arange(size) != rng.integers(size))
+    half = size // 2
+    groups = (
+        Group("a", np.arange(half), min_weight=0.3, max_assets=1),
+        Group("b", np.arange(half, size), max_weight=0.65, min_assets=int(rng.integers(1, 3))),
+    )
+    return {
+        "cap": dict(objective="max-return"),
+        "utility": dict(objective="utility", risk_aversion=rng.uniform(2, 20)),
+        "revision": dict(objective="revision", risk_aversion=rng.uniform(2, 20)),
+        "sharpe": dict(objective="max-sharpe", risk_free_rate=rng.uniform(0, 0.005)),
+        "exactly": dict(min_assets=count),
+        "equal-weights": dict(min_weight=1 / count, max_weight=1 / count),
+        "no-thresholds": dict(min_weight=0.0),
+        "one": dict(max_assets=1, max_weight=1.0),
+        "all": dict(max_assets=size),
+        "ridge": dict(ridge=2e-4),
+        "benchmark": dict(benchmark=rng.dirichlet(np.ones(size))),
+        "own-bounds": dict(min_weight=rng.uniform(0, 0.3, size), max_weight=rng.uniform(0.3, 0.9, size)),
+        "holdings": dict(holdings=holdings / holdings.sum()),
+        "costs": dict(buy_cost=rng.uniform(0, 0.004, size), sell_cost=rng.uniform(0, 0.004, size)),
+        "turnover": dict(max_turnover=rng.uniform(0.3, 1.0)),
+        "groups": dict(groups=groups),
+        "cash": dict(risk_free_rate=0.001),
+        "gross": dict(budget="gross"),
+        "borrow": dict(max_borrow=0.3, risk_aversion=rng.uniform(0.5, 5)),
+        "shorts": dict(min_short=0.1, max_short=0.5),
+        "any-short": dict(min_short=0.0, max_short=3.0, max_weight=4.0),
+        "chances": dict(probabilities=rng.dirichlet(np.ones(periods))),
+        "steps": dict(capital=50.0, step_costs=((15.0, rng.uniform(0.02, 0.06)), (rng.choice([30.0, 60.0]), 0.1))),
+    }
+
+
+def _views(view, traits, rng):
+    size = len(view.benchmark)
+    if "factors" in traits:
+        factors = Covariance.from_loadings(rng.normal(0, 0.02, (size, 2)), rng.uniform(1e-4, 1e-3, size))
+        view = replace(view, covariances=(factors,))
+    if "worst" in traits:
+        windows = np.array_split(view.returns, 2)
+        covariances = tuple(Covariance.from_matrix(np.cov(window.T, bias=True)) for window in windows)
+        view = View(view.benchmark, np.array([window.mean(0) for window in windows]), covariances)
+    if "benchmarks" in traits:
+        return tuple(replace(view, benchmark=benchmark) for benchmark in rng.dirichlet(np.ones(size), 2))
+    return (view,)
