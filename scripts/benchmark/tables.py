@@ -74,6 +74,16 @@ def _compared(comparison: Comparison) -> list[object]:
     return [cases, _number(ratio), their_time_outs, our_time_outs, left_out, ", ".join(losses) or "none"]
 
 
+def _opponents(results: Results, cases: list[str], peers: Sequence[str]) -> str:
+    ran = _that_ran(results, cases, peers)
+    return ("best of " if len(ran) > 1 else "") + ", ".join(ran)
+
+
+def _that_ran(results: Results, cases: list[str], peers: Sequence[str]) -> list[str]:
+    runs = {peer: [results.get(case, peer) for case in cases] for peer in peers}
+    return [peer for peer in peers if any(run and run.status != "not-applicable" for run in runs[peer])]
+
+
 def _summary(results: Results) -> str:
     folders = _folders(results)
     core, models = folders.get("core", []), folders.get("models", []) + folders.get("practice", [])
@@ -83,7 +93,7 @@ def _summary(results: Results) -> str:
         *((folder, cases, peers, 0.0) for folder, cases in folders.items() for peers in (CPLEX, FREE)),
     ]
     rows = [
-        [label, ("best of " if len(peers) > 1 else "") + ", ".join(peers), *_compared(comparison)]
+        [label, _opponents(results, cases, peers), *_compared(comparison)]
         for label, cases, peers, slower_than in wanted
         if (comparison := results.compare(cases, peers, slower_than))
     ]
@@ -137,8 +147,7 @@ def cell(results: Results, record: Record | None) -> str:
 def _every_case(results: Results) -> str:
     tables = []
     for folder, cases in _folders(results).items():
-        runs = {peer: [results.get(case, peer) for case in cases] for peer in PEERS}
-        peers = [peer for peer in PEERS if any(run and run.status != "not-applicable" for run in runs[peer])]
+        peers = _that_ran(results, cases, PEERS)
         rows = [_case_row(results, case, peers) for case in cases]
         tables.append(f"### {folder}\n\n{_table(('Case', 'Best objective', US, 'Nodes', *peers), rows)}")
     return "\n\n".join(tables)
