@@ -2,6 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from distbb.errors import UnsupportedError
+from distbb.kernel.applicability import obstacle
 from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Problem
 from distbb.search.explorer import Explorer
@@ -10,19 +14,52 @@ from distbb.tree.incumbent import Incumbent
 
 def choose_engine(problem: Problem, options: SearchOptions) -> str:
     """The engine that will run: "compiled" or "highs"."""
-    return "highs"
+    in_the_way = obstacle(problem)
+    if options.engine == "compiled" and in_the_way:
+        raise UnsupportedError(f"engine = compiled does not solve problems with {in_the_way}: use auto or highs")
+    return "highs" if in_the_way or options.engine == "highs" else "compiled"
 
 
 def load_engine(problem: Problem, options: SearchOptions, announce: Callable[[str], None] = lambda text: None) -> None:
     """Import and, on first use, compile the engine, so that solve times can leave that out."""
-    import distbb.local.dca
-    import distbb.relax.engine  # noqa: F401
+    if choose_engine(problem, options) == "compiled":
+        import distbb.local.compiled
+        from distbb.kernel.loading import load_kernel
+
+        load_kernel(announce)
+    else:
+        import distbb.local.dca
+        import distbb.relax.engine  # noqa: F401
 
 
 def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
+    incumbent, is_tree_alone = Incumbent(problem, options.gap), options.method == "bb"
+    if choose_engine(problem, options) == "compiled":
+        from distbb.kernel.engine import KernelEngine
+        from distbb.local.compiled import KernelLocalSearch
+
+        kernel = KernelEngine(problem, options)
+        return Explorer(kernel, None if is_tree_alone else KernelLocalSearch(kernel), incumbent)
     from distbb.local.dca import HighsLocalSearch
     from distbb.relax.engine import HighsEngine
 
     engine = HighsEngine(problem, options)
-    heuristic = None if options.method == "bb" else HighsLocalSearch(problem, options)
-    return Explorer(engine, heuristic, Incumbent(problem, options.gap))
+    return Explorer(engine, None if is_tree_alone else HighsLocalSearch(problem, options), incumbent)
+
+
+def advice(problem: Problem) -> list[str]:
+    """What the user could change to get a proof sooner."""
+    if (
+        problem.risk != "variance"
+        or problem.ridge
+        or (problem.max_assets == problem.size and not problem.min_weight.any())
+    ):
+        return []
+    covariance = problem.views[0].covariances[0]
+    loadings = covariance.loadings
+    if loadings is None or np.count_nonzero(covariance.specific == 0) < loadings.shape[1]:
+        return []
+    return [
+        "the covariance is singular, which weakens every bound: "
+        "covariance = ledoit-wolf or factor is usually proved much faster"
+    ]

@@ -1,0 +1,1 @@
+"""The compiled part of the kernel. Python enters it through `dive.run` alone."""

@@ -1,0 +1,82 @@
+"""Reading a solved node: whether its point is a portfolio, and which leg to branch on."""
+
+import numpy as np
+
+from distbb.kernel.core.bound import leg_size
+from distbb.kernel.core.counts import DUST, threshold
+from distbb.kernel.core.inverse import diagonal_entry
+from distbb.kernel.core.jit import compiled, inlined
+from distbb.kernel.core.state import RESTING, Relaxation
+
+
+@inlined
+def _is_two_sided(qp: Relaxation, j: int) -> bool:
+    partner = qp.rules.partner[j]
+    return partner >= 0 and leg_size(qp, partner) > DUST
+
+
+@compiled
+def is_portfolio(qp: Relaxation) -> bool:
+    """Whether x meets the discrete rules."""
+    rules = qp.rules
+    for c in range(len(rules.most)):
+        used = qp.point.count_held[c]
+        for j in range(qp.at.legs):
+            if qp.point.is_open[j] and (c == 0 or rules.group[j] == c) and leg_size(qp, j) > DUST:
+                used += 1
+                if used > rules.most[c] or leg_size(qp, j) < qp.pieces.floor[j] - DUST or _is_two_sided(qp, j):
+                    return False
+        if used < rules.least[c]:
+            return False
+    return True
+
+
+@inlined
+def _freedom(qp: Relaxation, j: int) -> float:
+    """How far j moves under a unit force."""
+    if qp.point.piece[j] == RESTING:
+        return 1.0
+    return max(diagonal_entry(qp.at, qp.basis, qp.basis.position[j]), 1e-9)
+
+
+@inlined
+def _gain_if_held(qp: Relaxation, j: int, size: float, freedom: float) -> float:
+    pieces = qp.pieces
+    x = max((size + freedom * pieces.slope[j]) / (1 + freedom * pieces.curvature[j]), pieces.floor[j])
+    own = x * (0.5 * pieces.curvature[j] * x - pieces.slope[j]) + pieces.price[j]
+    return 0.5 * (x - size) ** 2 / freedom + own
+
+
+@compiled
+def choose_leg(qp: Relaxation, room: float) -> int:
+    """The open leg to branch on, or -1 if there is none."""
+    best, best_score = -1, -np.inf
+    t = qp.at.tune
+    is_crowded = qp.point.count_price[0] > 0 or qp.rules.most[0] - qp.point.count_held[0] < qp.at.size - 2 * qp.at.rows
+    for j in range(qp.at.legs):
+        if not qp.point.is_open[j]:
+            continue
+        size = leg_size(qp, j)
+        if size <= DUST:
+            score = -1 - qp.pieces.reduced[j]
+        else:
+            freedom = _freedom(qp, j)
+            dropped = 0.5 * size**2 / freedom
+            is_fractional = size < threshold(qp, j) - DUST
+            held = max(_gain_if_held(qp, j, size, freedom), 0.0) if is_fractional else 0.0
+            if _is_two_sided(qp, j):
+                held = 0.5 * leg_size(qp, qp.rules.partner[j]) ** 2 / _freedom(qp, qp.rules.partner[j])
+            if t[0] == 0:
+                score = size * (1 if is_fractional else t[1])
+            elif t[0] == 1:
+                score = dropped * (1 if is_fractional else t[1])
+            elif t[0] == 2:
+                score = dropped * (held + t[1] * room * is_crowded + 1e-9 * dropped)
+            elif t[0] == 3:
+                score = (dropped + max(-qp.pieces.reduced[j], 0.0)) * size * (1 if is_fractional else t[1])
+            else:
+                score = size * size * (qp.pieces.curvature[j] + t[9] / freedom) * (1 if is_fractional else t[1])
+        if score > best_score:
+            best, best_score = j, score
+    qp.at.work += 5 * qp.at.legs
+    return best

@@ -1,0 +1,188 @@
+"""Depth-first search that never leaves compiled code."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distbb.kernel.core.bound import leg_size, point_loss
+from distbb.kernel.core.branching import choose_leg, is_portfolio
+from distbb.kernel.core.completion import EMPTY, NARROWED, Choices, complete, is_worth_completing
+from distbb.kernel.core.counts import DUST, count_excess, count_response, held_share, next_price, settle_prices
+from distbb.kernel.core.decisions import DROPPED, close, drop, fix_by_reduced_cost, hold, propagate, set_legs
+from distbb.kernel.core.homotopy import CUT_OFF, OUT_OF_TIME, SOLVED, solve, start_cold
+from distbb.kernel.core.inverse import diagonal_entry
+from distbb.kernel.core.jit import compiled, entry, inlined
+from distbb.kernel.core.reference import by_reference
+from distbb.kernel.core.stack import Leftovers, Stack, hand_back, restore, save
+from distbb.kernel.core.state import LINEAR, Relaxation
+from distbb.problem.arrays import Bytes, Floats
+
+CLOSED, BRANCH = 4, 5
+
+
+class Task(NamedTuple):
+    is_cold: bool
+    precision: float  # of the first node's prices, relative to its bound
+    bound: float = -np.inf  # inherited
+    max_nodes: int = 0  # none: only relax the first node
+    work: float = 0.0
+
+
+class Tree(NamedTuple):
+    choices: Choices
+    stack: Stack
+    leftovers: Leftovers
+    best: Floats  # legs of the best portfolio found
+    first: Floats  # legs of the first node's relaxation
+
+
+@compiled
+def read_legs(qp: Relaxation, out: Floats) -> None:
+    for j in range(qp.at.legs):
+        size = min(leg_size(qp, j), qp.pieces.cap[j])
+        out[j] = size if size > DUST else 0.0
+
+
+@compiled
+def offer_point(qp: Relaxation, best: Floats) -> None:
+    at = qp.at
+    if is_portfolio(qp):
+        loss = point_loss(qp)
+        if loss < at.loss - 1e-3 * at.absolute_gap:
+            at.loss, at.cutoff = loss, loss - 0.999 * max(at.gap * abs(loss), at.absolute_gap)
+            read_legs(qp, best)
+
+
+@inlined
+def _correct_prices(qp: Relaxation, bound: float) -> bool:
+    """Take a Newton step on a count's price, if it promises enough of what is missing to close the node."""
+    room = min(qp.at.cutoff - bound, abs(bound))
+    for c in range(len(qp.rules.most)):
+        excess = count_excess(qp, c)
+        if abs(excess) > 1e-6:
+            price = next_price(qp, c, excess, count_response(qp, c), bound)
+            is_first = qp.point.count_price[c] == 0
+            if is_first or 0.5 * excess * (price - qp.point.count_price[c]) > qp.at.tune[2] * room:
+                qp.point.count_price[c] = price
+                return True
+    return False
+
+
+@compiled
+def _process(qp: Relaxation, tree: Tree, bound: float) -> tuple[int, float]:
+    """Bound the present node, and fix what can be fixed."""
+    at = qp.at
+    at.nodes += 1
+    corrections, has_completed = 0, False
+    while propagate(qp):
+        outcome, own = solve(qp, at.cutoff)
+        at.stat[0] += 1
+        bound = max(bound, own)
+        if outcome == SOLVED and bound < at.cutoff:
+            offer_point(qp, tree.best)
+        if bound >= at.cutoff:
+            close(qp, bound)
+            break
+        if outcome != SOLVED:
+            return outcome, bound
+        held, undecided = qp.point.count_held[0], qp.point.count_open[0]
+        has_moved = at.use_fixing and fix_by_reduced_cost(qp, own)
+        if has_moved or held != qp.point.count_held[0]:
+            continue
+        if not has_completed and is_worth_completing(qp):
+            has_completed = True
+            at.stat[1] += 1
+            at.stat[4] += qp.point.count_open[0]
+            verdict = complete(qp, tree.choices, own)
+            if verdict == EMPTY:
+                at.stat[2] += 1
+                break
+            if verdict == NARROWED:
+                at.stat[3] += 1
+                continue
+        if corrections < at.tune[3] and _correct_prices(qp, own):
+            corrections += 1
+            continue
+        if undecided != qp.point.count_open[0] and qp.point.count_open[0] == 0:
+            continue
+        return BRANCH, bound
+    return CLOSED, bound
+
+
+@inlined
+def _predict_prices(qp: Relaxation, j: int, bound: float) -> tuple[float, float]:
+    """The count's price for the children with and without j, from this node's basis."""
+    price = qp.point.count_price[0]
+    if price == 0 or qp.at.tune[7] == 0:
+        return price, price
+    excess, response = count_excess(qp, 0), count_response(qp, 0)
+    share, change = held_share(qp, j), 0.0
+    if qp.point.piece[j] == LINEAR:
+        p = qp.basis.position[j]
+        change = qp.basis.step[p] * qp.point.x[j] / max(diagonal_entry(qp.at, qp.basis, p), 1e-9)
+    else:
+        change = -share
+    return (
+        next_price(qp, 0, excess + qp.at.tune[7] * (1 - share), response, bound),
+        next_price(qp, 0, excess + qp.at.tune[8] * change, response, bound),
+    )
+
+
+@compiled
+def search(qp: Relaxation, tree: Tree, bound: float, max_nodes: int, work: float) -> None:
+    """Search under the present decisions until a limit; what is left goes to tree.leftovers."""
+    at, stack, leftovers = qp.at, tree.stack, tree.leftovers
+    frames, depth, last_node, end_work = 0, 0, at.nodes + max_nodes, at.work + work
+    while True:
+        if bound >= at.cutoff:
+            close(qp, bound)
+        elif at.nodes >= last_node or (depth and at.work > end_work) or at.exported + frames + 3 > len(leftovers.bound):
+            hand_back(qp, leftovers, depth, bound, False)
+        else:
+            at.stat[8 + min(int(qp.rules.most[0] - qp.point.count_held[0]), 30)] += 1
+            outcome, bound = _process(qp, tree, bound)
+            j = choose_leg(qp, min(at.cutoff - bound, abs(bound))) if outcome == BRANCH else -1
+            if j >= 0:
+                depth += 1
+                qp.point.count_price[0], price_without = _predict_prices(qp, j, bound)
+                if save(qp, stack, frames):
+                    stack.leg[frames], stack.depth[frames] = j, depth
+                    stack.bound[frames], stack.price[frames] = bound, price_without
+                    frames += 1
+                else:
+                    leftovers.decisions[hand_back(qp, leftovers, depth, bound, False), j] = DROPPED
+                hold(qp, j)
+                continue
+            if outcome != CLOSED:
+                hand_back(qp, leftovers, depth, bound, outcome != OUT_OF_TIME)
+        if frames == 0:
+            return
+        frames -= 1
+        restore(qp, stack, frames)
+        drop(qp, stack.leg[frames])
+        depth, bound, qp.point.count_price[0] = stack.depth[frames], stack.bound[frames], stack.price[frames]
+
+
+@compiled
+def _run(qp: Relaxation, tree: Tree, decisions: Bytes, task: Task) -> tuple[int, float]:
+    if task.is_cold:
+        start_cold(qp)
+    set_legs(qp, decisions)
+    if not propagate(qp):
+        return CUT_OFF, np.inf
+    outcome, bound = settle_prices(qp, qp.at.cutoff, task.precision)
+    read_legs(qp, tree.first)
+    for j in range(qp.at.legs):
+        qp.rules.share[j] = held_share(qp, j) if qp.point.is_open[j] else qp.point.is_held[j]
+    if task.max_nodes:
+        search(qp, tree, max(bound, task.bound), task.max_nodes, task.work)
+    return outcome, bound
+
+
+@entry
+def run(qp: Relaxation, tree: Tree, decisions: Bytes, task: Task) -> tuple[int, float]:
+    """Solve one node with well-chosen prices, and search under it. Returns that node's outcome and bound.
+
+    Leaves the node's point in tree.first, and its z in rules.share.
+    """
+    return _run(by_reference(qp), by_reference(tree), decisions, task)

@@ -1,0 +1,180 @@
+"""Lays a model's live legs out in the kernel's arrays."""
+
+import numpy as np
+
+from distbb.kernel.core.completion import MOST_HELD, MOST_PAIRED, PENALTY, Choices
+from distbb.kernel.core.dive import Tree
+from distbb.kernel.core.simd import WIDTH
+from distbb.kernel.core.stack import Leftovers, Stack
+from distbb.kernel.core.state import SCALARS, Basis, Matrix, Path, Pieces, Point, Relaxation, Rules, Source
+from distbb.kernel.model import Model
+from distbb.kernel.split import Split
+from distbb.problem.arrays import Floats, Ints
+
+_LARGEST_BASIS = 1600
+_CACHE_ENTRIES = 20_000_000  # only the pages that are used take memory
+_ARENA_ENTRIES = 16_000_000
+_LEFTOVERS = 256
+TUNE = np.array([0, 1, 0.3, 2, 400, 100, 0, 1, 1, 0, 0, 0.0])
+
+
+def _padded(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH
+
+
+def _aligned(size: int, is_zeroed: bool = True) -> Floats:
+    buffer = np.zeros(size + WIDTH) if is_zeroed else np.empty(size + WIDTH)
+    start = -buffer.__array_interface__["data"][0] // 8 % WIDTH
+    return buffer[start : start + size]
+
+
+def _vectors(count: int, width: int) -> list[Floats]:
+    return list(_aligned(count * width).reshape(count, width))
+
+
+class Workspace:
+    """The columns of `legs`. All other legs are dropped."""
+
+    def __init__(self, model: Model, legs: Ints, split: Split) -> None:
+        self.model, self.legs = model, legs
+        self._kinked = np.flatnonzero(model.has_kink[legs])
+        self.leg_of = np.concatenate([legs, legs[self._kinked]])
+        at = np.zeros(1, SCALARS)[0]
+        at["legs"], at["twins_end"], at["rows"] = len(legs), len(self.leg_of), len(model.row_lo)
+        at["columns"] = columns = len(self.leg_of) + bool(model.worst_rows) + len(model.row_lo)
+        at["width"] = width = _padded(columns + len(model.row_lo))
+        at["stride"] = stride = (min(width, _LARGEST_BASIS) + 3 * WIDTH) | WIDTH
+        at["tune"] = TUNE
+        slots = min(width, max(stride + 2, _CACHE_ENTRIES // width))
+        self.at = at
+        self.qp = Relaxation(
+            at,
+            self._source(columns),
+            Matrix(_aligned(slots * width, False), np.full(width, -1), np.full(slots, -1)),
+            Basis(
+                np.zeros(stride, np.uint32),
+                np.zeros(width, np.int64),
+                _aligned(stride * stride),
+                np.zeros(stride, np.int64),
+                *_vectors(3, stride),
+            ),
+            self._point(width),
+            Pieces(*_vectors(len(Pieces._fields), width)),
+            Path(*_vectors(len(Path._fields), width)),
+            self._rules(width),
+        )
+        self.qp.path.margin[:] = 1e-7 * (1 + np.arange(width) * 0.6180339887 % 1)
+        self.tree = self._tree(width, stride)
+        self._set_legs()
+        self._set_plain_columns()
+        self.set_split(split)
+
+    def _source(self, columns: int) -> Source:
+        model, covariance, risky = self.model, self.model.covariance, len(self.leg_of)
+        rows = np.zeros((len(model.row_lo), columns))
+        rows[:, : len(self.legs)] = model.below[:, self.legs]
+        rows[:, len(self.legs) : risky] = model.above[:, self.legs[self._kinked]]
+        rows[: model.worst_rows, risky] = -1.0
+        rows[:, columns - len(rows) :] = -np.eye(len(rows))
+        common = covariance.matrix if covariance.loadings is None else covariance.loadings
+        assert common is not None
+        common = np.ascontiguousarray(common).view()
+        common.flags.writeable = False  # one type for Numba, wherever the array came from
+        asset, sign = model.asset[self.leg_of], model.sign[self.leg_of]
+        is_factored, scale = covariance.loadings is not None, 2 * model.risk_weight
+        return Source(common, is_factored, scale, asset, sign, *_vectors(2, risky), rows, np.zeros(len(rows)))
+
+    def _point(self, width: int) -> Point:
+        counts = _padded(len(self.model.most))
+        block = _aligned(7 * width + 3 * counts)
+        return Point(block, *block[: 7 * width].reshape(7, width), *block[7 * width :].reshape(3, counts))
+
+    def _rules(self, width: int) -> Rules:
+        model, count = self.model, len(self.legs)
+        twin, partner = np.full(width, -1), np.full(width, -1)
+        twin[self._kinked] = count + np.arange(len(self._kinked))
+        twin[count : len(self.leg_of)] = self._kinked
+        if model.problem.has_shorts:
+            order = np.argsort(model.asset[self.legs], kind="stable")
+            pairs = np.flatnonzero(np.diff(model.asset[self.legs][order]) == 0)
+            partner[order[pairs]], partner[order[pairs + 1]] = order[pairs + 1], order[pairs]
+        return Rules(_aligned(width), twin, partner, model.group[self.leg_of], model.least, model.most, np.zeros(count))
+
+    def _tree(self, width: int, stride: int) -> Tree:
+        model, count = self.model, len(self.legs)
+        equations = np.flatnonzero(model.row_lo == model.row_hi)
+        listed, known = _padded(count) + 2 * WIDTH, min(count, MOST_HELD) + len(equations) + 1
+        paired = _padded(min(count, MOST_PAIRED)) + WIDTH
+        choices = Choices(
+            np.zeros(count),
+            equations,
+            np.zeros(listed, np.int64),
+            *_vectors(3, listed),
+            _aligned(known * listed),
+            np.zeros(known, np.int64),
+            np.zeros(known),
+            _aligned(listed),
+            _aligned(2 * paired * paired).reshape(2, paired, paired),
+            *_aligned(6 * listed).reshape(2, 3, listed),
+            _aligned(listed),
+        )
+        frames = int(min(model.most[0], count, _LEFTOVERS // 2)) + 2
+        arena = _aligned(min(_ARENA_ENTRIES, frames * (len(self.qp.point.block) + stride * stride)), False)
+        stack = Stack(arena, *np.zeros((4, frames), np.int64), *np.zeros((2, frames)))
+        leftovers = Leftovers(
+            np.empty((_LEFTOVERS, count), np.uint8),
+            np.zeros(_LEFTOVERS, np.int64),
+            *np.zeros((2, _LEFTOVERS)),
+            np.zeros(_LEFTOVERS, np.uint8),
+        )
+        return Tree(choices, stack, leftovers, np.zeros(count), np.zeros(count))
+
+    def _set_legs(self) -> None:
+        model, point, pieces, top = self.model, self.qp.point, self.qp.pieces, self.qp.rules.top
+        count, risky = len(self.legs), len(self.leg_of)
+        pieces.floor[:risky], pieces.cap[:risky] = model.floor[self.leg_of], model.cap[self.leg_of]
+        pieces.origin[count:risky] = model.kink[self.legs[self._kinked]]
+        top[:risky] = pieces.cap[:risky] - pieces.origin[:risky]
+        top[self._kinked] = pieces.origin[count:risky]
+        point.hi[:risky], point.is_open[:risky] = top[:risky], 1.0
+        point.count_open[: len(model.most)] = np.bincount(model.group[self.legs], minlength=len(model.most))
+        point.count_open[0] = count
+
+    def _set_plain_columns(self) -> None:
+        """The safe bound needs finite ends for every column, so slacks get those that their rows imply."""
+        model, point, pieces, rows = self.model, self.qp.point, self.qp.pieces, self.qp.source.rows
+        risky, columns, top = len(self.leg_of), rows.shape[1], self.qp.rules.top
+        reach = np.abs(rows[:, :risky]) @ top[:risky] + 1.0
+        if model.worst_rows:
+            worst = float((reach + np.abs(model.row_lo))[: model.worst_rows].max())
+            point.lo[risky], point.hi[risky] = -worst, worst
+            reach[: model.worst_rows] += worst
+        slacks = slice(columns - len(rows), columns)
+        point.lo[slacks] = np.where(model.row_lo > -np.inf, model.row_lo, np.minimum(-reach, model.row_hi))
+        point.hi[slacks] = np.where(model.row_hi < np.inf, model.row_hi, np.maximum(reach, model.row_lo))
+        pieces.floor[risky:columns], top[risky:columns] = point.lo[risky:columns], point.hi[risky:columns]
+        point.is_held[risky:columns] = 1.0
+        point.lo[columns : columns + len(rows)], point.hi[columns : columns + len(rows)] = -np.inf, np.inf
+
+    def set_split(self, split: Split) -> None:
+        self.split, self.is_cold = split, True
+        model, source, pieces, at = self.model, self.qp.source, self.qp.pieces, self.at
+        count, risky, equations = len(self.legs), len(self.leg_of), self.tree.choices.equations
+        known, diagonal = source.scale * model.known_diagonal[source.asset], source.scale * split.diagonal[source.asset]
+        pieces.curvature[:risky] = 0.0 if split.is_fused else diagonal
+        pieces.softness[:] = 1 / np.maximum(pieces.curvature, 1e-100)
+        source.same_side[:] = known - pieces.curvature[:risky]
+        source.other_side[:] = diagonal - known + (diagonal if split.is_fused else 0.0)
+        source.stiffness[equations] = stiffness = source.scale * split.stiffness
+        levels, rows = model.row_lo[equations], source.rows[equations, :risky]
+        pieces.cost[:count] = model.cost.below[self.legs]
+        pieces.cost[count:risky] = model.cost.above[self.legs[self._kinked]]
+        pieces.cost[risky] = -model.worst_weight if model.worst_rows else 0.0
+        largest = np.maximum(self.qp.rules.top, -pieces.floor)
+        deviation = np.sqrt(model.variances[source.asset]) @ largest[:risky]
+        at["ceiling"] = model.cost.constant + np.abs(pieces.cost) @ largest + source.scale * deviation**2 + 1
+        pieces.cost[:risky] -= stiffness * levels @ rows
+        at["constant"] = model.cost.constant + 0.5 * stiffness * levels @ levels
+        own = source.scale * model.variances[source.asset] + (stiffness + PENALTY) * (rows**2).sum(axis=0)
+        self.tree.choices.own[:] = own[:count]
+        self.qp.matrix.start[:] = self.qp.matrix.owner[:] = -1
