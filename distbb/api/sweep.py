@@ -1,10 +1,10 @@
 """Solves one problem at many levels of one key, each point starting from those already solved."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Sweep:
         tasks = self._tasks()
         work = partial(_solve_task, self._problem, self._key, in_this_process(self._options))
         replies = map_tasks(work, map(self._seeded, tasks), self._options, announce)
-        with suppress(KeyboardInterrupt), closing(cast(Generator[tuple[int, FrontierPoint], None, None], replies)):
+        with suppress(KeyboardInterrupt), closing(replies):
             for index, point in replies:
                 self._solved[tasks[index]] = point
                 if not tasks[index].is_unconstrained:
