@@ -2,6 +2,7 @@
 
 import pickle
 from importlib.metadata import version
+from typing import Any
 
 import ray
 
@@ -24,7 +25,7 @@ class Actor:
         if round_ != self._round:
             return b""
         if news is not None:
-            self.hear(round_, news)
+            self._handler.hear(pickle.loads(news))
         return pickle.dumps(self._handler.answer(pickle.loads(request)), pickle.HIGHEST_PROTOCOL)
 
     @ray.method(concurrency_group="news")
@@ -34,4 +35,5 @@ class Actor:
 
 
 # It reserves no CPU: `placement` divides the cores, so that a second run never waits for the first to end.
-RemoteActor = ray.remote(num_cpus=0, concurrency_groups={"news": 1}, enable_task_events=False)(Actor)
+_OPTIONS: dict[str, Any] = {"num_cpus": 0, "concurrency_groups": {"news": 1}, "enable_task_events": False}
+RemoteActor = ray.remote(**_OPTIONS)(Actor)

@@ -64,7 +64,7 @@ def start_head(host: str | None, port: int, jobs_port: int, cores: int) -> Node:
 def start_member(address: str, host: str | None, cores: int) -> Node:
     """By default it listens on the address by which this machine reaches the head."""
     head = parse_address(address)
-    seen_as = reach(head)
+    seen_as = reach(head, expect_ray=True)
     require_token()
     return _start(Node(str(head), _own_ip(host) if host else seen_as), cores, [f"--address={head}"])
 
@@ -92,9 +92,19 @@ def stop(node: Node) -> None:
     (_records() / f"{node.pid}.json").unlink(missing_ok=True)
 
 
+def head_address(text: str) -> str:
+    """What to tell Ray. "auto" is the cluster that this machine is in, whoever started it."""
+    if text == "auto":
+        return next((node.address for node in our_nodes() if node.is_running), text)
+    address = parse_address(text)
+    reach(address, expect_ray=True)
+    return str(address)
+
+
 def jobs_address(text: str | None) -> Address:
     """Where the Jobs API of a cluster listens, given its own address or the cluster's. Default: the one we are in."""
     nodes = sorted((node for node in our_nodes() if node.is_running), key=lambda node: node.jobs_port is None)
+    text = None if text == "auto" else text
     if text is None and not nodes:
         raise ClusterError("no cluster is up on this machine: start one with `distbb cluster up`, or give --address")
     if text is not None and text.startswith("http://"):

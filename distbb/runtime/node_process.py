@@ -54,5 +54,5 @@ def start_ray() -> None:
 
     ray_constants.ENABLE_RAY_CLUSTER = True
     services.get_node_ip_address = lambda address=None: LOOPBACK  # asked only to replace "localhost": we name the rest
-    scripts.get_ray_client_dependency_error = lambda: "unused"  # no flag turns Ray Client's port off
+    scripts.get_ray_client_dependency_error = lambda: ImportError()  # no flag turns Ray Client's port off
     scripts.start.main(sys.argv[1:])

@@ -16,11 +16,11 @@ from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import psutil
 
-from distbb.runtime.addresses import parse_address, reach
+from distbb.runtime.cluster import head_address
 from distbb.runtime.fleet import Answered, Connected, Event, Failed, Handler, Notice
 from distbb.runtime.processes import end_session
 from distbb.runtime.ray_env import find_token, make_ray_folder, private_environment, ray_environment
@@ -45,7 +45,7 @@ class RayFleet:
         self._events: list[Event] = []
         self.cores = 0  # of the cluster, when we connected
 
-    def __enter__(self) -> "RayFleet":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -115,10 +115,9 @@ class RayFleet:
             self._events.append(Notice("Starting Ray on this machine."))
             self._start_process(private_environment(), "local", str(workers or count_cores()))
         else:
-            address = parse_address(self._address)
-            own_ip = reach(address)
+            address = head_address(self._address)
             find_token()
-            self._start_process(ray_environment(), str(address), own_ip)
+            self._start_process(ray_environment(), address, "0")
 
     def _start_thread(self) -> None:
         from distbb.runtime.relay import Relay

@@ -8,23 +8,23 @@ import signal
 import sys
 import threading
 from multiprocessing.connection import Connection
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from distbb.runtime.fleet import Failed
 from distbb.runtime.processes import adopt_orphans, end_own_session
 
-JOIN_SECONDS = 25.0  # Ray retries for minutes when the port is not Ray's
+JOIN_SECONDS = 25.0  # Ray would retry for minutes
 
 
 def main() -> None:
-    descriptor, folder, address, detail = sys.argv[1:]
+    descriptor, folder, address, cores = sys.argv[1:]
     adopt_orphans()
     link = Connection(int(descriptor))
     os.set_inheritable(link.fileno(), False)
     is_connected = threading.Event()
     threading.Thread(target=_watch_start, args=(link, folder, address, is_connected), daemon=True).start()
     try:
-        _connect(folder, address, detail)
+        _connect(folder, address, cores)
     except Exception as error:
         _fail(link, folder, _explain(address, error))
     is_connected.set()
@@ -36,14 +36,12 @@ def main() -> None:
     _leave(folder)
 
 
-def _connect(folder: str, address: str, detail: str) -> None:
-    """`detail` is the number of cores for a local Ray, and this machine's IP address for a cluster."""
+def _connect(folder: str, address: str, cores: str) -> None:
     import ray
 
+    place: dict[str, Any] = {}
     if address == "local":
-        place = dict(num_cpus=int(detail), num_gpus=0, include_dashboard=False, _temp_dir=folder)
-    else:
-        place = dict(_node_ip_address=detail)
+        place = dict(num_cpus=int(cores), num_gpus=0, include_dashboard=False, _temp_dir=folder)
     ray.init(address, namespace="distbb", log_to_driver=False, logging_level=logging.ERROR, **place)
 
 
@@ -70,8 +68,8 @@ def _explain(address: str, error: Exception) -> str:
     if "authenticat" in f"{type(error).__name__} {cause}".lower():
         return f"the cluster at {address} refused our token. Copy the head's ~/.ray/auth_token, or set RAY_AUTH_TOKEN"
     return (
-        f"cannot join the cluster at {address} ({cause}). --address needs Ray's own port (usually 6379) and a machine"
-        " that is part of the cluster; from any other, use `distbb submit`"
+        f"cannot join the cluster at {address} ({cause}). --address works on a machine that is part of the cluster;"
+        " from any other, use `distbb submit`"
     )
 
 

@@ -120,7 +120,7 @@ def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, 
         status, warnings = Status.LOCAL, [*warnings, UNSOLVED]
     else:
         status = limit
-    advice = getattr(engines, "advice", lambda problem: [])(begun.problem)
+
     return build_result(
         begun.problem,
         status,
@@ -130,7 +130,7 @@ def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, 
         nodes=coordinator.nodes,
         engine=begun.engine,
         dca={name: coordinator.tally[name] for name in DCA_COUNTS},
-        warnings=(*begun.warnings, *advice, *warnings),
+        warnings=(*begun.warnings, *engines.advice(begun.problem), *warnings),
         message=message,
         gap_tolerance=begun.options.gap,
     )

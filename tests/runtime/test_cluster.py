@@ -82,6 +82,7 @@ def test_a_wrong_address_or_version_is_a_clear_error(cluster, monkeypatch, tmp_p
         outcome = run(*command, "--address", closed)
         assert outcome.code == 1 and f"cannot reach a cluster at {closed}" in outcome.err
     assert "Jobs API" in run("jobs", "list", "--address", f"http://{cluster.address}").err
+    assert "not the port" in run("solve", data, "--engine", "highs", "--address", cluster.jobs_address).err
     assert run("jobs", "status", "no/such").code == 2
     monkeypatch.setattr(head_api, "version", lambda _: "2.0.0")
     assert "version mismatch" in run("submit", data).err

@@ -1,12 +1,10 @@
 """What can be checked of cluster/ without Docker, Kubernetes, Slurm or other hosts."""
 
-import json
 import re
 import subprocess
-from importlib.metadata import distribution, version
+from importlib.metadata import version
 from pathlib import Path
 
-import jsonschema
 import pytest
 import yaml
 
@@ -16,9 +14,10 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_launcher_file_fits_the_schema_of_ray():
-    schema = json.loads(distribution("ray").locate_file("ray/autoscaler/ray-schema.json").read_text())
+    from ray.autoscaler._private.util import prepare_config, validate_config
+
     config = yaml.safe_load((ROOT / "cluster/hosts.yaml").read_text())
-    jsonschema.validate(config, schema)
+    validate_config(prepare_config(config))
     assert config["max_workers"] == len(config["provider"]["worker_ips"])
 
 
