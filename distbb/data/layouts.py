@@ -107,7 +107,8 @@ def _read_wide(table: Table, label: int | None, keys: Settings, journal: Journal
         in_percent=frozenset(name for name, signed in zip(names, in_percent, strict=True) if signed),
         left_out=left_out,
     )
-    if is_scenarios and timeline.dates is None:
+    if timeline.dates is None and len(timeline.labels) < len(table.rows):
+        journal.warn(f"{table.source}: some row labels repeat. They are not dates, so every row counts, in its order.")
         return history
     return history.periods(_one_row_each(table, timeline.period_of_row, values, history.labels, journal))
 
@@ -117,7 +118,7 @@ def _series_columns(table: Table, taken: set[int | None], keys: Settings, journa
     refuse_above(MAX_ASSETS, len(set(table.header) if table.has_header else columns), "assets", table.source)
     others = {j for j in columns if table.is_text(j) or (table.has_header and is_counter(table, j))}
     if named := [table.header[j] for j in sorted(others) if table.header[j] not in ("", *(keys["exclude"] or ()))]:
-        journal.warn(f"{table.source}: {listing(named)} held no prices or returns, and was left out.")
+        journal.warn(f"{table.source}: left out {listing(named)}, for holding no prices or returns.")
     if len(others) == len(columns):
         raise InputError(f"{table.source} has no column of numbers. Check --delimiter, --decimal and --header-row.")
     return [column for column in columns if column not in others]

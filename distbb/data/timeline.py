@@ -26,11 +26,14 @@ class Timeline:
 
 
 def find_label_column(table: Table) -> int | None:
-    if (named := table.find(words.PERIOD)) is not None:
+    if (named := table.find(words.DATE)) is not None:
         return named
     for column, cells in enumerate(table.columns):
         if not is_numeric(cells) and is_date(table.head(column, 1)[0]):
             return column
+    named = table.find(words.PERIOD)
+    if named is not None and (table.is_text(named) or is_counter(table, named)):
+        return named
     if len(table.columns) > 1 and (table.is_text(0) or is_counter(table, 0) or _holds_compact_dates(table)):
         return 0
     return None

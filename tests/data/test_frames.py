@@ -57,6 +57,11 @@ def test_pandas_frames(pd, frame):
     assert "to 2024-02-04." in history(frame.tz_localize("Asia/Tokyo")).notes[-1]
 
 
+def test_a_bootstrap_sample_keeps_its_repeated_rows(pd):
+    rows = [5, 2, 2, 7, 0, 5]
+    assert_returns(history(pd.DataFrame(RETURNS, columns=NAMES).iloc[rows]), RETURNS[rows])
+
+
 def test_polars_frames():
     polars = pytest.importorskip("polars")
     frame = polars.DataFrame(COLUMNS)

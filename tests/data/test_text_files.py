@@ -56,6 +56,9 @@ SAME_PRICES = {
     "spaces": table_text(sep="   "),
     "sep line": "sep=;\n" + table_text(sep=";"),
     "decimal commas": table_text(sep=";", number=european),
+    "three decimals": table_text(
+        PRICES / [1, 1, 10, 1], sep=";", number=lambda value: f"{value:.3f}".replace(".", ",")
+    ),
     "thousands commas": table_text(number=lambda value: f'"${value:,.2f}"'),
     "thousands spaces": table_text(sep=";", number=lambda value: european(value).replace(".", "\u00a0")),
     "swiss thousands": table_text(sep=";", number=lambda value: f"{value:,.2f}".replace(",", "'")),
@@ -92,6 +95,12 @@ SAME_PRICES = {
 
 @pytest.mark.parametrize("form", SAME_PRICES)
 def test_every_form_gives_the_same_returns(form):
+    assert_returns(history(written(SAME_PRICES[form])))
+
+
+@pytest.mark.parametrize("form", ["titles", "empty rows", "footer", "decimal commas", "long"])
+def test_a_file_of_many_blocks(form, monkeypatch):
+    monkeypatch.setattr("distbb.data.tables.delimited._BLOCK_BYTES", 100)
     assert_returns(history(written(SAME_PRICES[form])))
 
 
@@ -142,7 +151,7 @@ def test_a_header_of_numbers_is_kept_or_asked_about():
 
 
 @pytest.mark.parametrize(
-    "names", [("T", "DAY", "LOW", "OPEN"), ("TIME", "DATA", "MU", "NAN"), ("MAR", "ID", "NO", "TRUE")]
+    "names", [("T", "DAY", "LOW", "OPEN"), ("TIME", "DATA", "MU", "NAN"), ("MAR", "PERIOD", "NO", "TRUE")]
 )
 def test_tickers_that_are_also_words_stay_assets(names):
     assert_returns(history(written(table_text(names=names))), names=names)

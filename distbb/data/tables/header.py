@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from distbb.data.journal import Journal
+from distbb.data.journal import Journal, counted
 from distbb.data.tables import words
 from distbb.data.tables.cells import is_missing, is_number, is_whole
 from distbb.data.tables.dates import is_date
@@ -230,6 +230,6 @@ def _check_widths(grid: Grid, rows: Ints, allow_short: bool) -> None:
     for row, count in grid.ragged.items():
         if rows[0] <= row <= rows[-1] and grid.filled[row] and not least <= count <= width:
             raise InputError(
-                f"{grid.source}, line {row + 1} has {count} cells where others have {width}. "
+                f"{grid.source}, line {row + 1} has {counted(count, 'cell')} where others have {width}. "
                 "Complete or remove that line, and put quotes round any cell that holds the delimiter."
             )

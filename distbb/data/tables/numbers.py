@@ -55,8 +55,12 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
                     return mark
     commas = [column for column in texts if _any_match(_body(table, column), r"\d,\d")]
     points = [column for column in texts if _any_match(_body(table, column), r"\d\.\d")]
-    if not commas and (table.usual_decimal or not any(_any_match(_body(table, j), r"^-?\d+$") for j in points)):
+    if not commas and (table.usual_decimal or not points):
         return "."
+    # Thousands separators would hardly leave every number between 1,000 and 999,999.
+    is_uniform = not any(_any_match(_body(table, column), r"^-?\d+$") for column in commas + points)
+    if is_uniform and not table.usual_decimal and not (commas and points):
+        return "," if commas else "."
     column = (commas or points)[0]
     row, cell = next((row, cell) for row, cell in enumerate(table.texts(column)) if "," in cell or "." in cell)
     raise InputError(

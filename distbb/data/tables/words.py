@@ -17,7 +17,7 @@ def _words(text: str) -> tuple[str, ...]:
 DATE = _words("date dates datetime timestamp tradedate datadate datum fecha 日付 日期")
 PERIOD = (*DATE, "period", "scenario")
 # These are tickers too, so they label the rows only if the column holds whole numbers.
-COUNTER = _words("time t day week month quarter year row obs id no index unnamed0")
+COUNTER = _words("period scenario time t day week month quarter year row obs id no index unnamed0")
 ASSET = _words(
     "asset assets ticker tickers symbol symbols tic ric isin permno security instrument stock code name factor"
 )
