@@ -13,13 +13,13 @@ import numpy as np
 
 from distbb.api.options import options_for, whole_number
 from distbb.api.portfolios import initial_weights, weight_array
-from distbb.api.solving import Voice, check_callback, load_aloud, solve_problem
+from distbb.api.solving import Voice, check_callback, load_aloud, refuse_what_cannot_run, solve_problem
 from distbb.api.sweep import Sweep, in_this_process, problem_at
+from distbb.engines import load_engine
 from distbb.errors import DistbbError, InfeasibleError, InputError, UnsupportedError
 from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Problem
 from distbb.problem.result import Result, Status
-from distbb.problem.support import refuse_unsupported
 from distbb.report.curve import Frontier, FrontierPoint, save_frontier
 from distbb.report.folder import check_folder, claim_folder
 
@@ -82,12 +82,14 @@ def trace_frontier(
         check_folder(options.out, overwrite)
     loaded, _ = load_aloud(data, keys, voice)
     problem = loaded.problem if key == "max_assets" else _as_least_risk(loaded.problem, voice)
-    refuse_unsupported(problem_at(problem, key, problem.max_assets if key == "max_assets" else 0.0), options)
+    sample = problem_at(problem, key, problem.max_assets if key == "max_assets" else 0.0)
+    refuse_what_cannot_run(sample, options)
     starts = [] if initial is None else [initial_weights(problem, initial)]
     levels, ends = _levels(problem, wanted, options, voice)
     if options.out is not None:
         claim_folder(options.out, overwrite, loaded.files)
     starts += [weight_array(problem, end.weights) for end in ends]
+    load_engine(sample, options, voice.announce)  # compile once and say so, not silently in every worker
     sweep = Sweep(problem, key, levels, options, starts)
     sweep.run(progress or (lambda point: None), voice.announce)
     points = sweep.points()
@@ -158,7 +160,7 @@ def _listed(name: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _solve_end(problem: Problem, options: SearchOptions, voice: Voice) -> Result:
-    engine = options.engine if problem.objective == "min-risk" else SearchOptions.engine
+    engine = "highs" if options.engine == "highs" else "auto"  # the kernel may not take max-return
     options = replace(in_this_process(options), method=SearchOptions.method, engine=engine, node_limit=None)
     end = solve_problem(problem, replace(options, time_limit=END_SECONDS), announce=voice.announce)
     if end.objective is None and end.status == Status.TIME_LIMIT:

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 from distbb.api.options import FIRST_ORDER_METHODS, TREE_METHODS, options_for
 from distbb.api.portfolios import initial_weights
 from distbb.data.load import Loaded, load
+from distbb.engines import choose_engine
 from distbb.errors import DistbbError, InfeasibleError, InputError
 from distbb.problem.arrays import Floats
 from distbb.problem.checking import violations
@@ -20,6 +21,7 @@ from distbb.problem.problem import Problem
 from distbb.problem.result import Progress, Result, Status, build_result
 from distbb.problem.support import refuse_unsupported
 from distbb.report.folder import check_folder, claim_folder, save_run
+from distbb.runtime.addresses import parse_address, reach
 
 _log = logging.getLogger("distbb")
 
@@ -88,7 +90,7 @@ def solve_data(
         check_folder(options.out, overwrite)
     loaded, stream = load_aloud(data, keys, voice, streaming=options.method in FIRST_ORDER_METHODS)
     problem = loaded.problem
-    refuse_unsupported(problem, options)
+    refuse_what_cannot_run(problem, options)
     start = None if initial is None else initial_weights(problem, initial)
     if start is not None and options.method in TREE_METHODS and (broken := violations(problem, start)):
         doubt = f"The initial portfolio breaks {', '.join(broken)}, so it was not used."
@@ -102,6 +104,14 @@ def solve_data(
         if warning not in problem.warnings:
             voice.warn(warning)
     return result if options.out is None else saved(options.out, problem if stream is None else None, result, voice)
+
+
+def refuse_what_cannot_run(problem: Problem, options: SearchOptions) -> None:
+    """Raise now what the search would raise at its start, before an earlier run is cleared away for it."""
+    refuse_unsupported(problem, options)
+    choose_engine(problem, options)
+    if options.address is not None and options.out is not None:
+        reach(parse_address(options.address))
 
 
 def saved(out: Path, problem: Problem | None, result: Result, voice: Voice) -> Result:
@@ -150,7 +160,7 @@ def solve_problem(
     elif options.method == "dca":
         from distbb.alone import solve_locally
 
-        result = solve_locally(problem, options, start=start)
+        result = solve_locally(problem, options, start, announce or _log.info)
     else:
         from distbb.runtime.run import run_search
 

@@ -9,7 +9,7 @@ from distbb.cli.progress import Display
 from distbb.problem.result import Result, Status
 
 DEMO_MARKET = {"assets": 80, "factors": 5, "seed": 0}
-DEMO_KEYS = {"benchmark": "equal", "max_assets": 6, "min_weight": 0.05, "workers": 2}
+DEMO_KEYS = {"benchmark": "equal", "max_assets": 8, "min_weight": 0.05, "workers": 2}
 
 
 @with_flags()
@@ -32,7 +32,7 @@ def solve(
     show_result(result, as_json)
 
 
-@with_flags(search=("workers", "engine", "time_limit", "out"))
+@with_flags(search=("workers", "time_limit", "out"))
 def demo(search: dict[str, Any], overwrite: Overwrite = False, as_json: Json = False, quiet: Quiet = False) -> None:
     """Solve a made-up market on two local Ray workers. Needs no file and no network."""
     from distbb.data.synthetic import synthetic_market

@@ -37,6 +37,7 @@ def verify(
     """
     from distbb.api.solving import Voice, load_aloud
     from distbb.api.verify import verify_result
+    from distbb.engines import load_engine
 
     with stdout_reserved(), Display(quiet) as display:
         keys, asked = options_for(source, {**keys, **search, "gap": gap, "time_limit": time_limit or None})
@@ -44,6 +45,8 @@ def verify(
         loaded, _ = load_aloud(source, keys, Voice(display.announce, display.warn))
         # Tighter than the usual proof, so that a bound at the edge of its tolerance can be confirmed.
         options = SearchOptions(workers=0, engine=asked.engine, time_limit=time_limit, gap=1e-6) if time_limit else None
+        if options is not None:
+            load_engine(loaded.problem, options, display.announce)
         findings = verify_result(loaded.problem, claimed, options, gap)
     if as_json:
         print_json({"format_version": FORMAT_VERSION, "valid": not findings.faults, **findings._asdict()})
