@@ -1,6 +1,7 @@
 import csv
 import itertools
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -104,6 +105,17 @@ def test_an_interrupt_keeps_the_points_so_far():
     traced = distbb.frontier(RETURNS, max_assets=3, points=3, workers=0, progress=interrupt)
     assert [point.status for point in traced.points] == ["interrupted", "interrupted", "optimal"]
     assert "<svg" in traced._repr_svg_()
+
+
+def test_ctrl_c_stops_a_frontier_of_quick_points(monkeypatch):
+    solve = sweep.solve_problem
+
+    def interrupted_at_the_end(*given, start):
+        return solve(*given, start=start, progress=lambda progress: signal.raise_signal(signal.SIGINT))
+
+    monkeypatch.setattr(sweep, "solve_problem", interrupted_at_the_end)
+    traced = distbb.frontier(RETURNS, returns=[MEAN.min(), MEAN.mean(), MEAN.max()], workers=0)
+    assert [point.status for point in traced.points[:2]] == ["interrupted", "interrupted"]
 
 
 def test_the_command_saves_what_it_prints(tmp_path):

@@ -13,8 +13,8 @@ import numpy as np
 
 from distbb.api.options import options_for, whole_number
 from distbb.api.portfolios import initial_weights, weight_array
-from distbb.api.solving import Voice, check_callback, load_aloud, refuse_what_cannot_run, solve_problem
-from distbb.api.sweep import Sweep, in_this_process, problem_at
+from distbb.api.solving import Voice, check_callback, load_aloud, refuse_what_cannot_run
+from distbb.api.sweep import Sweep, in_this_process, problem_at, solve_step
 from distbb.engines import load_engine
 from distbb.errors import DistbbError, InfeasibleError, InputError, UnsupportedError
 from distbb.problem.options import SearchOptions
@@ -162,10 +162,11 @@ def _listed(name: str, values: Iterable[Any]) -> list[Any]:
 def _solve_end(problem: Problem, options: SearchOptions, voice: Voice) -> Result:
     engine = "highs" if options.engine == "highs" else "auto"  # the kernel may not take max-return
     options = replace(in_this_process(options), method=SearchOptions.method, engine=engine, node_limit=None)
-    end = solve_problem(problem, replace(options, time_limit=END_SECONDS), announce=voice.announce)
+    brief = replace(options, time_limit=min(END_SECONDS, options.time_limit or END_SECONDS))
+    end, is_stopped = solve_step(problem, brief, announce=voice.announce)
     if end.objective is None and end.status == Status.TIME_LIMIT:
-        end = solve_problem(problem, options)
-    if end.status == Status.INTERRUPTED:
+        end, is_stopped = solve_step(problem, options)
+    if is_stopped:
         raise KeyboardInterrupt
     if end.status == Status.INFEASIBLE:
         raise InfeasibleError(end.message or "no portfolio meets all the rules together")

@@ -1,13 +1,15 @@
 """Solves one problem at many levels of one key, each point starting from those already solved."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from threading import Event
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from distbb.api.options import TREE_METHODS
 from distbb.api.portfolios import weight_array
 from distbb.api.solving import solve_problem
 from distbb.problem.arrays import Floats
@@ -16,6 +18,8 @@ from distbb.problem.problem import Problem
 from distbb.problem.result import Result, Status, build_result
 from distbb.problem.scoring import net_return
 from distbb.report.curve import FrontierPoint
+from distbb.runtime.fanout import map_tasks
+from distbb.runtime.interrupts import stop_requests
 from distbb.tree.incumbent import Incumbent
 
 NEIGHBOURS = 4  # solved points that are tried as the start of the next
@@ -57,11 +61,18 @@ def in_this_process(options: SearchOptions) -> SearchOptions:
     return replace(options, workers=0, address=None, out=None)
 
 
-def _solve_task(problem: Problem, key: str, options: SearchOptions, task: Task) -> FrontierPoint:
+def solve_step(problem: Problem, options: SearchOptions, **rest: Any) -> tuple[Result, bool]:
+    """The result, and whether Ctrl-C came. Its status cannot tell: a quick search ends proved all the same."""
+    with stop_requests() if options.method in TREE_METHODS else nullcontext(Event()) as stop:
+        result = solve_problem(problem, options, **rest)
+    return result, stop.is_set() or result.status == Status.INTERRUPTED
+
+
+def _solve_task(problem: Problem, key: str, options: SearchOptions, task: Task) -> tuple[Result, bool]:
     problem = problem_at(problem, key, task.level)
     if task.is_unconstrained:
         problem, options = without_discrete_rules(problem), replace(options, method=SearchOptions.method)
-    return FrontierPoint.at(task.level, solve_problem(problem, options, start=task.start))
+    return solve_step(problem, options, start=task.start)
 
 
 class Sweep:
@@ -75,26 +86,24 @@ class Sweep:
 
     def run(self, progress: Callable[[FrontierPoint], None], announce: Callable[[str], None]) -> None:
         """Ctrl-C keeps the points solved so far."""
-        from distbb.runtime.fanout import map_tasks
-
         tasks = self._tasks()
         work = partial(_solve_task, self._problem, self._key, in_this_process(self._options))
         replies = map_tasks(work, map(self._seeded, tasks), self._options, announce)
         with suppress(KeyboardInterrupt), closing(replies):
-            for index, point in replies:
-                self._solved[tasks[index]] = point
+            for index, (result, is_stopped) in replies:
+                point = self._solved[tasks[index]] = FrontierPoint.at(tasks[index].level, result)
                 if not tasks[index].is_unconstrained:
                     if point.objective is not None:
                         self._portfolios.append((point.level, weight_array(self._problem, point.weights)))
                     progress(point)
-                if point.status == Status.INTERRUPTED:
+                if is_stopped:
                     break
 
     def _tasks(self) -> list[Task]:
         """Tightest first: its portfolio also meets every looser level."""
         if self._key == "max_assets":
-            return [*(Task(level, False) for level in self._levels), Task(self._levels[0], True)]
-        kinds = (False, True) if has_discrete_rules(self._problem) else (False,)
+            return [Task(self._levels[0], True), *(Task(level, False) for level in self._levels)]
+        kinds = (True, False) if has_discrete_rules(self._problem) else (False,)
         return [Task(level, is_unconstrained) for level in reversed(self._levels) for is_unconstrained in kinds]
 
     def _seeded(self, task: Task) -> Task:

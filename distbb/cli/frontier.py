@@ -54,7 +54,7 @@ def frontier(
 
     def progress(point: FrontierPoint) -> None:
         seconds, latest = time.perf_counter() - began, f"latest at {number(point.level)}, gap {percent(point.gap)}"
-        display.status(f"{seconds:.1f} s  {counted(next(solved), 'point')} solved, {latest}", seconds)
+        display.status(f"{seconds:.1f} s  {counted(next(solved), 'point')} done, {latest}", seconds)
 
     try:
         with stdout_reserved(), Display(quiet) as display:

@@ -40,7 +40,8 @@ def demo(search: dict[str, Any], overwrite: Overwrite = False, as_json: Json = F
     with stdout_reserved(), Display(quiet) as display:
         display.announce(
             f"Demo: track the equal-weight index of {DEMO_MARKET['assets']} made-up stocks with at most "
-            f"{DEMO_KEYS['max_assets']} of them, each {DEMO_KEYS['min_weight']:.0%} or more."
+            f"{DEMO_KEYS['max_assets']} of them, each {DEMO_KEYS['min_weight']:.0%} or more. "
+            "Risk and return are measured against that index."
         )
         prices = synthetic_market(**DEMO_MARKET).prices()
         result = _solve_on_screen(prices, DEMO_KEYS | search, display, overwrite=overwrite)

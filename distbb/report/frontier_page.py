@@ -29,7 +29,7 @@ def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
     rows = []
     for before, point, free in zip((None, *frontier.points), frontier.points, frontier.unconstrained, strict=False):
         if point.objective is None:
-            rows.append([number(point.level), "", "", number(free.objective), "", "", _status(frontier, point)])
+            rows.append([number(point.level), "", "", _unconstrained(free), "", "", _status(frontier, point)])
             continue
         values = (
             [number(point.objective), _change(before, point)]
@@ -37,8 +37,13 @@ def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
             else [number(point.expected_return), number(point.risk)]
         )
         proof = [percent(point.gap), _status(frontier, point)]
-        rows.append([number(point.level), *values, number(free.objective), str(len(point.weights)), *proof])
+        rows.append([number(point.level), *values, _unconstrained(free), str(len(point.weights)), *proof])
     return headers, rows
+
+
+def _unconstrained(point: FrontierPoint) -> str:
+    is_doubtful = point.objective is not None and point.status != Status.OPTIMAL
+    return number(point.objective) + (" (not proved)" if is_doubtful else "")
 
 
 def _change(before: FrontierPoint | None, point: FrontierPoint) -> str:

@@ -37,7 +37,8 @@ def figures(result: Result) -> list[tuple[str, str]]:
 def effort(result: Result) -> str:
     place = f"on {counted(result.workers, 'Ray worker')}" if result.workers else "in one process"
     engine = f", {result.engine} engine" if result.engine else ""
-    return f"{counted(result.nodes, 'node')} in {result.solve_seconds:.2f} s {place}{engine}"
+    nodes = f"{counted(result.nodes, 'node')} in " if result.nodes else ""
+    return f"{nodes}{result.solve_seconds:.2f} s {place}{engine}"
 
 
 def largest_first(weights: dict[str, float]) -> list[tuple[str, float]]:
