@@ -21,7 +21,7 @@ BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def run_shell(script):
-    lines = [line for line in script.replace("\\\n", " ").splitlines() if shlex.split(line, comments=True)]
+    lines = [line for line in script.replace("\\\n", " ").splitlines() if line.partition("#")[0].strip()]
     if all(line.startswith("distbb ") and not re.search(r"[|<>;&$`*]", line) for line in lines):
         for line in lines:
             outcome = run(*shlex.split(line, comments=True)[1:])
