@@ -66,11 +66,14 @@ class Descent:
             if np.abs(slopes - previous).max() < _SETTLED:
                 return
 
-    def descend(self, allowed: Mask, x: Floats, start: Point | None = None) -> Found | None:
-        """Run DCA from x, raising the penalty until the result is a portfolio."""
-        program = self.goal.aim_near(x)
+    def descend(self, x: Floats, deadline: float) -> Found | None:
+        """Run DCA from x, raising the penalty until the result is a portfolio or the deadline comes."""
+        program, allowed = self.goal.aim_near(x), self.pieces.side != 0
+        first = self.settle_near(x)
+        start = first and first.point
         size = abs(loss(self.problem, x)) / self.problem.loss_scale
         weight = _FIRST_WEIGHT * min(max(size, 1e-3), 1.0) * min(float(self.pieces.high.max()), 1.0)
+        self.deadline, last_deadline = deadline, self.deadline
         for _ in range(_RAISES):
             shares = self.round(allowed, x, start).astype(float)
             taken = list(self.steps(program, allowed, shares, weight, start))
@@ -80,10 +83,14 @@ class Descent:
             x = start.x
             if self._penalty(self.pieces, start.shares)[0] < 1e-7:
                 break
-        return self.settle(self.round(allowed, x, start), x, start)
+        self.deadline = last_deadline
+        return self.settle(self.round(allowed, x, start), x, start, first.loss if first else np.inf) or first
 
     def round(self, allowed: Mask, x: Floats, near: Point | None) -> Mask:
         return round_to_pieces(self.problem, self.pieces, allowed, x, 0.0 if near is None else near.certificate.entry)
+
+    def settle_near(self, x: Floats) -> Found | None:
+        return self.settle(self.round(self.pieces.side != 0, x, None), x, None)
 
     def settle(self, chosen: Mask, x: Floats, start: Point | None, ceiling: float = np.inf) -> Found | None:
         """The best weights on the sides of the chosen pieces, if their loss is below the ceiling."""

@@ -1,6 +1,5 @@
 """Swap search: force one asset in or out, let the rest adjust, and keep any gain."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,55 +10,77 @@ from distbb.relax.pieces import Mask
 from distbb.relax.relaxation import Point
 from distbb.relax.subproblem import Curves
 
-_ENTRANTS, _LEAVERS = 10, 3  # tried from each portfolio
+_ENTRANTS, _LEAVERS = 8, 3  # tried from each portfolio, for each unit of breadth
 
 
-def swap_search(descent: Descent, found: Found) -> Iterator[Found]:
-    """Yields ever better portfolios until no move helps or time is up."""
-    while better := next(_better_neighbours(descent, found), None):
-        found = better
-        yield found
+class SwapSearch:
+    """Goes one move at a time, so that a search can pause and go on in a later call."""
 
+    def __init__(self, descent: Descent) -> None:
+        self._descent = descent
+        self._breadths: dict[int, int] = {}  # at which each choice of assets is known to have no better neighbour
 
-def _better_neighbours(descent: Descent, found: Found) -> Iterator[Found]:
-    program = descent.goal.aim_near(found.weights)
-    for allowed in _moves(descent, found):
-        if time.perf_counter() > descent.deadline:
-            return
-        cutoff = found.point.value - 1e-6 * abs(found.point.value)
-        relaxed = descent.solve(program, allowed, found.point, cutoff)
-        if relaxed is None:
-            continue
-        for chosen in _roundings(descent, allowed, relaxed):
-            if better := descent.settle(chosen, found.weights, relaxed, found.loss):
+    def breadth(self, found: Found) -> int:
+        return self._breadths.get(_choice(found), 0)
+
+    def moves(self, found: Found, breadth: int) -> Iterator[Found | None]:
+        """Yields the outcome of each move, a better portfolio or None, until no move helps."""
+        while self.breadth(found) < breadth:
+            for better in self._neighbours(found, breadth):
                 yield better
+                if better:
+                    found = better
+                    break
+            else:
+                self._breadths[_choice(found)] = breadth
+
+    def _neighbours(self, found: Found, breadth: int) -> Iterator[Found | None]:
+        descent = self._descent
+        program = descent.goal.aim_near(found.weights)
+        value = float(program.cost @ found.point.extras)
+        for asset, allowed in self._regions(found, breadth):
+            relaxed = descent.solve(program, allowed, found.point, value - 1e-6 * abs(value))
+            if relaxed is None:
+                yield None
+                continue
+            for chosen in self._roundings(asset, allowed, relaxed, breadth):
+                yield descent.settle(chosen, found.weights, relaxed, found.loss)
+
+    def _regions(self, found: Found, breadth: int) -> Iterator[tuple[int, Mask]]:
+        """Open a position or turn it round, by reduced cost; then close one of the smallest."""
+        pieces, x, point = self._descent.pieces, found.weights, found.point
+        exists = pieces.side != 0
+        support = exists & (pieces.direction == np.sign(x))
+        support[0] = exists[0]
+        program = self._descent.goal.aim_near(x)
+        tangent = Curves(program, point.x).tangent(point.blend) if program.curves else NO_TANGENT
+        regrets = certify(program, exists, point.prices, tangent).regrets
+        regrets = np.where(support, np.inf, regrets - np.where(support, regrets, np.inf).min(axis=0))
+        widened = support.copy()
+        for direction in (1, -1):
+            entry = np.where(pieces.direction == direction, regrets, np.inf).min(axis=0)
+            for asset in np.argsort(entry)[: min(_ENTRANTS * breadth, np.count_nonzero(entry < np.inf))]:
+                allowed = support.copy()
+                allowed[:, asset] = pieces.direction[:, asset] == direction
+                widened[:, asset] |= allowed[:, asset]
+                yield asset, allowed
+        held = np.flatnonzero(x)
+        for asset in held[np.argsort(np.abs(x[held]) - (x[held] > 0))[: _LEAVERS * breadth]]:
+            allowed = widened.copy()
+            allowed[1:, asset] = exists[1:, asset] & ~support[1:, asset]
+            yield asset, allowed
+
+    def _roundings(self, moved: int, allowed: Mask, relaxed: Point, breadth: int) -> Iterator[Mask]:
+        """The nearest portfolio's pieces; then the same without a small position on the side that was entered."""
+        x = relaxed.x
+        chosen = self._descent.round(allowed, x, relaxed)
+        yield chosen
+        rivals = np.flatnonzero(~chosen[0] & allowed[0] & (x * x[moved] >= 0))
+        for asset in rivals[np.argsort(np.abs(x[rivals]))[: 2 * breadth - 1]]:
+            without = allowed.copy()
+            without[1:, asset] = False
+            yield self._descent.round(without, x, relaxed)
 
 
-def _moves(descent: Descent, found: Found) -> Iterator[Mask]:
-    exists, held = descent.pieces.side != 0, found.weights != 0
-    support = exists & held
-    support[0] = exists[0]
-    program, point = descent.goal.aim_near(found.weights), found.point
-    tangent = Curves(program, point.x).tangent(point.blend) if program.curves else NO_TANGENT
-    entry = np.where(held, np.inf, certify(program, exists, point.prices, tangent).entry)
-    entrants = [asset for asset in np.argsort(entry)[:_ENTRANTS] if entry[asset] < np.inf]
-    for asset in entrants:
-        allowed = support.copy()
-        allowed[0, asset], allowed[1:, asset] = False, exists[1:, asset]
-        yield allowed
-    support[:, entrants] = exists[:, entrants]
-    for asset in np.flatnonzero(held)[np.argsort(np.abs(found.weights[held]))[:_LEAVERS]]:
-        allowed = support.copy()
-        allowed[1:, asset] = False
-        yield allowed
-
-
-def _roundings(descent: Descent, allowed: Mask, relaxed: Point) -> Iterator[Mask]:
-    """The nearest portfolio's pieces, then the same with the smallest position that was kept made to leave."""
-    chosen = descent.round(allowed, relaxed.x, relaxed)
-    yield chosen
-    could_leave = ~chosen[0] & allowed[0]
-    if could_leave.any():
-        without = allowed.copy()
-        without[1:, np.where(could_leave, np.abs(relaxed.x), np.inf).argmin()] = False
-        yield descent.round(without, relaxed.x, relaxed)
+def _choice(found: Found) -> int:
+    return hash(np.sign(found.weights).astype(np.int8).tobytes())

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from distbb.errors import UnsupportedError
+from distbb.problem.checking import violations
 from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Problem
-from distbb.problem.scoring import leverage
+from distbb.problem.scoring import leverage, risk
 
 
 def refuse_unsupported(problem: Problem, options: SearchOptions) -> None:
@@ -47,5 +48,16 @@ def _revision(problem: Problem) -> Iterator[str]:
 
 
 def _sharpe(problem: Problem) -> Iterator[str]:
-    if problem.objective == "max-sharpe" and problem.risk not in ("variance", "semivariance"):
+    if problem.objective != "max-sharpe":
+        return
+    if problem.risk not in ("variance", "semivariance"):
         yield f"The objective max-sharpe is not supported with risk {problem.risk}: use variance or semivariance."
+    view = problem.views[0]
+    variances = view.covariances[0].variances() if view.returns is None else view.returns.var(axis=0)
+    for asset in np.flatnonzero(variances <= 1e-14 * problem.risk_scale):
+        alone = np.eye(1, problem.size, asset)[0]
+        if risk(problem, alone) <= 1e-14 * problem.risk_scale and not violations(problem, alone):
+            yield (
+                f"The objective max-sharpe has no maximum: {problem.names[asset]} has no risk and beats the hurdle. "
+                "Drop that asset and give its return as risk_free_rate."
+            )

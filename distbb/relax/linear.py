@@ -27,6 +27,7 @@ class LinearRelaxation:
     def __init__(self) -> None:
         self._highs = new_highs()
         self._program: Program | None = None
+        self._last: Point | None = None
 
     def solve(self, program: Program, request: Request) -> Answer:
         allowed = request.allowed
@@ -35,6 +36,7 @@ class LinearRelaxation:
         if program is not self._program:
             self._load(program)
         joining, bound, limit = np.flatnonzero(~allowed[0] & ~self._working), -np.inf, request.cutoff
+        self._resume(request.start)
         prices_of_slack = list(_SLACK_PRICES)
         self._price_slack(prices_of_slack.pop(0))
         while time.perf_counter() < request.deadline:
@@ -54,7 +56,8 @@ class LinearRelaxation:
             if status == Status.kObjectiveBound and limit < np.inf:
                 limit = np.inf
             elif status == Status.kOptimal and slack <= _NO_SLACK:
-                return Answer(bound, point)
+                self._last = point._replace(basis=(self._highs.getNumCol(), self._highs.getBasis()))
+                return Answer(bound, self._last)
             elif prices_of_slack:
                 self._price_slack(prices_of_slack.pop(0))
                 if status != Status.kOptimal:
@@ -62,6 +65,12 @@ class LinearRelaxation:
             else:
                 return Answer(bound)
         return Answer(bound, is_late=True)
+
+    def _resume(self, start: Point | None) -> None:
+        """After a jump across the tree, the parent's basis is much nearer than the last one."""
+        if start and start is not self._last and start.basis and start.basis[0] == self._highs.getNumCol():
+            self._highs.setBasis(start.basis[1])
+        self._last = None
 
     def _price_slack(self, price: float) -> None:
         if price != self._slack_price:
@@ -109,7 +118,8 @@ class LinearRelaxation:
         dense[first_row + np.arange(count), np.arange(count)] = 1
         free = np.full(count, np.inf)
         self._add_columns(np.zeros(count), -free, free, sparse.csc_array(dense))
-        rows = np.vstack([np.tile(program.charged[:, None], len(new.piece)), new.place + [[0], [count]] + first_row])
+        own_rows = np.add.outer([first_row, first_row + count], new.place)
+        rows = np.vstack([np.tile(program.charged[:, None], len(new.piece)), own_rows])
         values = np.vstack([program.charges_at(new.piece, new.amount, new.share), -new.amount, new.share])
         columns = np.broadcast_to(np.arange(len(new.piece)), rows.shape)
         kept = values != 0
@@ -149,6 +159,5 @@ class LinearRelaxation:
         extras = values[: len(program.cost)]
         value = float(program.cost @ extras + self._tilt @ taken)
         proof = certify(program, request.allowed, prices, tilt=request.tilt)
-        return Point(amounts.sum(axis=0), shares, amounts, extras, value, prices, np.zeros(0), proof), values[
-            self._slacks
-        ].sum()
+        point = Point(amounts.sum(axis=0), shares, amounts, extras, value, prices, np.zeros(0), proof)
+        return point, values[self._slacks].sum()

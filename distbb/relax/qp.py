@@ -8,9 +8,11 @@ from distbb.problem.arrays import Floats
 from distbb.relax.highs import Dense, Solved, compress, load, new_highs, run, solution
 from distbb.relax.hot_start import hot_start
 
-# HiGHS's tolerances are absolute, and it rounds values under 1e-4 in its first vertex to zero: so magnify the columns.
-_MAGNIFY = 1e4
-_REGULARISATIONS = 1e-13, 1e-10, 1e-7  # its default, the last, often makes it cycle
+# HiGHS's thresholds are absolute: it rounds values under 1e-4 in its first vertex to zero, and takes curvature under
+# 1e-7 for none. So the columns are magnified, and the objective is steepened.
+_MAGNIFY = 1e3
+_STEEPEN = 1e3
+_REGULARISATIONS = 1e-12, 1e-6, 1e-3  # its default, which is near that threshold, often makes it cycle
 _CUT_COST = 1e3  # magnifies the objective of the LP of cuts
 _CUT_ROUNDS = 40
 _FEASIBLE = 2e-9
@@ -18,8 +20,9 @@ _FEASIBLE = 2e-9
 
 class QpSolver:
     def __init__(self) -> None:
-        self._qp = new_highs(tolerance=1e-6)
+        self._qp = new_highs(tolerance=1e-7)
         self._qp.setOptionValue("qp_allow_hot_start", True)
+        self._qp.setOptionValue("dual_feasibility_tolerance", 1e-11 * _MAGNIFY * _STEEPEN)
         self._lp = new_highs()
 
     def by_active_set(self, dense: Dense, deadline: float, guess: Solved | None = None) -> Solved | None:
@@ -45,9 +48,11 @@ class QpSolver:
 
     def _load(self, dense: Dense) -> None:
         cost, low, high, matrix, row_low, row_high, hessian = dense
-        big = _MAGNIFY
-        load(self._qp, Dense(big * cost, big * low, big * high, matrix, big * row_low, big * row_high, hessian))
-        self._qp.setOptionValue("qp_iteration_limit", 100 + 10 * len(cost))
+        assert hessian is not None
+        big, steep = _MAGNIFY, _STEEPEN
+        ranges = big * low, big * high, matrix, big * row_low, big * row_high
+        load(self._qp, Dense(big * steep * cost, *ranges, steep * hessian))
+        self._qp.setOptionValue("qp_iteration_limit", 100 + 6 * len(cost))
 
     def _run(self, dense: Dense, regularisation: float, deadline: float) -> Solved | None:
         self._qp.setOptionValue("qp_regularization_value", regularisation)
@@ -57,7 +62,7 @@ class QpSolver:
         values = values[: len(dense.cost)] / _MAGNIFY
         activity = dense.matrix @ values
         is_feasible = np.maximum(dense.row_low - activity, activity - dense.row_high).max() < _FEASIBLE
-        return Solved(values, prices / _MAGNIFY) if is_feasible else None
+        return Solved(values, prices / (_MAGNIFY * _STEEPEN)) if is_feasible else None
 
     def ray(self, dense: Dense, deadline: float) -> Floats | None:
         """The multipliers of the elastic problem, which are a dual ray if the rows cannot be met. None if they can."""

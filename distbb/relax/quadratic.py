@@ -66,6 +66,8 @@ class _Sequence:
             guess = None if latest is None or stalls > 1 else model.guess(latest)
             solved = None if self._wants_cuts else self._solver.by_active_set(model.dense, request.deadline, guess)
             if solved is None:
+                if time.perf_counter() > request.deadline:
+                    continue
                 ray = self._solver.ray(model.dense, request.deadline)
                 if ray is not None and self._follow_ray(model, ray):
                     continue

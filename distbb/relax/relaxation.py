@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from highspy import HighsBasis
 
 from distbb.problem.arrays import Floats, Ints
 from distbb.relax.bound import Certificate
@@ -24,6 +25,7 @@ class Point(NamedTuple):
     prices: Floats  # multipliers of the rows
     blend: Floats  # multipliers of the curves
     certificate: Certificate
+    basis: tuple[int, HighsBasis] | None = None  # of the LP that found it, with its number of columns
 
 
 class Request(NamedTuple):

@@ -46,6 +46,10 @@ class Goal:
         """A program whose objective agrees with the loss around the weights x, for local search."""
         return self.program
 
-    def error(self, interval: Interval, aim: Aim, extras: Floats) -> tuple[float, float]:
-        """How far the interval's width lowers the objective at this solution, and where to split it."""
-        return 0.0, interval[0]
+    def position(self, extras: Floats) -> float:
+        """Where a solution lies in the interval."""
+        return 0.0
+
+    def error(self, interval: Interval, aim: Aim, position: float) -> float:
+        """How far the interval's width lowers the objective at this position."""
+        return 0.0

@@ -56,6 +56,8 @@ class Revision(Goal):
         row_low[self._chord] = (through / (1 + through) - slope * through) / self.problem.return_scale
         return replace(program, on_extras=on_extras, row_low=row_low, low=program.low.copy(), high=program.high.copy())
 
-    def error(self, interval: Interval, aim: Aim, extras: Floats) -> tuple[float, float]:
-        shrinkage = float(extras[self._shrinkage]) * self.problem.return_scale
-        return (shrinkage - interval[0]) * (interval[1] - shrinkage) / self.problem.loss_scale, shrinkage
+    def position(self, extras: Floats) -> float:
+        return float(extras[self._shrinkage]) * self.problem.return_scale
+
+    def error(self, interval: Interval, aim: Aim, position: float) -> float:
+        return (position - interval[0]) * (interval[1] - position) / self.problem.loss_scale

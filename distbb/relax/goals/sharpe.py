@@ -48,6 +48,9 @@ class Sharpe(Goal):
         low[GAIN], high[GAIN] = np.add(interval, self._hurdle)
         return replace(self.program, cost=cost, low=low, high=high)
 
-    def error(self, interval: Interval, aim: Aim, extras: Floats) -> tuple[float, float]:
-        (low, high), excess = interval, float(extras[GAIN]) - self._hurdle
-        return -aim.program.cost[GAIN] * (excess - low) * (high - excess) / max(low + high, 1e-300), excess
+    def position(self, extras: Floats) -> float:
+        return float(extras[GAIN]) - self._hurdle
+
+    def error(self, interval: Interval, aim: Aim, position: float) -> float:
+        low, high = interval
+        return -aim.program.cost[GAIN] * (position - low) * (high - position) / max(low + high, 1e-300)

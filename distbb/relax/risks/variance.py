@@ -40,5 +40,10 @@ class Variance:
 def add(builder: Builder, view: View) -> None:
     scale = builder.problem.risk_scale
     ridge = builder.problem.ridge / scale
-    for covariance in view.covariances:
+    covariances = view.covariances
+    if len(covariances) > 1 and all(covariance.loadings is None for covariance in covariances):
+        # The mean never exceeds the worst, but it is better conditioned and so gives a larger diagonal.
+        common, specific = zip(*((covariance.common(), covariance.specific) for covariance in covariances), strict=True)
+        covariances += (Covariance(np.mean(specific, axis=0), matrix=np.mean(common, axis=0)),)
+    for covariance in covariances:
         builder.add_curve(Variance(covariance, view.benchmark, ridge, scale, covariance.specific / scale + ridge))
