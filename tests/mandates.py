@@ -1,8 +1,10 @@
 """Seeded small problems of every model, and a whole search on one."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+import pytest
 
 from distbb.engines import build_explorer
 from distbb.problem.covariance import Covariance
@@ -10,6 +12,7 @@ from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Group, View
 from distbb.problem.scoring import net_return, risk
 from distbb.tree.node import ROOT
+from tests.enumeration import best_loss
 from tests.problems import make_problem, random_returns
 
 # Each model is a list of the traits below.
@@ -54,18 +57,8 @@ MODELS = [
     "sharpe shorts holdings costs",
     "sharpe semivariance groups",
 ]
-AWKWARD = [
-    "singular",
-    "twins",
-    "riskless",
-    "equal-weights",
-    "no-thresholds",
-    "one",
-    "all",
-    "unreachable",
-    "tiny",
-    "huge",
-]
+AWKWARD_DATA = ["singular", "twins", "riskless", "tiny", "huge"]
+AWKWARD = [*AWKWARD_DATA, "equal-weights", "no-thresholds", "one", "all", "unreachable"]
 
 
 def search(problem, **options):
@@ -74,6 +67,20 @@ def search(problem, **options):
     expansion = explorer.expand([ROOT], np.inf, max_nodes=20_000)
     assert not expansion.open
     return explorer.incumbent, expansion.closed_bound
+
+
+def assert_proves_the_optimum(model, seed, **options):
+    problem, best = draw(model, seed), _optimum(model, seed)
+    incumbent, bound = search(problem, **options)
+    noise = 1e-9 * problem.loss_scale
+    assert incumbent.loss == pytest.approx(best, rel=2e-6, abs=noise)
+    assert bound >= incumbent.cutoff
+    assert min(bound, incumbent.loss) <= best + 2e-7 * abs(best) + noise
+
+
+@cache
+def _optimum(model, seed):
+    return best_loss(draw(model, seed))
 
 
 def draw(model, seed, assets=None):

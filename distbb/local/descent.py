@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distbb.local.penalties import on_pieces, on_sides
-from distbb.local.rounding import round_to_pieces
+from distbb.local.rounding import round_to_pieces, round_to_steps
 from distbb.problem.arrays import Floats
 from distbb.problem.checking import violations
 from distbb.problem.problem import Problem
@@ -75,7 +75,7 @@ class Descent:
         weight = _FIRST_WEIGHT * min(max(size, 1e-3), 1.0) * min(float(self.pieces.high.max()), 1.0)
         self.deadline, last_deadline = deadline, self.deadline
         for _ in range(_RAISES):
-            shares = self.round(allowed, x, start).astype(float)
+            shares = self._to_steps(allowed, x, start).astype(float)
             taken = list(self.steps(program, allowed, shares, weight, start))
             if not taken:
                 break
@@ -88,6 +88,10 @@ class Descent:
 
     def round(self, allowed: Mask, x: Floats, near: Point | None) -> Mask:
         return round_to_pieces(self.problem, self.pieces, allowed, x, 0.0 if near is None else near.certificate.entry)
+
+    def _to_steps(self, allowed: Mask, x: Floats, near: Point | None) -> Mask:
+        chosen = self.round(allowed, x, near)
+        return round_to_steps(self.problem, self.pieces, allowed, chosen, x) if self.problem.step_costs else chosen
 
     def settle_near(self, x: Floats) -> Found | None:
         return self.settle(self.round(self.pieces.side != 0, x, None), x, None)
@@ -112,6 +116,8 @@ class Descent:
         return found
 
     def _on_steps(self, program: Program, sides: Mask, chosen: Mask, relaxed: Point, cutoff: float) -> Point | None:
-        """Where sides alone leave assets between pieces, try the chosen pieces and the nearest ones."""
-        tried = (self.solve(program, only, relaxed, cutoff) for only in (chosen, self.round(sides, relaxed.x, relaxed)))
+        """Where sides alone leave assets between pieces, try the chosen pieces and the nearest steps."""
+        tried = (
+            self.solve(program, only, relaxed, cutoff) for only in (chosen, self._to_steps(sides, relaxed.x, relaxed))
+        )
         return min((point for point in tried if point is not None), key=lambda point: point.value, default=None)

@@ -29,7 +29,7 @@ def searched_reason(problem: Problem) -> str:
 def _budget(problem: Problem) -> Iterator[str]:
     p = problem
     can_buy, can_short = p.max_weight > 0, p.max_short > 0
-    holdable = np.count_nonzero(can_buy | can_short)
+    holdable = int(np.count_nonzero(can_buy | can_short))
     if p.min_assets > min(holdable, p.max_assets):
         yield f"At least {p.min_assets} assets are asked for, but only {min(holdable, p.max_assets)} can be held."
     is_gross = p.budget == "gross"

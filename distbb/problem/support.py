@@ -55,7 +55,7 @@ def _sharpe(problem: Problem) -> Iterator[str]:
     view = problem.views[0]
     variances = view.covariances[0].variances() if view.returns is None else view.returns.var(axis=0)
     for asset in np.flatnonzero(variances <= 1e-14 * problem.risk_scale):
-        alone = np.eye(1, problem.size, asset)[0]
+        alone = np.eye(1, problem.size, int(asset))[0]
         if risk(problem, alone) <= 1e-14 * problem.risk_scale and not violations(problem, alone):
             yield (
                 f"The objective max-sharpe has no maximum: {problem.names[asset]} has no risk and beats the hurdle. "

@@ -18,6 +18,10 @@ class Columns(NamedTuple):
     low: Floats
     high: Floats
 
+    def joined(self, other: "Columns") -> "Columns":
+        fields: list[np.ndarray] = [np.concatenate(pair) for pair in zip(self, other, strict=True)]
+        return Columns(*fields)
+
 
 def ends(pieces: Pieces, assets: Ints, allowed: Mask) -> Columns:
     """A column for each end of each allowed piece, but for the out piece, which takes the share that is left."""
@@ -31,11 +35,10 @@ def ends(pieces: Pieces, assets: Ints, allowed: Mask) -> Columns:
     return Columns(piece, place, at * share, share, np.zeros(len(at)), 1 / share)
 
 
-def hull(pieces: Pieces, assets: Ints, allowed: Mask, is_settled: Mask) -> Columns:
-    """As `ends`, but a settled asset, which has one piece left, is one plain column of its weight."""
-    mixed = ends(pieces, assets, allowed & ~is_settled)
-    place = np.flatnonzero(is_settled[assets])
-    piece = allowed[:, assets[place]].argmax(axis=0) * allowed.shape[1] + assets[place]
-    ones = np.ones(len(place))
-    plain = piece, place, ones, 0 * ones, pieces.low.flat[piece], pieces.high.flat[piece]
-    return Columns(*map(np.concatenate, zip(mixed, plain, strict=True)))
+def hull(pieces: Pieces, assets: Ints, allowed: Mask, is_plain: Mask) -> Columns:
+    """As `ends`, but a plain asset, whose pieces form one interval, is one column of its weight."""
+    mixed = ends(pieces, assets, allowed & ~is_plain)
+    place = np.flatnonzero(is_plain[assets])
+    owners, ones = assets[place], np.ones(len(place))
+    piece = allowed[:, owners].argmax(axis=0) * allowed.shape[1] + owners
+    return mixed.joined(Columns(piece, place, ones, 0 * ones, *pieces.span(allowed, owners)))

@@ -30,7 +30,7 @@ class HighsEngine:
         self._pieces = self._goal.program.pieces
         relaxation = relaxation_for(self._goal.program)
         self._expander = Expander(self._goal, relaxation, is_fixing="fixing" not in options.without)
-        self._tuner = Tuner(problem, self._goal.program.curves, relaxation)
+        self._tuner = Tuner(problem, self._goal.program, relaxation)
         if "perspective" in options.without:
             self._use(self._tuner.without_diagonals())
         self._handed_out: dict[bytes, Region] = {}
@@ -53,6 +53,9 @@ class HighsEngine:
                     return Dive([node._replace(bound=bound)], np.inf, 1, self._root.x)
                 region = region._replace(bound=bound, start=self._root)
                 children, closed_bound, point = self._expander.expand(region, incumbent)
+        if len(children) == 1:  # it ran out of time
+            self._handed_out[node.code] = children[0]
+            return Dive([node._replace(bound=children[0].bound)], np.inf, 1)
         stack, solved = children[::-1], 1
         while stack and solved < max_nodes and time.perf_counter() < deadline:
             region = stack.pop()
@@ -89,7 +92,7 @@ class HighsEngine:
         decisions = self._pieces.decisions(region.allowed)
         if region.interval is not None:
             decisions = decisions._replace(intervals=(*decisions.intervals, (self._problem.size, *region.interval)))
-        code = decisions.encode() if region.depth else b""
+        code = decisions.encode()
         self._handed_out[code] = region._replace(allowed=self._pieces.allowed(decisions))
         size = 2000 + 64 * region.allowed.size + 24 * len(self._goal.program.row_low)
         if len(self._handed_out) * size > _REMEMBERED_BYTES:

@@ -90,7 +90,7 @@ class Expander:
 
     def _branch(self, region: Region, aim: Aim, point: Point, faults: Faults) -> Expanded:
         bounds, closed_bound = point.certificate.bound + point.certificate.regrets, np.inf
-        is_crowded = np.count_nonzero(point.shares[0] < 1 - SMALL_SHARE) > self._goal.problem.max_assets
+        is_crowded = int(np.count_nonzero(point.shares[0] < 1 - SMALL_SHARE)) > self._goal.problem.max_assets
         gains = self._pseudocosts.estimate(point, faults.assets)
         asset = int(faults.assets[(gains if is_crowded else faults.errors + 1e-6 * gains).argmax()])
         allowed = region.allowed

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distbb.problem.arrays import Bytes, Floats
+from distbb.problem.arrays import Bytes, Floats, Ints
 from distbb.problem.problem import Problem
 from distbb.problem.scoring import leverage
 from distbb.tree.node import LONG, OUT, SHORT, Decisions
@@ -62,13 +62,15 @@ class Pieces:
         narrowed = np.flatnonzero((((self.side & sides) != 0) != allowed).any(axis=0))
         if not len(narrowed):
             return Decisions(sides)
-        low, high = self.span(allowed)
-        intervals = zip(narrowed.tolist(), low[narrowed].tolist(), high[narrowed].tolist(), strict=True)
+        low, high = self.span(allowed, narrowed)
+        intervals = zip(narrowed.tolist(), low.tolist(), high.tolist(), strict=True)
         return Decisions(sides, tuple(intervals))
 
-    def span(self, allowed: Mask) -> tuple[Floats, Floats]:
-        """The least and greatest weight of each asset."""
-        return np.where(allowed, self.low, np.inf).min(axis=0), np.where(allowed, self.high, -np.inf).max(axis=0)
+    def span(self, allowed: Mask, assets: Ints) -> tuple[Floats, Floats]:
+        """The least and greatest weight of these assets."""
+        kept = allowed[:, assets]
+        low, high = np.where(kept, self.low[:, assets], np.inf), np.where(kept, self.high[:, assets], -np.inf)
+        return low.min(axis=0), high.max(axis=0)
 
     def distances(self, x: Floats, allowed: Mask) -> Floats:
         """From each weight to each of its allowed pieces."""

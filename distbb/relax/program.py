@@ -22,7 +22,8 @@ Terms = Sequence[tuple[ArrayLike, ArrayLike]]
 class Curve(Protocol):
     """A smooth risk, in units of `risk_scale`: a convex remainder plus the sum of diagonal * x²."""
 
-    diagonal: Floats
+    @property
+    def diagonal(self) -> Floats: ...
 
     def remainder(self, x: Floats) -> tuple[float, Floats]:
         """Its value and gradient."""
@@ -55,6 +56,11 @@ class Program:
     @cached_property
     def has_empty_range(self) -> bool:
         return bool((self.low > self.high).any() or (self.row_low > self.row_high).any())
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """True if nothing depends on which piece a weight lies in, and all of them reach zero."""
+        return not len(self.charged) and not (self.pieces.low * self.pieces.high).any()
 
     def charges_at(self, pieces: Ints, amounts: Floats, shares: Floats | float) -> Floats:
         """What each of these flattened pieces adds to the charged rows."""

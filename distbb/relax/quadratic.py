@@ -96,7 +96,7 @@ class _Sequence:
         return core
 
     def _grow(self, entry: Floats) -> bool:
-        joining = entering(entry, self._working, max(_BATCH, np.count_nonzero(self._working) // 3))
+        joining = entering(entry, self._working, max(_BATCH, int(self._working.sum()) // 2))
         self._working[joining] = True
         return len(joining) > 0
 

@@ -52,11 +52,13 @@ class Subproblem:
     def __init__(self, program: Program, request: Request, working: Mask, centre: Centre, curves: Curves) -> None:
         self._program, self._request = program, request
         allowed = request.allowed
-        self._is_settled = ~allowed[0] & (allowed.sum(axis=0) == 1)
+        self._is_merged = program.is_convex and request.tilt is None
+        is_plain = working if self._is_merged else ~allowed[0] & (allowed.sum(axis=0) == 1)
         self._assets = np.flatnonzero(working | (centre.x != 0))
-        self._columns = columns = hull(program.pieces, self._assets, allowed & working, self._is_settled)
-        self._owners = self._assets[columns.place]
-        self._fixed = np.flatnonzero(allowed & self._is_settled)  # pieces whose share is one
+        self._columns = columns = hull(program.pieces, self._assets, allowed & working, is_plain)
+        self._owners, self._is_plain = self._assets[columns.place], columns.share == 0
+        self._ratios = np.where(self._is_plain, centre.x[self._owners], centre.ratios.flat[columns.piece])
+        self._fixed = columns.piece[self._is_plain]  # pieces whose share is one
         # One curve without a cap needs no row: it is the objective.
         self._has_curve_rows = len(program.curves) > 1 or bool(np.isfinite(program.high[RISK]))
 
@@ -83,9 +85,8 @@ class Subproblem:
             if weight > 0:
                 common += weight * curve.hessian(centre.x, assets)
         spread = common[columns.place] * columns.amount[:, None]
-        ratios = centre.ratios.flat[columns.piece]
+        ratios, is_plain = self._ratios, self._is_plain
         offsets = columns.amount - ratios * columns.share
-        is_plain = columns.share == 0
         shares = np.where(is_plain, 1, centre.shares.flat[columns.piece])
         stiffness = 2 * (centre.blend @ curves.diagonals)[self._owners] / shares
         own = np.outer(stiffness * offsets, offsets) * (columns.piece[:, None] == columns.piece)
@@ -95,11 +96,10 @@ class Subproblem:
 
     def _tangents(self, centre: Centre, curves: Curves) -> tuple[Floats, Floats]:
         """Each curve is at least slopes·columns + level."""
-        columns, size = self._columns, len(centre.x)
-        ratios = centre.ratios.flat[columns.piece]
+        columns, ratios = self._columns, self._ratios
         slopes = curves.gradients[:, self._owners] * columns.amount
         slopes += curves.diagonals[:, self._owners] * (ratios * (2 * columns.amount - ratios * columns.share))
-        fixed = curves.diagonals[:, self._fixed % size] @ centre.ratios.flat[self._fixed] ** 2
+        fixed = curves.diagonals[:, self._owners] @ (ratios * self._is_plain) ** 2
         return slopes, curves.values - curves.gradients @ centre.x - fixed
 
     def _rows(self, slopes: Floats, levels: Floats) -> tuple[Floats, Floats, Floats]:
@@ -125,7 +125,7 @@ class Subproblem:
         shares, amounts = point.shares.flat[columns.piece], point.amounts.flat[columns.piece]
         low, high = pieces.low.flat[columns.piece], pieces.high.flat[columns.piece]
         at_high = (amounts - low * shares) / np.maximum(high - low, 1e-100) * (high > low)
-        is_high, is_plain = columns.amount > (low + high) / 2 * columns.share + 1e-13, columns.share == 0
+        is_high, is_plain = columns.amount > (low + high) / 2 * columns.share + 1e-13, self._is_plain
         taken = np.where(is_high, at_high, shares - at_high) / (columns.share + is_plain)
         values = np.concatenate([point.extras, np.where(is_plain, point.x[self._owners], taken)])
         prices = np.zeros(len(self.dense.row_low))
@@ -147,7 +147,13 @@ class Subproblem:
         columns, shape, extras = self._columns, self._request.allowed.shape, len(self._program.cost)
         taken = np.minimum(np.maximum(solved.values[extras:], columns.low), columns.high)
         taken[np.abs(taken) < 1e-13] = 0
-        shares = gather(shape, columns.piece, taken * columns.share)
-        shares.flat[self._fixed] = 1
-        shares[0] = 1 - shares.sum(axis=0)
-        return shares, gather(shape, columns.piece, taken * columns.amount), solved.values[:extras].copy()
+        amounts = gather(shape, columns.piece, taken * columns.amount)
+        if self._is_merged:
+            pieces, x = self._program.pieces, amounts.sum(axis=0)
+            shares = pieces.only(pieces.distances(x, self._request.allowed).argmin(axis=0)).astype(float)
+            amounts = shares * x
+        else:
+            shares = gather(shape, columns.piece, taken * columns.share)
+            shares.flat[self._fixed] = 1
+            shares[0] = 1 - shares.sum(axis=0)
+        return shares, amounts, solved.values[:extras].copy()

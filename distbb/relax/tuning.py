@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from distbb.problem.arrays import Floats
 from distbb.problem.problem import Problem
 from distbb.relax.branching import perspective_gains
-from distbb.relax.diagonal import Diagonal
+from distbb.relax.diagonal import Diagonal, is_definite
 from distbb.relax.pieces import Mask
 from distbb.relax.program import Curve, Program
 from distbb.relax.relaxation import Point, Relaxation, Request
@@ -22,15 +23,15 @@ _MAGIC = b"highs-1:"
 
 
 class Tuner:
-    def __init__(self, problem: Problem, curves: tuple[Curve, ...], relaxation: Relaxation) -> None:
-        self._curves = [curve for curve in curves if isinstance(curve, Variance)]
+    def __init__(self, problem: Problem, program: Program, relaxation: Relaxation) -> None:
+        self._curves = [curve for curve in program.curves if isinstance(curve, Variance)]
         self._relaxation = relaxation
         has_factors = any(curve.covariance.loadings is not None for curve in self._curves)
         is_small = problem.size <= (_LARGEST_FACTOR_MODEL if has_factors else _LARGEST)
-        self.rounds_left = _ROUNDS if self._curves and is_small else 0
+        self.rounds_left = _ROUNDS if self._curves and is_small and not program.is_convex else 0
         is_fully_invested = not problem.has_cash and not (problem.budget == "gross" and problem.has_shorts)
         self._stiffness = _STIFFNESS * is_fully_invested
-        self._diagonals: list[Diagonal] = []
+        self._diagonals: list[tuple[Floats, Diagonal]] = []
         self._latest: Point | None = None
 
     def tune(self, program: Program, allowed: Mask, point: Point, deadline: float) -> tuple[tuple[Curve, ...], Point]:
@@ -41,7 +42,8 @@ class Tuner:
             answer = self._relaxation.solve(replace(program, curves=curves), request)
             return answer.bound, curves, answer.point or start
 
-        best = solve(program.curves, point)
+        _, curves, point = solve(program.curves, point)
+        best = point.value, curves, point  # others must surely beat it: a known diagonal is best deep in the tree
         while self.rounds_left:
             tried = solve(self._propose(), self._latest or point)
             best, self._latest = max(best, tried, key=lambda outcome: outcome[0]), tried[2]
@@ -50,13 +52,20 @@ class Tuner:
         return best[1:]
 
     def _propose(self) -> tuple[Curve, ...]:
-        self._diagonals = self._diagonals or [Diagonal(curve.splittable(self._stiffness)) for curve in self._curves]
-        self.rounds_left = 0 if all(diagonal.is_singular for diagonal in self._diagonals) else self.rounds_left - 1
+        self._diagonals = self._diagonals or [self._begin(curve) for curve in self._curves]
+        self.rounds_left = 0 if all(extra.is_singular for _, extra in self._diagonals) else self.rounds_left - 1
         gains = None if self._latest is None else perspective_gains(self._latest)
         return tuple(
-            replace(curve, diagonal=diagonal.improve(gains), stiffness=self._stiffness)
-            for curve, diagonal in zip(self._curves, self._diagonals, strict=True)
+            replace(curve, diagonal=known + extra.improve(gains), stiffness=self._stiffness)
+            for curve, (known, extra) in zip(self._curves, self._diagonals, strict=True)
         )
+
+    def _begin(self, curve: Variance) -> tuple[Floats, Diagonal]:
+        """Add to the known diagonal if what it leaves is definite; otherwise start afresh."""
+        rest = curve.matrix(self._stiffness, curve.diagonal)
+        if curve.diagonal.any() and is_definite(rest - 1e-7 * np.diag(np.diag(rest))):
+            return curve.diagonal, Diagonal(rest)
+        return np.zeros_like(curve.diagonal), Diagonal(rest + np.diag(curve.diagonal))
 
     def without_diagonals(self) -> tuple[Curve, ...]:
         """Stop tuning, and give the curves of the plain relaxation."""

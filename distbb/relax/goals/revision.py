@@ -12,7 +12,7 @@ from distbb.problem.arrays import Floats
 from distbb.problem.scoring import costs, leverage
 from distbb.relax.costs.proportional import charge_trades
 from distbb.relax.goals.plain import Aim, Goal, Interval
-from distbb.relax.program import Builder, Program
+from distbb.relax.program import Builder, Program, Terms
 
 
 class Revision(Goal):
@@ -30,7 +30,7 @@ class Revision(Goal):
         for rates in (problem.buy_cost[held], -problem.sell_cost[held]):
             weights, at_rest = np.zeros((len(held), problem.size)), rates * problem.holdings[held]
             weights[np.arange(len(held)), held] = -rates / unit
-            extras = [(fees[:, None], 1), (self._shrinkage, at_rest[:, None])]
+            extras: Terms = [(fees[:, None], 1), (self._shrinkage, at_rest[:, None])]
             builder.add_rows(-at_rest / unit, np.inf, weights, extras=extras)
         new = (problem.holdings == 0) / unit
         charge = charge_trades(builder.pieces, np.zeros(problem.size), problem.buy_cost * new, problem.sell_cost * new)

@@ -31,10 +31,10 @@ class Variance:
         matrix.flat[:: len(assets) + 1] += own
         return 2 * matrix
 
-    def splittable(self, stiffness: float) -> Floats:
-        """The matrix that must stay semidefinite when a diagonal is taken from it."""
-        whole = replace(self, diagonal=np.zeros_like(self.diagonal), stiffness=stiffness)
-        return whole.hessian(self.benchmark, np.arange(len(self.diagonal))) / 2
+    def matrix(self, stiffness: float, diagonal: Floats) -> Floats:
+        """That of the remainder, had the curve this stiffness and diagonal."""
+        other = replace(self, diagonal=diagonal, stiffness=stiffness)
+        return other.hessian(self.benchmark, np.arange(len(diagonal))) / 2
 
 
 def add(builder: Builder, view: View) -> None:
