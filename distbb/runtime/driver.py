@@ -14,7 +14,7 @@ from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, N
 from distbb.runtime.monitor import Monitor
 from distbb.runtime.staffing import Staffing
 from distbb.runtime.threads import one_blas_thread
-from distbb.search.coordinator import Coordinator
+from distbb.search.coordinator import RECALL_SECONDS, Coordinator
 from distbb.search.messages import Loan, Reply
 from distbb.search.pace import CALL_SECONDS
 from distbb.search.worker import SubtreeWorker
@@ -49,7 +49,8 @@ class Driver:
         self._staffing = Staffing(options)
         self._time_limit = math.inf if options.time_limit is None else options.time_limit
         self._local: SubtreeWorker | None = None
-        self._published = self._broadcast = 0
+        self._published = 0
+        self._broadcast_cutoff = math.inf
         self._next_broadcast = self._next_roll_call = 0.0
         self._has_begun = False
         self._started = clock()
@@ -87,7 +88,8 @@ class Driver:
             self._fleet.hire(partial(remote_worker, self._problem, self._options), self._staffing.workers)
         if self._coordinator.roster:
             self._lend(now)
-            self._receive(min(POLL_SECONDS, self._time_limit - now))
+            patience = RECALL_SECONDS if self._coordinator.roster.idle else POLL_SECONDS
+            self._receive(min(patience, self._time_limit - now))
         elif self._staffing.works_here(now):
             self._search_here(self._time_limit - now)
             self._receive(0.0)
@@ -127,6 +129,8 @@ class Driver:
         self._spread_news(now)
         for worker, loan in coordinator.assign(self.seconds, self._time_limit - now):
             self._fleet.send(worker, loan)
+        for worker, recall in coordinator.recalls(self.seconds):
+            self._fleet.tell(worker, recall)
         if now >= self._next_roll_call:
             self._next_roll_call = now + ROLL_CALL_SECONDS
             for worker in coordinator.find_hung(self.seconds):
@@ -138,11 +142,12 @@ class Driver:
         if news.version > self._published:
             self._published = news.version
             self._fleet.publish(news)
-        if news.version > self._broadcast and now >= self._next_broadcast:
+        incumbent = self._coordinator.incumbent
+        if incumbent.loss < self._broadcast_cutoff and now >= self._next_broadcast:
             busy = [worker for worker in roster.seats if worker not in roster.idle]
             self._fleet.interrupt(busy)
             # Each worker costs a call, so a stream of incumbents must not take all of the driver's time.
-            self._broadcast, self._next_broadcast = news.version, now + 4 * CALL_SECONDS * len(busy)
+            self._broadcast_cutoff, self._next_broadcast = incumbent.cutoff, now + 4 * CALL_SECONDS * len(busy)
 
     def _receive(self, seconds: float) -> None:
         for event in self._fleet.poll(seconds):

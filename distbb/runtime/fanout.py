@@ -46,7 +46,7 @@ class _TaskWorker:
         except Exception as error:
             return None, error
 
-    def hear(self, news: Any) -> None:
+    def hear(self, message: Any) -> None:
         """Tasks are independent."""
 
 

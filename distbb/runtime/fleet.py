@@ -9,7 +9,7 @@ class Handler(Protocol):
 
     def answer(self, request: Any) -> Any: ...
 
-    def hear(self, news: Any) -> None: ...
+    def hear(self, message: Any) -> None: ...
 
 
 class Connected(NamedTuple):
@@ -56,6 +56,9 @@ class Fleet(Protocol):
 
     def interrupt(self, workers: list[int]) -> None:
         """Have busy workers hear the latest news now."""
+
+    def tell(self, worker: int, message: Any) -> None:
+        """Have one busy worker hear a small message now."""
 
     def dismiss(self, worker: int) -> None:
         """End a worker; another takes its place."""

@@ -32,7 +32,7 @@ class _Echo:
         previous, self._ended = self._ended, time.perf_counter()
         return self._ended - previous, request
 
-    def hear(self, news: Any) -> None:
+    def hear(self, message: Any) -> None:
         """There is none."""
 
 

@@ -59,16 +59,19 @@ class RayFleet:
         self._send_hiring()
 
     def send(self, worker: int, request: Any) -> None:
-        self._tell("send", worker, pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
+        self._command("send", worker, pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
     def publish(self, news: Any) -> None:
-        self._tell("publish", pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
+        self._command("publish", pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
 
     def interrupt(self, workers: list[int]) -> None:
-        self._tell("interrupt", workers)
+        self._command("interrupt", workers)
+
+    def tell(self, worker: int, message: Any) -> None:
+        self._command("tell", worker, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def dismiss(self, worker: int) -> None:
-        self._tell("dismiss", worker)
+        self._command("dismiss", worker)
 
     def poll(self, seconds: float) -> list[Event]:
         events, self._events = self._events, []
@@ -146,9 +149,9 @@ class RayFleet:
         """A large problem would block the pipe of a relay that is still starting."""
         if self._is_connected and self._hiring is not None:
             (build_handler, workers), self._hiring = self._hiring, None
-            self._tell("hire", self._round, pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL), workers)
+            self._command("hire", self._round, pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL), workers)
 
-    def _tell(self, *command: object) -> None:
+    def _command(self, *command: object) -> None:
         if self._link is not None:
             with suppress(OSError):  # the next poll reports a relay that has gone
                 self._link.send_bytes(pickle.dumps(command, pickle.HIGHEST_PROTOCOL))

@@ -111,6 +111,10 @@ class Relay:
             if (member := self._members.get(worker)) and member.news is not self._news:
                 member.actor.hear.remote(self._round, self._news)
 
+    def _on_tell(self, worker: int, message: bytes) -> None:
+        if member := self._members.get(worker):
+            member.actor.hear.remote(self._round, message)
+
     def _on_dismiss(self, worker: int) -> None:
         if member := self._members.pop(worker, None):
             ray.kill(member.actor)

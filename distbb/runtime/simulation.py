@@ -1,14 +1,14 @@
 """Any number of workers on a virtual clock. The driver, the coordinator and the subtree searches are the real ones.
 
 Work takes the CPU time that it really takes; messages take what they were measured to take on Ray. A worker
-hears news only between loans, which is later than on Ray.
+hears messages only between turns of up to 20 ms, which is later than on Ray.
 """
 
 import heapq
 import itertools
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +19,7 @@ from distbb.runtime.fleet import Answered, Event, Handler, Joined
 from distbb.runtime.message_costs import MessageCosts
 from distbb.runtime.ray_fleet import MOST_EVENTS
 from distbb.search.explorer import Explorer
-from distbb.search.messages import Loan, News
+from distbb.search.messages import Loan, News, Recall, Reply
 from distbb.search.worker import SubtreeWorker
 from distbb.tree.incumbent import Incumbent
 
@@ -74,7 +74,11 @@ class SimulatedFleet:
 
     def interrupt(self, workers: list[int]) -> None:
         for worker in workers:
-            self._at(self.now(), self._relay, 1.0, self._wire, self._tell, worker, self._news)
+            self._at(self.now(), self._relay, 1.0, self._wire, self._hear, worker, self._news)
+
+    def tell(self, worker: int, message: Recall) -> None:
+        self._spend(self._costs.coordinator / 2)
+        self._at(self.now(), self._relay, 1.0, self._wire, self._hear, worker, message)
 
     def dismiss(self, worker: int) -> None:
         """A simulated worker is only ever slow, so it takes its own place."""
@@ -106,8 +110,8 @@ class SimulatedFleet:
         self.driver_seconds += calls * self._costs.relay
         self._at(self._relay_free + delay, then, *arguments)
 
-    def _tell(self, at: float, worker: int, news: News) -> None:
-        self._machines[worker].worker.hear(news)
+    def _hear(self, at: float, worker: int, message: News | Recall) -> None:
+        self._machines[worker].worker.hear(message)
 
     def _deliver(self, at: float, worker: int, loan: Loan, news: News) -> None:
         machine = self._machines[worker]
@@ -117,11 +121,18 @@ class SimulatedFleet:
             self._work(at, worker)
 
     def _work(self, at: float, worker: int) -> None:
-        machine, started = self._machines[worker], time.thread_time()
-        reply = machine.worker.answer(machine.loans[0])
-        seconds = time.thread_time() - started
-        reply = reply._replace(seconds=seconds, setup_seconds=self._setup_seconds)
-        self._at(at + seconds + self._costs.worker, self._finish, worker, Answered(worker, reply))
+        machine = self._machines[worker]
+        self._take_turn(at, worker, at, machine.worker.turns(machine.loans[0]))
+
+    def _take_turn(self, at: float, worker: int, began: float, turns: Iterator[Reply | None]) -> None:
+        started = time.thread_time()
+        reply = next(turns)
+        at += time.thread_time() - started
+        if reply is None:
+            self._at(at, self._take_turn, worker, began, turns)
+        else:
+            reply = reply._replace(seconds=at - began, setup_seconds=self._setup_seconds)
+            self._at(at + self._costs.worker, self._finish, worker, Answered(worker, reply))
 
     def _finish(self, at: float, worker: int, answer: Answered) -> None:
         self._at(at + self._wire, self._relay, 0.5, 0.0, lambda at: self._inbox.append(answer))

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 from distbb.errors import ClusterError
 from distbb.search.bundle import Bundle
-from distbb.search.messages import NO_NODE_LIMIT, Loan, News, Reply
-from distbb.search.pace import PLENTY, Pace
+from distbb.search.messages import NO_NODE_LIMIT, Loan, News, Recall, Reply
+from distbb.search.pace import Pace
 from distbb.search.pool import Pool
 from distbb.search.roster import Roster
 from distbb.search.state import SearchState
@@ -17,6 +17,8 @@ from distbb.tree.incumbent import Incumbent, Portfolio
 MOST_STRIKES = 4
 PATIENCE = 10.0  # seconds past its time, at least, before a loan is also given to another worker
 GIVE_UP = 4  # a worker that is late by this many times the patience counts as hung
+RECALL_SECONDS = 0.01  # about what a recall takes to act
+FED_BY_A_RECALL = 2  # idle workers
 ROUNDING = 1e-13
 
 
@@ -114,7 +116,9 @@ class Coordinator:
             self.closed_bound = min(self.closed_bound, reply.closed_bound)
             self.nodes += reply.nodes
             self.tally.update(reply.tally)
-            self._pace.learn(len(loan.bundles), reply.seconds, not reply.open)
+            self._pace.learn(
+                self.incumbent.cutoff - loan.bundles[0].bound, len(loan.bundles), reply.seconds, not reply.open
+            )
             self._patience = max(self._patience, 2 * reply.seconds)
             tuning = reply.tuning or tuning
         if accepted or tuning is not self.news.tuning:
@@ -137,6 +141,22 @@ class Coordinator:
                 self._overdue.append(number)
         if most_strikes >= MOST_STRIKES:
             raise ClusterError(f"one subtree has brought down {most_strikes} workers in a row. The last: {crash}")
+
+    def recalls(self, now: float) -> list[tuple[int, Recall]]:
+        """When workers go hungry, call in the oldest loans: having lasted, they are the likeliest to hold more."""
+        if self._pool or not self.roster.idle:
+            return []
+        wanted, due = -(-len(self.roster.idle) // FED_BY_A_RECALL), []
+        for worker, seat in self.roster.seats.items():
+            loan = self._loans.get(seat.numbers[0]) if seat.numbers else None
+            if loan is not None and seat.is_recalled:
+                wanted -= 1
+            elif loan is not None and RECALL_SECONDS < now - seat.since < loan.seconds - RECALL_SECONDS:
+                due.append((seat.since, worker, Recall(loan.number)))
+        chosen = [(worker, recall) for _, worker, recall in sorted(due)[: max(wanted, 0)]]
+        for worker, _ in chosen:
+            self.roster.seats[worker].is_recalled = True
+        return chosen
 
     def find_hung(self, now: float) -> list[int]:
         """Offer late loans to other workers as well. Returns the workers that are so late that they should be ended."""
@@ -170,8 +190,9 @@ class Coordinator:
                 self._pool.push(bundle)
 
     def _can_queue(self) -> bool:
-        """Queued work hides the round trip, but nobody else can take it; retries need a worker to fall idle."""
-        return len(self._pool) >= PLENTY * (len(self.roster) - 1) + 1 and not self._suspects and not self._overdue
+        if self._suspects or self._overdue:  # these wait for a worker to fall idle
+            return False
+        return self._pace.has_spare(len(self.roster), len(self._pool), self.incumbent.cutoff - self._pool.bound)
 
     def _second_try(self) -> Loan | None:
         while self._overdue:
@@ -182,13 +203,11 @@ class Coordinator:
     def _new_loan(self, now: float, time_left: float, suspects: list[Bundle]) -> Loan | None:
         if not (suspects or self._pool) or time_left <= 0 or (max_nodes := self._node_allowance()) <= 0:
             return None
-        workers, pooled = len(self.roster), len(self._pool)
-        seconds = min(self._pace.seconds(workers, len(self.roster.idle), pooled, now), time_left)
-        if suspects:
-            bundles = [suspects.pop()]
-        else:
-            bundles = [self._pool.pop() for _ in range(self._pace.bundles(workers, pooled, seconds))]
-        loan = Loan(next(self._numbers), bundles, seconds, max_nodes)
+        pooled, first = len(self._pool), suspects.pop() if suspects else self._pool.pop()
+        gap = self.incumbent.cutoff - first.bound
+        terms = self._pace.terms(len(self.roster), len(self.roster.idle), pooled, gap, now)
+        bundles = [first, *(self._pool.pop() for _ in range(0 if first.strikes else terms.bundles - 1))]
+        loan = Loan(next(self._numbers), bundles, min(terms.seconds, time_left), max_nodes, terms.dives)
         self._loans[loan.number] = loan
         return loan
 
@@ -200,4 +219,7 @@ class Coordinator:
 
     def _give(self, worker: int, loan: Loan, now: float) -> tuple[int, Loan]:
         self.roster.give(worker, loan.number, now)
-        return worker, loan
+        # Every worker would begin with a generous ration of local search, so in a crowd only a few get one.
+        # A loan that others are waiting on has no time for it.
+        is_alone = len(self._loans) == 1 or self.incumbent.best is None
+        return worker, loan._replace(searches_locally=is_alone or (loan.dives == 1 and self.roster.is_scout(worker)))

@@ -13,6 +13,8 @@ class Loan(NamedTuple):
     bundles: list[Bundle]
     seconds: float
     max_nodes: int = NO_NODE_LIMIT
+    dives: int = 1
+    searches_locally: bool = True
 
 
 class Reply(NamedTuple):
@@ -27,6 +29,12 @@ class Reply(NamedTuple):
     tuning: bytes  # empty unless the worker's engine changed it
     seconds: float
     setup_seconds: float = 0.0  # spent building the engine; in a worker's first reply only
+
+
+class Recall(NamedTuple):
+    """Others are idle: reply now with what is left of this loan."""
+
+    number: int
 
 
 class News(NamedTuple):

@@ -1,32 +1,67 @@
 """How long a loan runs and how much it carries."""
 
-CALL_SECONDS = 0.001  # of the driver's time for one loan and its reply
+import math
+from typing import NamedTuple
+
+CALL_SECONDS = 0.001  # of the driver's time for one loan and its reply, with some to spare
 SHORTEST, USUAL, LONGEST = 0.002, 0.1, 0.5  # seconds
 SHARE_OF_RUN = 0.02  # a long search can afford long loans
-PLENTY = 4  # bundles a worker: with fewer in the pool, workers are about to go hungry
+PLENTY = 2  # bundles a worker: with fewer in the pool, workers are about to go hungry
+SPARE = 8  # long loans a worker: with less in the pool, none is queued
+GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
+# One dive leaves most of a subtree under a single node, so a loan that is to feed other workers takes several.
+FEEDING_DIVES = 6
+
+
+class Terms(NamedTuple):
+    bundles: int
+    seconds: float
+    dives: int  # at least, if the work lasts
 
 
 class Pace:
-    """Short loans spread the tree while workers are hungry; long ones spare the driver afterwards."""
+    """Short loans spread the tree while workers are hungry; long ones spare the driver afterwards.
+
+    The work in a bundle is learned from replies, as a function of its gap: the cutoff less its bound.
+    """
 
     def __init__(self) -> None:
-        self._bundles_a_second = 1 / USUAL
+        self._work: dict[float, float] = {}  # seconds a bundle, by the grade of its gap
 
-    def seconds(self, workers: int, idle: int, pooled: int, elapsed: float) -> float:
-        if workers > 1 and pooled < PLENTY * workers:
-            return max(SHORTEST, CALL_SECONDS * (workers - idle))
-        return max(min(max(USUAL, SHARE_OF_RUN * elapsed), LONGEST), 2 * CALL_SECONDS * workers)
+    def terms(self, workers: int, idle: int, pooled: int, gap: float, elapsed: float) -> Terms:
+        work = self._work_at(gap)
+        seconds = longest = max(min(max(USUAL, SHARE_OF_RUN * elapsed), LONGEST), 2 * CALL_SECONDS * workers)
+        share, is_hungry = pooled, workers > 1 and pooled < PLENTY * workers
+        if workers > 1:
+            affordable = max(SHORTEST, CALL_SECONDS * (workers - idle))
+            stock = 0.0 if is_hungry else pooled * work / (PLENTY * workers)
+            seconds = min(longest, max(affordable, stock))
+            # Work w is done soonest in sqrt(w / CALL_SECONDS) loans, however many workers are idle.
+            share = max(pooled // (2 * workers), round(math.sqrt(pooled * CALL_SECONDS / work)))
+        bundles = max(1, min(round(seconds / work), share, pooled, MOST_BUNDLES))
+        if work < seconds:  # light bundles are cheaper to finish than to send back and forth
+            seconds = max(seconds, min(GRACE * bundles * work, longest))
+        return Terms(bundles, seconds, FEEDING_DIVES if is_hungry else 1)
 
-    def bundles(self, workers: int, pooled: int, seconds: float) -> int:
-        """Enough to last `seconds`, but never another worker's share."""
-        share = pooled if workers == 1 else pooled // (2 * workers)
-        return max(1, min(round(self._bundles_a_second * seconds), share, MOST_BUNDLES))
+    def has_spare(self, workers: int, pooled: int, gap: float) -> bool:
+        """Whether work may wait at a busy worker, where it hides the round trip but nobody else can take it."""
+        return pooled * self._work_at(gap) >= SPARE * (workers - 1) * max(USUAL, 2 * CALL_SECONDS * workers)
 
-    def learn(self, bundles: int, seconds: float, is_finished: bool) -> None:
-        """Move towards loans that just outlast their time."""
-        rate = bundles / max(seconds, SHORTEST)
-        if is_finished:
-            self._bundles_a_second = max(self._bundles_a_second, min(2 * rate, 2 * self._bundles_a_second))
-        else:
-            self._bundles_a_second = max(0.9 * self._bundles_a_second, 1 / USUAL)
+    def learn(self, gap: float, bundles: int, seconds: float, is_finished: bool) -> None:
+        """An unfinished loan shows only that there was more work than time."""
+        old, seen = self._work_at(gap), max(seconds, 1e-5) / bundles
+        new = math.sqrt(0.8 * old * seen) if is_finished else max(1.2 * old, math.sqrt(2 * old * seen))
+        self._work[_grade(gap)] = min(new, LONGEST)
+
+    def _work_at(self, gap: float) -> float:
+        grade = _grade(gap)
+        if grade not in self._work:
+            above = [known for known in self._work if known > grade]
+            self._work[grade] = max(self._work[min(above)] / 2, 1e-5) if above else USUAL
+        return self._work[grade]
+
+
+def _grade(gap: float) -> float:
+    """Three grades to a doubling."""
+    return round(3 * math.log2(gap)) if 0 < gap < math.inf else math.inf

@@ -8,6 +8,7 @@ class Seat:
     numbers: list[int] = field(default_factory=list)  # of its loans: the one in hand, then the one queued behind it
     since: float = 0.0  # when it began the one in hand
     is_late: bool = False
+    is_recalled: bool = False
 
 
 class Roster:
@@ -16,6 +17,7 @@ class Roster:
         # Ordered sets, the latest to change last.
         self.idle: dict[int, None] = {}
         self.unqueued: dict[int, None] = {}  # busy, with nothing to go on to
+        self._scouts: set[int] = set()
 
     def __len__(self) -> int:
         return len(self.seats)
@@ -28,6 +30,7 @@ class Roster:
         """Returns the numbers of the loans it held."""
         self.idle.pop(worker, None)
         self.unqueued.pop(worker, None)
+        self._scouts.discard(worker)
         return self.seats.pop(worker, Seat()).numbers
 
     def give(self, worker: int, number: int, now: float) -> None:
@@ -41,12 +44,18 @@ class Roster:
         seat = self.seats.get(worker)
         if seat is not None and number in seat.numbers:
             seat.numbers.remove(number)
-            seat.since, seat.is_late = now, False
+            seat.since, seat.is_late, seat.is_recalled = now, False, False
             self._file(worker)
 
     def mark_late(self, worker: int) -> None:
         self.seats[worker].is_late = True
         self._file(worker)
+
+    def is_scout(self, worker: int) -> bool:
+        """The first to ask are, up to about the square root of the number of workers."""
+        if len(self._scouts) ** 2 < len(self.seats):
+            self._scouts.add(worker)
+        return worker in self._scouts
 
     def is_held(self, number: int) -> bool:
         return any(number in seat.numbers for seat in self.seats.values())

@@ -1,12 +1,16 @@
 """Answers loans, in whichever process it lives."""
 
+import math
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 
 from distbb.search.bundle import bundle_up, unpack
-from distbb.search.explorer import Explorer
-from distbb.search.messages import Loan, News, Reply
+from distbb.search.explorer import SLICE_SECONDS, Expansion, Explorer
+from distbb.search.messages import Loan, News, Recall, Reply
 from distbb.tree.incumbent import Portfolio
+
+SHORTEST_TURN = 2e-4  # seconds
 
 
 class SubtreeWorker:
@@ -14,54 +18,84 @@ class SubtreeWorker:
         started = time.perf_counter()
         self._explorer = build_explorer()
         self._setup_seconds = time.perf_counter() - started
+        self._heuristic = self._explorer.heuristic
         self._keep_going = keep_going
         self._news = self._read = News(0, None, b"")
-        self._known_loss = self._explorer.incumbent.loss
+        self._known_cutoff = math.inf
+        self._has_found = False
+        self._in_hand = self._recalled = -1  # numbers of loans
 
-    def hear(self, news: News) -> None:
-        """May be called from another thread while `answer` runs, which takes the news up between slices."""
-        if news.version > self._news.version:
-            self._news = news
+    def hear(self, message: News | Recall) -> None:
+        """May be called from another thread while `answer` runs, which takes the message up between dives."""
+        if isinstance(message, Recall):
+            self._recalled = message.number
+        elif message.version > self._news.version:
+            self._news = message
 
     def answer(self, loan: Loan) -> Reply:
-        started = time.perf_counter()
-        self._adopt_tuning()
-        self._adopt_portfolio()
-        done = self._explorer.expand(unpack(loan.bundles), loan.seconds, loan.max_nodes, self._between_slices)
-        bundles = bundle_up(done.open)
+        return next(reply for reply in self.turns(loan) if reply is not None)
+
+    def turns(self, loan: Loan) -> Iterator[Reply | None]:
+        """Yields None between turns, where a simulation may run other workers, and the reply at the end."""
+        started, spent = time.perf_counter(), 0.0
+        self._take_up(loan)
+        turn = min(max(loan.seconds / loan.dives, SHORTEST_TURN), SLICE_SECONDS)
+        done = Expansion(unpack(loan.bundles), math.inf, 0, [], Counter(), b"")
+        while True:
+            seconds, nodes = min(turn, loan.seconds - spent), loan.max_nodes - done.nodes
+            done = _merge(done, self._explorer.expand(done.open, seconds, nodes, self._goes_on))
+            spent += time.perf_counter() - started
+            if not done.open or done.nodes >= loan.max_nodes or spent >= loan.seconds:
+                break
+            yield None
+            started = time.perf_counter()
+            if not self._goes_on():
+                break
         setup_seconds, self._setup_seconds = self._setup_seconds, 0.0
-        seconds = time.perf_counter() - started
-        return Reply(
-            loan.number,
-            bundles,
-            done.closed_bound,
-            done.nodes,
-            done.found or self._unconfirmed(),
-            dict(done.tally),
-            done.tuning,
-            seconds,
-            setup_seconds,
+        yield Reply(
+            number=loan.number,
+            open=bundle_up(done.open),
+            closed_bound=done.closed_bound,
+            nodes=done.nodes,
+            found=done.found or self._unconfirmed(),
+            tally=dict(done.tally),
+            tuning=done.tuning,
+            seconds=spent,
+            setup_seconds=setup_seconds,
         )
+
+    def _take_up(self, loan: Loan) -> None:
+        news, engine = self._news, self._explorer.engine
+        if news.tuning not in (self._read.tuning, engine.tuning):
+            engine.adopt(news.tuning)
+        self._read, self._in_hand, self._has_found = news, loan.number, False
+        self._explorer.heuristic = self._heuristic if loan.searches_locally else None
+        self._adopt_portfolio()
+
+    def _goes_on(self) -> bool:
+        """A worker that finds a clearly better portfolio replies at once, so that the others can prune with it."""
+        self._has_found |= self._explorer.incumbent.loss < self._known_cutoff
+        self._adopt_portfolio()
+        return not self._has_found and self._recalled != self._in_hand and self._keep_going()
+
+    def _adopt_portfolio(self) -> None:
+        portfolio, incumbent = self._news.portfolio, self._explorer.incumbent
+        if portfolio is not None and portfolio.loss < incumbent.loss:
+            incumbent.best = portfolio  # the driver has checked it
+        self._known_cutoff = incumbent.cutoff
 
     def _unconfirmed(self) -> list[Portfolio]:
         """We prune with our best portfolio, and the reply that reported it may have been lost."""
         best, known = self._explorer.incumbent.best, self._news.portfolio
         return [best] if best is not None and (known is None or best.loss < known.loss) else []
 
-    def _between_slices(self) -> bool:
-        """A worker that finds a portfolio replies at once, so that the others can prune with it."""
-        has_found = self._explorer.incumbent.loss < self._known_loss
-        self._adopt_portfolio()
-        return not has_found and self._keep_going()
 
-    def _adopt_tuning(self) -> None:
-        news, engine = self._news, self._explorer.engine
-        if news.tuning not in (self._read.tuning, engine.tuning):
-            engine.adopt(news.tuning)
-        self._read = news
-
-    def _adopt_portfolio(self) -> None:
-        portfolio, incumbent = self._news.portfolio, self._explorer.incumbent
-        if portfolio is not None and portfolio.loss < incumbent.loss:
-            incumbent.best = portfolio  # the driver has checked it
-        self._known_loss = incumbent.loss
+def _merge(first: Expansion, then: Expansion) -> Expansion:
+    return Expansion(
+        then.open,
+        min(first.closed_bound, then.closed_bound),
+        first.nodes + then.nodes,
+        first.found + then.found,
+        first.tally + then.tally,
+        then.tuning or first.tuning,
+    )

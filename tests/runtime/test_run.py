@@ -43,6 +43,9 @@ class InlineFleet:
     def interrupt(self, workers):
         pass
 
+    def tell(self, worker, message):
+        pass
+
     def poll(self, seconds):
         events, self._events = self._events, []
         return events
