@@ -17,8 +17,8 @@ from distbb.tree.incumbent import Incumbent, Portfolio
 MOST_STRIKES = 4
 PATIENCE = 10.0  # seconds past its time, at least, before a loan is also given to another worker
 GIVE_UP = 4  # a worker that is late by this many times the patience counts as hung
-RECALL_SECONDS = 0.01  # about what a recall takes to act
-FED_BY_A_RECALL = 2  # idle workers
+RECALL_SECONDS = 0.02  # about what a recall takes to act
+FED_BY_A_RECALL = 16  # idle workers; eager recalls swamp the driver with crumbs
 ROUNDING = 1e-13
 
 
@@ -203,10 +203,12 @@ class Coordinator:
     def _new_loan(self, now: float, time_left: float, suspects: list[Bundle]) -> Loan | None:
         if not (suspects or self._pool) or time_left <= 0 or (max_nodes := self._node_allowance()) <= 0:
             return None
-        pooled, first = len(self._pool), suspects.pop() if suspects else self._pool.pop()
+        pooled, is_alone = len(self._pool), bool(suspects) or self._pool.is_nearly_full
+        first = suspects.pop() if suspects else self._pool.pop()
         gap = self.incumbent.cutoff - first.bound
         terms = self._pace.terms(len(self.roster), len(self.roster.idle), pooled, gap, now)
-        bundles = [first, *(self._pool.pop() for _ in range(0 if first.strikes else terms.bundles - 1))]
+        # A worker starts on the best of its bundles, so a search that is to go depth-first lends them singly.
+        bundles = [first, *(self._pool.pop() for _ in range(0 if is_alone else terms.bundles - 1))]
         loan = Loan(next(self._numbers), bundles, min(terms.seconds, time_left), max_nodes, terms.dives)
         self._loans[loan.number] = loan
         return loan

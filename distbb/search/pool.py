@@ -31,8 +31,12 @@ class Pool:
     def bound(self) -> float:
         return min(self._heap[0].bound if self._heap else math.inf, self._stack[-1][1] if self._stack else math.inf)
 
+    @property
+    def is_nearly_full(self) -> bool:
+        return bool(self._stack) or self.bytes >= self._room
+
     def push(self, bundle: Bundle) -> None:
-        if self.bytes < self._room:
+        if not self.is_nearly_full:
             heapq.heappush(self._heap, bundle)
         else:
             self._stack.append((bundle, min(bundle.bound, self._stack[-1][1]) if self._stack else bundle.bound))

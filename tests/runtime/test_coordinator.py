@@ -3,16 +3,18 @@ import math
 import random
 from collections import deque
 
+import numpy as np
 import pytest
 
 from distbb.errors import ClusterError
 from distbb.runtime.placement import plan_workers
 from distbb.search.bundle import bundle_up, from_bytes, unpack
 from distbb.search.coordinator import GIVE_UP, MOST_STRIKES, PATIENCE, Coordinator
+from distbb.search.messages import Loan, News
 from distbb.search.pool import BUNDLE_OVERHEAD
 from distbb.search.state import SearchState
-from distbb.tree.incumbent import Incumbent
-from distbb.tree.node import Node
+from distbb.tree.incumbent import Incumbent, Portfolio
+from distbb.tree.node import ROOT, Node
 from tests.runtime.toy import GAP, PROBLEM, ToyEngine
 
 
@@ -182,6 +184,31 @@ def test_tuning_reaches_other_workers_and_the_root_stays_with_its_tuner():
     handler.hear(search.news)
     handler.answer(loan)
     assert (worker, other.tuning) == (tuner, b"diagonal")
+
+
+def test_a_long_loan_is_recalled_once_when_another_worker_is_idle():
+    engine = ToyEngine(0, 4096, feasible=False)
+    halves = engine.dive(ROOT, None, 0.0, 1).open
+    search, handler = coordinator(SearchState(open=bundle_up(halves[:1]))), engine.worker()
+    search.join(1)
+    ((_, loan),) = search.assign(0.0)
+    assert search.recalls(loan.seconds / 2) == []
+    search.join(2)
+    ((worker, recall),) = search.recalls(loan.seconds / 2)
+    assert worker == 1 and search.recalls(loan.seconds / 2) == []
+    handler.hear(recall)
+    assert handler.answer(loan._replace(seconds=60)).nodes == 1
+
+
+def test_a_busy_worker_prunes_with_news_at_once():
+    engine = ToyEngine(0, 4096)
+    best = int(np.argmin(engine.losses))
+    handler = engine.worker()
+    turns = handler.turns(Loan(0, SearchState().open, 60.0, dives=10**9))
+    assert next(turns) is None
+    handler.hear(News(1, Portfolio(engine.losses[best], engine.weights[best], "elsewhere"), b""))
+    reply = next(reply for reply in turns if reply is not None)
+    assert not reply.open and not reply.found
 
 
 def test_bundles_keep_every_node():
