@@ -1,9 +1,12 @@
 """Runs a search from start to result."""
 
 import math
+import shlex
+import tempfile
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from pathlib import Path
 
 from distbb import engines
 from distbb.errors import ClusterError
@@ -13,7 +16,7 @@ from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Problem
 from distbb.problem.result import Result, Status, build_result
 from distbb.problem.support import refuse_unsupported
-from distbb.runtime.checkpoint import Checkpoint, set_damaged_aside
+from distbb.runtime.checkpoint import Checkpoint, set_damaged_aside, write_checkpoint
 from distbb.runtime.driver import Driver
 from distbb.runtime.files import sole_use
 from distbb.runtime.fleet import Fleet
@@ -94,10 +97,11 @@ def _search(begun: Checkpoint, progress: ShowProgress | None, announce: Announce
         except KeyboardInterrupt:
             limit = Status.INTERRUPTED
         except ClusterError as error:
-            if options.out is None:
+            if not driver.most_workers:
                 raise
             monitor.finish(driver.seconds, driver.most_workers)
-            raise ClusterError(f"{error}\nThe search so far is kept: `distbb resume {options.out}` goes on.") from error
+            state = coordinator.state(begun.state.seconds + driver.seconds)
+            raise ClusterError(f"{error}\n{_rescue(replace(begun, state=state))}") from error
         seconds = driver.seconds
         monitor.finish(seconds, driver.most_workers)
         with suppress(KeyboardInterrupt):
@@ -107,6 +111,18 @@ def _search(begun: Checkpoint, progress: ShowProgress | None, announce: Announce
     return replace(
         result, solve_seconds=begun.state.seconds + seconds, wall_seconds=wall_seconds, workers=driver.most_workers
     )
+
+
+def _rescue(checkpoint: Checkpoint) -> str:
+    """Says where a search that cannot go on is kept. One that has no run folder gets a temporary one."""
+    folder = checkpoint.options.out
+    if folder is None:
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="distbb-run-"))
+            write_checkpoint(folder, checkpoint)
+        except OSError as error:
+            return f"The search so far could not be saved: {error.strerror}."
+    return f"The search so far is kept: `distbb resume {shlex.quote(str(folder))}` goes on."
 
 
 def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, warnings: list[str]) -> Result:

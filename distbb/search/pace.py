@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 CALL_SECONDS = 0.001  # of the driver's time for one loan and its reply, with some to spare
-SHORTEST, USUAL, LONGEST = 0.002, 0.1, 0.5  # seconds
+SHORTEST, USUAL, LONGEST = 0.002, 0.2, 0.5  # seconds
 SHARE_OF_RUN = 0.02  # a long search can afford long loans
 PLENTY = 2  # bundles a worker: with fewer in the pool, workers are about to go hungry
 SPARE = 8  # long loans a worker: with less in the pool, none is queued

@@ -175,11 +175,11 @@ run_search(tracking(*SMALL), chosen, fleet=FrozenFleet({cluster.address!r}))
 
 
 class FrozenFleet(RayFleet):
-    """Delivers the first loan only, so that the driver is killed with work out on loan."""
+    """Delivers a little of the first loan only, so that the driver is killed with work out on loan."""
 
     def send(self, worker, request):
         if request.number == 0:
-            super().send(worker, request)
+            super().send(worker, request._replace(max_nodes=3))
 
 
 def test_killed_actors_are_replaced(cluster, shared_fleet):

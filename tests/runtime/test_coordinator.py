@@ -93,7 +93,7 @@ class Storm:
 
 def test_a_thousand_fault_schedules_lose_no_node_and_give_no_false_bound():
     for seed in range(1000):
-        leaves, feasible = 8 + seed % 17, seed % 4 > 0
+        leaves, feasible = 6 + seed % 13, seed % 4 > 0
         engine = ToyEngine(seed, leaves, feasible)
         storm, optimum, bound = Storm(seed, engine), min(engine.losses) if feasible else math.inf, -math.inf
         for _ in range(20_000):

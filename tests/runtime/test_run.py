@@ -134,11 +134,15 @@ def test_auto_hands_over_to_workers_or_goes_on_without(monkeypatch, greeting):
     assert any("no Ray here" in warning for warning in result.warnings) == (greeting is not None)
 
 
-def test_a_deadly_subtree_ends_with_an_error_and_a_checkpoint(tmp_path):
+@pytest.mark.parametrize("has_folder", [True, False])
+def test_a_deadly_subtree_ends_with_an_error_and_a_checkpoint(tmp_path, monkeypatch, has_folder):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     fleet = InlineFleet(lambda event: [Lost(event.worker, "it crashed"), Joined(event.worker + 1)])
     with pytest.raises(ClusterError, match=r"(?s)it crashed.*distbb resume"):
-        run_search(tracking(*SMALL), options(workers=1, out=tmp_path, node_limit=1), fleet=fleet)
-    assert (tmp_path / "checkpoint.arrow").exists()
+        run_search(
+            tracking(*SMALL), options(workers=1, out=tmp_path if has_folder else None, node_limit=1), fleet=fleet
+        )
+    assert len(list(tmp_path.rglob("checkpoint.arrow"))) == 1
 
 
 def test_two_searches_cannot_share_a_folder(tmp_path):
