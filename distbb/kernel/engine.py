@@ -1,15 +1,14 @@
 """The kernel as an engine of the search, with HiGHS for any node that it cannot solve."""
 
-import time
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from distbb.kernel.model import Model
+from distbb.kernel.root import Root
 from distbb.kernel.solver import Leftover, Solver
 from distbb.kernel.split import decode_split
-from distbb.kernel.tuning import live_assets, tune, tuning_seconds
 from distbb.problem.arrays import Bytes
 from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Problem
@@ -17,13 +16,8 @@ from distbb.tree.engine import Dive, Engine
 from distbb.tree.incumbent import Incumbent
 from distbb.tree.node import LONG, SHORT, Decisions, Node, decode
 
-_TRIAL_SHARE = 0.15  # of the cost of tuning is first spent on trying to do without it
-_LONGEST_TRIAL = 0.3
-
 
 class KernelEngine:
-    """The root takes several dives: relax it, try the tree as it is, tune the split, and only then branch."""
-
     name = "compiled"
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
@@ -40,38 +34,17 @@ class KernelEngine:
     def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
         if not node.code:
             if self._root_steps is None:
-                self._root_steps = self._prepare_root(node, incumbent, max_nodes)
+                self._root_steps = self._work_on_root(incumbent, max_nodes)
             if (step := next(self._root_steps, None)) is not None:
                 return step
         return self._search(node, incumbent, seconds, max_nodes)
 
-    def _prepare_root(self, root: Node, incumbent: Incumbent, max_nodes: int) -> Iterator[Dive]:
-        first = self._search(root, incumbent, 0.0, 1)
-        if not first.open:
-            yield first
-            return
-        bound = min(first.closed_bound, *(child.bound for child in first.open))
-        yield Dive([root._replace(bound=bound)], np.inf, 1, first.point)
-        decisions = self.model.decisions(decode(self.problem, root).sides)
-        cost = tuning_seconds(self.model, live_assets(self.model, decisions))
-        if cost == np.inf or self.options.without & {"perspective", "tuning"}:
-            return
-        spent = 0
-        if max_nodes > 1000:
-            trial = self._search(root, incumbent, min(_TRIAL_SHARE * cost, _LONGEST_TRIAL), max_nodes // 2)
-            if not trial.open:
-                yield trial
-                return
-            spent = trial.nodes
-        started = time.perf_counter()
-        for tuned_bound in tune(self.solver, decisions):
-            if time.perf_counter() - started > 0.1:
-                yield Dive([root._replace(bound=max(bound, tuned_bound))], np.inf, spent)
-                started, spent = time.perf_counter(), 0
-        self.tuning = self.solver.split.encode()
-        tuned = self.solver.relax(decisions)
-        point = self.model.weights(np.arange(len(decisions)), tuned.sizes)
-        yield Dive([root._replace(bound=max(bound, tuned.bound))], np.inf, spent, point)
+    def _work_on_root(self, incumbent: Incumbent, max_nodes: int) -> Iterator[Dive]:
+        root = Root(self.solver, self._search, incumbent, max_nodes)
+        for step in root.steps():
+            if root.is_tuned:
+                self.tuning = self.solver.split.encode()
+            yield step
 
     def _search(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
         decisions, loss = decode(self.problem, node), incumbent.loss

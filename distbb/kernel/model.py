@@ -45,6 +45,7 @@ class Model:
         self.row_lo = np.array([lo - row.constant for row, lo, _ in self._rows])
         self.row_hi = np.array([hi - row.constant for row, _, hi in self._rows])
         self.has_kink = (self.kink > 0) & ((self.below != self.above).any(0) | (self.cost.below != self.cost.above))
+        self.is_plain = not (problem.has_shorts or self.has_kink.any() or self.worst_rows)
 
     def _set_legs(self) -> None:
         p = self.problem
@@ -139,7 +140,7 @@ class Model:
         sides[:, self.asset[legs[longs:]]] ^= changes[:, longs:]
         return sides
 
-    def weights(self, legs: Ints, sizes: Floats) -> Floats:
+    def weights(self, sizes: Floats, legs: Ints | slice = slice(None)) -> Floats:
         return np.bincount(self.asset[legs], self.sign[legs] * sizes, self.problem.size)
 
     def sizes(self, weights: Floats) -> Floats:

@@ -26,6 +26,7 @@ class Relaxed(NamedTuple):
     sizes: Floats
     shares: Floats
     price: float
+    row_prices: Floats  # in the model's units
     is_finished: bool
 
 
@@ -50,7 +51,8 @@ class Solver:
         self.model = model
         self.known_split = Split(model.known_diagonal * ("perspective" not in without))
         self.split = self.known_split
-        self._without = without
+        self.may_tune = not without & {"perspective", "tuning"}
+        self.without = without
         self._space: Workspace | None = None
         self._pace = 1e9  # of the kernel's clock, per second
 
@@ -68,7 +70,8 @@ class Solver:
         sizes, shares = np.zeros((2, len(decisions)))
         sizes[space.legs], shares[space.legs] = space.tree.first, space.qp.rules.share
         price = float(space.qp.point.count_price[0])
-        return Relaxed(bound * self.model.unit, sizes, shares, price * self.model.unit, outcome != OUT_OF_TIME)
+        row_prices, unit = space.qp.point.x[space.at["columns"] :][: space.at["rows"]].copy(), self.model.unit
+        return Relaxed(bound * unit, sizes, shares, price * unit, row_prices, outcome != OUT_OF_TIME)
 
     def search(
         self,
@@ -88,9 +91,9 @@ class Solver:
         self._run(space, decisions, Task(space.is_cold, 1e-4, bound / unit, max_nodes, max(seconds, 0) * self._pace))
         is_trusted = True
         if at["loss"] < loss:
-            incumbent.offer(self.model.weights(space.legs, tree.best), source)
+            incumbent.offer(self.model.weights(tree.best, space.legs), source)
             is_trusted = bool(at["cutoff"] * unit >= incumbent.cutoff)
-        weights = self.model.weights(space.legs, tree.first)
+        weights = self.model.weights(tree.first, space.legs)
         nodes = max(int(at["nodes"]), 1)
         return Searched(self._leftovers(space), float(at["closed_bound"]) * unit, nodes, weights, is_trusted)
 
@@ -113,8 +116,11 @@ class Solver:
             is_small = len(decisions) <= _ALWAYS_KEEP and self.split.covers(self.model.asset)
             legs = np.arange(len(decisions)) if is_small else live
             space = self._space = Workspace(self.model, legs, self._split_for(legs))
-            space.at["use_fixing"] = "fixing" not in self._without
-            space.at["use_completion"] = "enumeration" not in self._without and len(space.leg_of) == len(legs)
+            space.at["use_fixing"] = "fixing" not in self.without
+            space.at["use_retuning"] = (
+                self.may_tune and len(space.leg_of) == len(legs) and not self.model.problem.has_shorts
+            )
+            space.at["use_completion"] = "enumeration" not in self.without and len(space.leg_of) == len(legs)
         elif space.split is not self._split_for(space.legs):
             space.set_split(self._split_for(space.legs))
         space.qp.point.count_price[:] = 0.0

@@ -13,19 +13,24 @@ from distbb.relax.diagonal import Diagonal
 
 _ROUNDS = 6
 _STIFFNESS = 3.0  # times a typical variance
-_MOST_ASSETS = 1500
+MOST_DENSE = 1500  # assets; no larger problem gets a bound that needs a dense matrix
 
 
 def live_assets(model: Model, decisions: Bytes) -> Ints:
     return np.unique(model.asset[decisions != DROPPED])
 
 
+def is_factor_model(model: Model, assets: int) -> bool:
+    """With few factors for its assets, the known diagonal is as good as any."""
+    loadings = model.covariance.loadings
+    return loadings is not None and assets > 8 * loadings.shape[1] + 100 and bool(model.known_diagonal.any())
+
+
 def tuning_seconds(model: Model, assets: Ints) -> float:
     """Roughly what `tune` costs, or infinity where it cannot help."""
     loadings = model.covariance.loadings
-    is_factor_model = loadings is not None and len(assets) > 8 * loadings.shape[1] + 100
     is_singular = loadings is not None and np.count_nonzero(model.known_diagonal[assets] == 0) > loadings.shape[1] + 1
-    if is_factor_model or is_singular or len(assets) > _MOST_ASSETS or not model.risk_weight:
+    if is_factor_model(model, len(assets)) or is_singular or len(assets) > MOST_DENSE or not model.risk_weight:
         return np.inf
     return 2e-3 + 4e-7 * len(assets) ** 2 + 1e-9 * len(assets) ** 3
 
@@ -51,7 +56,7 @@ def tune(solver: Solver, decisions: Bytes) -> Iterator[float]:
         if relaxed.bound > best_bound:
             best_bound, best_split = relaxed.bound, split
         solver.split = best_split
-        sizes, weights = relaxed.sizes, model.weights(np.arange(len(decisions)), relaxed.sizes)
+        sizes, weights = relaxed.sizes, model.weights(relaxed.sizes)
         if split.is_fused:
             charged = np.bincount(model.asset, sizes, len(weights)) ** 2
         else:

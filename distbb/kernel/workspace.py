@@ -4,6 +4,7 @@ import numpy as np
 
 from distbb.kernel.core.completion import MOST_HELD, MOST_PAIRED, PENALTY, Choices
 from distbb.kernel.core.dive import Tree
+from distbb.kernel.core.retuning import MOST_RETUNED, Retuner
 from distbb.kernel.core.simd import WIDTH
 from distbb.kernel.core.stack import Leftovers, Stack
 from distbb.kernel.core.state import SCALARS, Basis, Matrix, Path, Pieces, Point, Relaxation, Rules, Source
@@ -11,11 +12,10 @@ from distbb.kernel.model import Model
 from distbb.kernel.split import Split
 from distbb.problem.arrays import Floats, Ints
 
-_LARGEST_BASIS = 1600
+_LARGEST_BASIS = 3000
 _CACHE_ENTRIES = 20_000_000  # only the pages that are used take memory
 _ARENA_ENTRIES = 16_000_000
 _LEFTOVERS = 256
-TUNE = np.array([0, 1, 0.3, 2, 400, 100, 0, 1, 1, 0, 0, 0.0])
 
 
 def _padded(size: int) -> int:
@@ -32,6 +32,17 @@ def _vectors(count: int, width: int) -> list[Floats]:
     return list(_aligned(count * width).reshape(count, width))
 
 
+def _basis(width: int, stride: int) -> Basis:
+    members, position, starts = np.zeros(stride, np.uint32), np.zeros(width, np.int64), np.zeros(stride, np.int64)
+    return Basis(members, position, _aligned(stride * stride), starts, *_vectors(3, stride))
+
+
+def _retuner(legs: int) -> Retuner:
+    at = np.zeros(1, SCALARS)[0]
+    at["stride"] = stride = (_padded(min(legs, MOST_RETUNED)) + WIDTH) | WIDTH
+    return Retuner(at, _basis(legs, stride), np.zeros(legs))
+
+
 class Workspace:
     """The columns of `legs`. All other legs are dropped."""
 
@@ -44,20 +55,13 @@ class Workspace:
         at["columns"] = columns = len(self.leg_of) + bool(model.worst_rows) + len(model.row_lo)
         at["width"] = width = _padded(columns + len(model.row_lo))
         at["stride"] = stride = (min(width, _LARGEST_BASIS) + 3 * WIDTH) | WIDTH
-        at["tune"] = TUNE
         slots = min(width, max(stride + 2, _CACHE_ENTRIES // width))
         self.at = at
         self.qp = Relaxation(
             at,
             self._source(columns),
             Matrix(_aligned(slots * width, False), np.full(width, -1), np.full(slots, -1)),
-            Basis(
-                np.zeros(stride, np.uint32),
-                np.zeros(width, np.int64),
-                _aligned(stride * stride),
-                np.zeros(stride, np.int64),
-                *_vectors(3, stride),
-            ),
+            _basis(width, stride),
             self._point(width),
             Pieces(*_vectors(len(Pieces._fields), width)),
             Path(*_vectors(len(Path._fields), width)),
@@ -82,12 +86,22 @@ class Workspace:
         common.flags.writeable = False  # one type for Numba, wherever the array came from
         asset, sign = model.asset[self.leg_of], model.sign[self.leg_of]
         is_factored, scale = covariance.loadings is not None, 2 * model.risk_weight
-        return Source(common, is_factored, scale, asset, sign, *_vectors(2, risky), rows, np.zeros(len(rows)))
+        return Source(
+            common,
+            is_factored,
+            scale,
+            asset,
+            sign,
+            _aligned(_padded(columns)),
+            *_vectors(2, risky),
+            rows,
+            np.zeros(len(rows)),
+        )
 
     def _point(self, width: int) -> Point:
         counts = _padded(len(self.model.most))
-        block = _aligned(7 * width + 3 * counts)
-        return Point(block, *block[: 7 * width].reshape(7, width), *block[7 * width :].reshape(3, counts))
+        block = _aligned(10 * width + 3 * counts)
+        return Point(block, *block[: 10 * width].reshape(10, width), *block[10 * width :].reshape(3, counts))
 
     def _rules(self, width: int) -> Rules:
         model, count = self.model, len(self.legs)
@@ -108,14 +122,15 @@ class Workspace:
         choices = Choices(
             np.zeros(count),
             equations,
+            paired,
             np.zeros(listed, np.int64),
             *_vectors(3, listed),
             _aligned(known * listed),
             np.zeros(known, np.int64),
             np.zeros(known),
             _aligned(listed),
-            _aligned(2 * paired * paired).reshape(2, paired, paired),
-            *_aligned(6 * listed).reshape(2, 3, listed),
+            _aligned(paired * paired),
+            *_aligned(4 * listed).reshape(2, 2, listed),
             _aligned(listed),
         )
         frames = int(min(model.most[0], count, _LEFTOVERS // 2)) + 2
@@ -127,7 +142,7 @@ class Workspace:
             *np.zeros((2, _LEFTOVERS)),
             np.zeros(_LEFTOVERS, np.uint8),
         )
-        return Tree(choices, stack, leftovers, np.zeros(count), np.zeros(count))
+        return Tree(choices, _retuner(count), stack, leftovers, *np.zeros((3, count)))
 
     def _set_legs(self) -> None:
         model, point, pieces, top = self.model, self.qp.point, self.qp.pieces, self.qp.rules.top
@@ -160,10 +175,12 @@ class Workspace:
         self.split, self.is_cold = split, True
         model, source, pieces, at = self.model, self.qp.source, self.qp.pieces, self.at
         count, risky, equations = len(self.legs), len(self.leg_of), self.tree.choices.equations
+        point = self.qp.point
         known, diagonal = source.scale * model.known_diagonal[source.asset], source.scale * split.diagonal[source.asset]
-        pieces.curvature[:risky] = 0.0 if split.is_fused else diagonal
-        pieces.softness[:] = 1 / np.maximum(pieces.curvature, 1e-100)
-        source.same_side[:] = known - pieces.curvature[:risky]
+        point.curvature[:risky] = 0.0 if split.is_fused else diagonal
+        source.curvature[:risky], self.tree.curvature[:] = point.curvature[:risky], point.curvature[:count]
+        point.softness[:] = 1 / np.maximum(point.curvature, 1e-100)
+        source.same_side[:] = known - point.curvature[:risky]
         source.other_side[:] = diagonal - known + (diagonal if split.is_fused else 0.0)
         source.stiffness[equations] = stiffness = source.scale * split.stiffness
         levels, rows = model.row_lo[equations], source.rows[equations, :risky]

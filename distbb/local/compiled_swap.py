@@ -28,6 +28,13 @@ def keeping(solver: Solver, decisions: Bytes, kept: Ints) -> Bytes:
     return decisions
 
 
+def top_up(solver: Solver, decisions: Bytes, incumbent: Incumbent) -> None:
+    """Add legs while the count has room for them."""
+    held = held_legs(solver, incumbent)
+    if room := int(solver.model.most[0]) - len(held):
+        solver.search(keeping(solver, decisions, held), incumbent, "swap", 0.2, min(room, 50) + _SWAP_NODES)
+
+
 def swap_search(solver: Solver, decisions: Bytes, incumbent: Incumbent, deadline: float) -> None:
     """Replace one leg at a time, until no replacement helps."""
     failures = turn = 0
@@ -39,14 +46,3 @@ def swap_search(solver: Solver, decisions: Bytes, incumbent: Incumbent, deadline
         failures, turn = 0 if incumbent.loss < cutoff else failures + 1, turn + 1
         if not failures:
             held = held_legs(solver, incumbent)
-
-
-def shake(solver: Solver, decisions: Bytes, incumbent: Incumbent, rng: np.random.Generator) -> Incumbent:
-    """A good portfolio that lacks a few of the incumbent's legs."""
-    held = rng.permutation(held_legs(solver, incumbent))
-    banned = int(rng.integers(1, max(2, len(held) // 3) + 1))
-    node = keeping(solver, decisions, held[banned + int(rng.integers(0, 3)) :])
-    node[held[:banned]] = DROPPED
-    shaken = Incumbent(incumbent.problem, incumbent.gap)
-    solver.search(node, shaken, "swap", 0.02, 4 * _SWAP_NODES)
-    return shaken

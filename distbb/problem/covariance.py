@@ -51,6 +51,12 @@ class Covariance:
         assert self.matrix is not None
         return self.matrix.copy() if assets is None else self.matrix[np.ix_(assets, assets)]
 
+    def common_row(self, asset: int) -> Floats:
+        if self.loadings is not None:
+            return self.loadings @ self.loadings[asset]
+        assert self.matrix is not None
+        return self.matrix[asset]
+
     def dense(self, assets: Ints | None = None) -> Floats:
         """Q on `assets` (default: all) as a new dense matrix."""
         return self.common(assets) + np.diag(self.specific if assets is None else self.specific[assets])

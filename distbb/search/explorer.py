@@ -60,7 +60,7 @@ class Explorer:
             for child in dive.open:
                 heapq.heappush(pool, child)
             self._local_credit += self._share * (time.perf_counter() - started)
-            if dive.open and dive.point is not None and (not node.code or self._local_credit > 0):
+            if dive.open and dive.point is not None and self._local_credit >= 0:
                 self._search_locally(dive.point, tally)
             if self.incumbent.best is not before and self.incumbent.best is not None:
                 found.append(self.incumbent.best)

@@ -22,7 +22,7 @@ def _price_twins(qp: Relaxation) -> None:
     for twin in range(qp.at.legs, qp.at.twins_end):
         j, kink = qp.rules.twin[twin], pieces.origin[twin]
         above = (gradient[j] - gradient[twin]) * kink + _best_held_cost(
-            gradient[twin], pieces.curvature[j], pieces.softness[j], max(pieces.floor[j], kink), pieces.cap[j]
+            gradient[twin], qp.point.curvature[j], qp.point.softness[j], max(pieces.floor[j], kink), pieces.cap[j]
         )
         pieces.reduced[j] = above if pieces.floor[j] > kink else min(above, pieces.reduced[j])
         pieces.reduced[twin] = 0.0
@@ -55,8 +55,8 @@ def safe_bound(qp: Relaxation) -> float:
     point, pieces, rules = qp.point, qp.pieces, qp.rules
     for k in range(0, qp.at.width, WIDTH):
         gradient = load(point.gradient, k)
-        x = lesser(greater((0.0 - gradient) * load(pieces.softness, k), load(pieces.floor, k)), load(rules.top, k))
-        store(pieces.reduced, k, x * (gradient + 0.5 * load(pieces.curvature, k) * x))
+        x = lesser(greater((0.0 - gradient) * load(qp.point.softness, k), load(pieces.floor, k)), load(rules.top, k))
+        store(pieces.reduced, k, x * (gradient + 0.5 * load(qp.point.curvature, k) * x))
     _price_twins(qp)
     lanes = splat(0.0)
     for k in range(0, qp.at.width, WIDTH):
@@ -85,7 +85,7 @@ def point_loss(qp: Relaxation) -> float:
     for j in range(qp.at.columns):
         value += pieces.cost[j] * x[j]
     for j in range(qp.at.legs):
-        value += 0.5 * pieces.curvature[j] * leg_size(qp, j) ** 2
+        value += 0.5 * qp.point.curvature[j] * leg_size(qp, j) ** 2
     return value
 
 

@@ -42,8 +42,8 @@ def _freedom(qp: Relaxation, j: int) -> float:
 @inlined
 def _gain_if_held(qp: Relaxation, j: int, size: float, freedom: float) -> float:
     pieces = qp.pieces
-    x = max((size + freedom * pieces.slope[j]) / (1 + freedom * pieces.curvature[j]), pieces.floor[j])
-    own = x * (0.5 * pieces.curvature[j] * x - pieces.slope[j]) + pieces.price[j]
+    x = max((size + freedom * pieces.slope[j]) / (1 + freedom * qp.point.curvature[j]), pieces.floor[j])
+    own = x * (0.5 * qp.point.curvature[j] * x - pieces.slope[j]) + pieces.price[j]
     return 0.5 * (x - size) ** 2 / freedom + own
 
 
@@ -75,7 +75,7 @@ def choose_leg(qp: Relaxation, room: float) -> int:
             elif t[0] == 3:
                 score = (dropped + max(-qp.pieces.reduced[j], 0.0)) * size * (1 if is_fractional else t[1])
             else:
-                score = size * size * (qp.pieces.curvature[j] + t[9] / freedom) * (1 if is_fractional else t[1])
+                score = size * size * (qp.point.curvature[j] + t[9] / freedom) * (1 if is_fractional else t[1])
         if score > best_score:
             best, best_score = j, score
     qp.at.work += 5 * qp.at.legs

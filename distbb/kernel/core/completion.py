@@ -17,7 +17,8 @@ from distbb.kernel.core.state import Relaxation
 from distbb.problem.arrays import Floats, Ints
 
 MOST_HELD = 64
-MOST_PAIRED = 504
+MOST_PAIRED = 400  # open legs; with more, branching is cheaper
+_MOST_TRIPLED = 100
 PENALTY = 200.0  # on the square of each equation: it is zero at every portfolio, so any value is valid
 
 UNDECIDED, NARROWED, EMPTY = 0, 1, 2
@@ -31,6 +32,7 @@ class Choices(NamedTuple):
 
     own: Floats  # by column: the diagonal of the penalised Hessian H
     equations: Ints  # the rows that are equations
+    stride: int  # of `schur`
     legs: Ints
     reduced: Floats
     floor: Floats
@@ -39,10 +41,10 @@ class Choices(NamedTuple):
     starts: Ints
     times: Floats
     row: Floats
-    schur: Floats  # two layers, for the first and the later picks
-    linear: Floats  # a row for each number of picks made
+    schur: Floats
+    linear: Floats  # before the first of three picks, and after it
     diagonal: Floats
-    link: Floats  # the last pick's row of the Cholesky factor
+    link: Floats  # that pick's row of the Cholesky factor
 
 
 @inlined
@@ -109,15 +111,15 @@ def _schur_row(qp: Relaxation, choices: Choices, u: int, known: int, first: int,
 
 
 @inlined
-def _pick(choices: Choices, level: int, into: int, u: int, row: Floats, first: int, end: int, link: Floats) -> float:
+def _pick(choices: Choices, into: int, u: int, row: Floats, first: int, end: int, link: Floats) -> float:
     """Eliminate leg u, whose row of the Schur complement is `row`. Returns minus the root of twice its gain."""
-    scale = 1 / np.sqrt(choices.diagonal[level, u])
-    pull = choices.linear[level, u] * scale
+    scale = 1 / np.sqrt(choices.diagonal[0, u])
+    pull = choices.linear[0, u] * scale
     for k in range(first, end, WIDTH):
         part = scale * load(row, k)
         store(link, k, part)
-        store(choices.linear[into], k, load(choices.linear[level], k) - pull * part)
-        store(choices.diagonal[into], k, load(choices.diagonal[level], k) - part * part)
+        store(choices.linear[into], k, load(choices.linear[0], k) - pull * part)
+        store(choices.diagonal[into], k, load(choices.diagonal[0], k) - part * part)
     return pull
 
 
@@ -130,7 +132,7 @@ def _eliminate_held(qp: Relaxation, choices: Choices, count: int, listed: int) -
         if choices.diagonal[0, u] < _SMALL_PIVOT * choices.own[choices.legs[u]]:
             return np.nan
         _schur_row(qp, choices, u, known, 0, u, choices.row)
-        value -= 0.5 * _pick(choices, 0, 0, u, choices.row, 0, u, choices.factor[known * stride :]) ** 2
+        value -= 0.5 * _pick(choices, 0, u, choices.row, 0, u, choices.factor[known * stride :]) ** 2
         known += 1
     qp.at.work += 200 + listed * (8 + known * (1 + 0.05 * known))
     return value
@@ -145,16 +147,14 @@ def _singles(qp: Relaxation, choices: Choices, count: int, need: float) -> None:
 
 
 @compiled
-def _pairs(
-    choices: Choices, schur: Floats, level: int, first: int, end: int, need: float, room: float, pull: float
-) -> int:
+def _pairs(choices: Choices, level: int, first: int, end: int, need: float, room: float, pull: float) -> int:
     """Marks the pairs from `first` on that gain more than `need`, after the pick that `pull` and `link` describe.
 
     A choice whose best weights are not all positive does no better than a part of it, and is passed over. So if
     such a part gains enough, nothing can be said: then this returns -1, and otherwise the number of pairs.
     """
     linear, diagonal, link, reduced = choices.linear[level], choices.diagonal[level], choices.link, choices.reduced
-    stride, found, last = _schur_stride(choices), 0, end
+    schur, stride, found, last = choices.schur, choices.stride, 0, end
     if need <= 0 and pull < 0:
         return -1
     for u in range(first, end):
@@ -197,11 +197,6 @@ def _clears_floors(choices: Choices, level: int, u: int, v: int, cross: float, n
 
 
 @inlined
-def _schur_stride(choices: Choices) -> int:
-    return choices.schur.shape[2]
-
-
-@inlined
 def _are_independent(choices: Choices, level: int, first: int, end: int) -> bool:
     smallest = np.inf
     for u in range(first, end):
@@ -210,39 +205,19 @@ def _are_independent(choices: Choices, level: int, first: int, end: int) -> bool
 
 
 @compiled
-def _triples(choices: Choices, level: int, first: int, end: int, need: float, room: float) -> int:
-    schur, found = choices.schur[level], 0
-    for u in range(first, end):
+def _triples(choices: Choices, count: int, need: float, room: float) -> int:
+    found = 0
+    for u in range(count):
         if choices.reduced[u] >= room:
             break
-        pull = _pick(choices, level, level + 1, u, schur[u], u + 1, end, choices.link)
-        if not _are_independent(choices, level + 1, u + 1, end):
+        pull = _pick(choices, 1, u, choices.schur[u * choices.stride :], u + 1, count, choices.link)
+        if not _are_independent(choices, 1, u + 1, count):
             return -1
-        pairs = _pairs(choices, schur[0], level + 1, u + 1, end, need - 0.5 * pull**2, room - choices.reduced[u], pull)
+        pairs = _pairs(choices, 1, u + 1, count, need - 0.5 * pull**2, room - choices.reduced[u], pull)
         if pairs < 0:
             return -1
         choices.survives[u] += pairs
         found += pairs
-    return found
-
-
-@compiled
-def _quadruples(choices: Choices, end: int, need: float, room: float) -> int:
-    link, found = choices.link, 0
-    for u in range(end):
-        if choices.reduced[u] >= room:
-            break
-        pull = _pick(choices, 0, 1, u, choices.schur[0, u], u + 1, end, link)
-        if (need <= 0.5 * pull**2 and pull < 0) or not _are_independent(choices, 1, u + 1, end):
-            return -1
-        for v in range(u + 1, end):
-            for k in range(v + 1, end, WIDTH):
-                store(choices.schur[1, v], k, load(choices.schur[0, v], k) - link[v] * load(link, k))
-        triples = _triples(choices, 1, u + 1, end, need - 0.5 * pull**2, room - choices.reduced[u])
-        if triples < 0:
-            return -1
-        choices.survives[u] += triples
-        found += triples
     return found
 
 
@@ -252,24 +227,22 @@ def _score(qp: Relaxation, choices: Choices, picks: int, count: int, listed: int
         return -1
     known = len(choices.equations) + listed - count
     for u in range(count):
-        _schur_row(qp, choices, u, known, u + 1, count, choices.schur[0, u])
-    qp.at.work += count * (40 + count * (0.5 + 0.04 * known)) + 0.06 * count**picks / (1 if picks < 4 else 4)
-    if picks == 4:
-        return _quadruples(choices, count, need, room)
+        _schur_row(qp, choices, u, known, u + 1, count, choices.schur[u * choices.stride :])
+    qp.at.work += count * (40 + count * (0.5 + 0.04 * known)) + 0.1 * count**picks
     if picks == 3:
-        return _triples(choices, 0, 0, count, need, room)
+        return _triples(choices, count, need, room)
     for k in range(0, count + WIDTH, WIDTH):
         store(choices.link, k, 0.0)
-    return _pairs(choices, choices.schur[0, 0], 0, 0, count, need, room, -1.0)
+    return _pairs(choices, 0, 0, count, need, room, -1.0)
 
 
 @inlined
 def is_worth_completing(qp: Relaxation) -> bool:
-    picks, undecided = qp.rules.most[0] - qp.point.count_held[0], qp.point.count_open[0]
-    if not qp.at.use_completion or picks > 4 or qp.point.count_held[0] > MOST_HELD or undecided <= picks:
+    held, undecided = qp.point.count_held[0], qp.point.count_open[0]
+    picks = qp.rules.most[0] - held
+    if not qp.at.use_completion or qp.at.cutoff == np.inf or held > MOST_HELD or not 0 < picks < undecided:
         return False
-    t = qp.at.tune
-    return picks == 1 or undecided <= (t[4] if picks == 2 else t[5] if picks == 3 else t[6])
+    return picks == 1 or (picks == 2 and undecided <= MOST_PAIRED) or (picks == 3 and undecided <= _MOST_TRIPLED)
 
 
 @compiled
@@ -279,7 +252,7 @@ def complete(qp: Relaxation, choices: Choices, bound: float) -> int:
     picks = int(qp.rules.most[0] - qp.point.count_held[0])
     count, listed = _list_legs(qp, choices, picks > 1)
     value = _eliminate_held(qp, choices, count, listed)
-    if np.isnan(value) or at.cutoff == np.inf:
+    if np.isnan(value):
         return UNDECIDED
     proved = at.cutoff + 0.01 * (at.loss - at.cutoff)
     need = value - proved - _ROUNDING

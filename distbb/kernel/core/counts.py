@@ -17,7 +17,7 @@ def threshold(qp: Relaxation, j: int) -> float:
     pieces = qp.pieces
     if qp.rules.twin[j] < 0:
         return pieces.knee[j]
-    return min(max(np.sqrt(2 * max(pieces.price[j], 0.0) * pieces.softness[j]), pieces.floor[j]), pieces.cap[j])
+    return min(max(np.sqrt(2 * max(pieces.price[j], 0.0) * qp.point.softness[j]), pieces.floor[j]), pieces.cap[j])
 
 
 @inlined
@@ -45,7 +45,7 @@ def count_excess(qp: Relaxation, c: int) -> float:
             share = held_share(qp, j)
             used += share
             # With no curvature and no price, z may be as small as the cap allows.
-            is_loose = not is_priced and pieces.curvature[j] == 0 and pieces.price[j] == 0
+            is_loose = not is_priced and qp.point.curvature[j] == 0 and pieces.price[j] == 0
             least_used += leg_size(qp, j) / pieces.cap[j] if is_loose else share
     qp.at.work += 2 * qp.at.legs
     if point.count_price[c] > 0 or (not is_priced and least_used > rules.most[c]):
@@ -78,7 +78,7 @@ def _first_price(qp: Relaxation, c: int, excess: float, bound: float) -> float:
     spread = 0.0
     for j in range(qp.at.legs):
         if is_counted(qp, j, c):
-            spread += np.sqrt(0.5 * qp.pieces.curvature[j]) * leg_size(qp, j)
+            spread += np.sqrt(0.5 * qp.point.curvature[j]) * leg_size(qp, j)
     room = max(qp.rules.most[c] - qp.point.count_held[c], 1.0)
     small = 1e-4 * abs(bound) + 1e-10
     return max(0.5 * (spread / room) ** 2, small) if excess > 0 else -small

@@ -12,7 +12,9 @@ from distbb.kernel.core.decisions import DROPPED, close, drop, fix_by_reduced_co
 from distbb.kernel.core.homotopy import CUT_OFF, OUT_OF_TIME, SOLVED, solve, start_cold
 from distbb.kernel.core.inverse import diagonal_entry
 from distbb.kernel.core.jit import compiled, entry, inlined
+from distbb.kernel.core.matrix import set_curvature
 from distbb.kernel.core.reference import by_reference
+from distbb.kernel.core.retuning import MOST_RETUNED, Retuner, blend_worth, retune
 from distbb.kernel.core.stack import Leftovers, Stack, hand_back, restore, save
 from distbb.kernel.core.state import LINEAR, Relaxation
 from distbb.problem.arrays import Bytes, Floats
@@ -30,8 +32,10 @@ class Task(NamedTuple):
 
 class Tree(NamedTuple):
     choices: Choices
+    retuner: Retuner
     stack: Stack
     leftovers: Leftovers
+    curvature: Floats  # that is valid for all legs
     best: Floats  # legs of the best portfolio found
     first: Floats  # legs of the first node's relaxation
 
@@ -68,8 +72,17 @@ def _correct_prices(qp: Relaxation, bound: float) -> bool:
     return False
 
 
+@inlined
+def _is_worth_retuning(qp: Relaxation, bound: float) -> bool:
+    at, point = qp.at, qp.point
+    if not at.use_retuning or at.cutoff == np.inf or point.count_open[0] + point.count_held[0] > MOST_RETUNED:
+        return False
+    picks = qp.rules.most[0] - point.count_held[0]
+    return picks >= at.tune[17] and at.cutoff - bound > at.tune[10] * point.count_price[0] > 0
+
+
 @compiled
-def _process(qp: Relaxation, tree: Tree, bound: float) -> tuple[int, float]:
+def _process(qp: Relaxation, tree: Tree, bound: float, retunings: int) -> tuple[int, float]:
     """Bound the present node, and fix what can be fixed."""
     at = qp.at
     at.nodes += 1
@@ -99,6 +112,12 @@ def _process(qp: Relaxation, tree: Tree, bound: float) -> tuple[int, float]:
                 break
             if verdict == NARROWED:
                 at.stat[3] += 1
+                continue
+        if retunings and _is_worth_retuning(qp, own):
+            retunings -= 1
+            at.stat[5] += 1
+            if retune(qp, tree.retuner, at.cutoff - own, at.tune[14]):
+                corrections = 0
                 continue
         if corrections < at.tune[3] and _correct_prices(qp, own):
             corrections += 1
@@ -140,7 +159,7 @@ def search(qp: Relaxation, tree: Tree, bound: float, max_nodes: int, work: float
             hand_back(qp, leftovers, depth, bound, False)
         else:
             at.stat[8 + min(int(qp.rules.most[0] - qp.point.count_held[0]), 30)] += 1
-            outcome, bound = _process(qp, tree, bound)
+            outcome, bound = _process(qp, tree, bound, int(at.tune[18]) if depth else int(at.tune[19]))
             j = choose_leg(qp, min(at.cutoff - bound, abs(bound))) if outcome == BRANCH else -1
             if j >= 0:
                 depth += 1
@@ -165,7 +184,13 @@ def search(qp: Relaxation, tree: Tree, bound: float, max_nodes: int, work: float
 
 @compiled
 def _run(qp: Relaxation, tree: Tree, decisions: Bytes, task: Task) -> tuple[int, float]:
-    if task.is_cold:
+    is_cold = task.is_cold
+    for j in range(qp.at.legs):
+        if qp.point.curvature[j] != tree.curvature[j]:  # the last dive's d may hold for its own subtree only
+            set_curvature(qp, j, tree.curvature[j])
+            is_cold = True
+        qp.point.worth[j] = 0.0
+    if is_cold:
         start_cold(qp)
     set_legs(qp, decisions)
     if not propagate(qp):
@@ -175,6 +200,7 @@ def _run(qp: Relaxation, tree: Tree, decisions: Bytes, task: Task) -> tuple[int,
     for j in range(qp.at.legs):
         qp.rules.share[j] = held_share(qp, j) if qp.point.is_open[j] else qp.point.is_held[j]
     if task.max_nodes:
+        blend_worth(qp, 1.0)
         search(qp, tree, max(bound, task.bound), task.max_nodes, task.work)
     return outcome, bound
 

@@ -33,7 +33,6 @@ def _add_outer(at: Any, inverse: Floats, vector: Floats, times: float) -> None:
         part = times * load(vector, k)
         for p in range(size):
             store(inverse, p * stride + k, load(inverse, p * stride + k) + vector[p] * part)
-    at.pivots += 1
     at.work += 50 + 0.2 * size**2
 
 

@@ -104,6 +104,17 @@ def move(qp: Relaxation, j: int, value: float) -> None:
         qp.point.x[j] = value
 
 
+@inlined
+def set_curvature(qp: Relaxation, j: int, curvature: float) -> None:
+    """Change leg j's d, and M with it. The caller sees to the gradient and the inverse."""
+    fall = qp.source.curvature[j] - curvature
+    qp.source.curvature[j] = qp.point.curvature[j] = curvature
+    qp.point.softness[j] = 1 / max(curvature, 1e-100)
+    qp.source.same_side[j] += fall
+    if qp.matrix.start[j] >= 0:
+        qp.matrix.cache[qp.matrix.start[j] + j] += fall
+
+
 @compiled
 def refresh_gradient(qp: Relaxation) -> None:
     point = qp.point

@@ -13,13 +13,13 @@ SAFE_PIVOT = 1e-5  # relative; a smaller pivot may be a rounded zero, and is com
 
 @inlined
 def own_curvature(qp: Relaxation, j: int, piece: float) -> float:
-    return qp.pieces.curvature[j] if piece == CURVED else 0.0
+    return qp.point.curvature[j] if piece == CURVED else 0.0
 
 
 @inlined
 def own_slope(qp: Relaxation, j: int, piece: float) -> float:
     pieces = qp.pieces
-    return pieces.curvature[j] * (qp.point.x[j] + pieces.origin[j]) if piece == CURVED else pieces.slope[j]
+    return qp.point.curvature[j] * (qp.point.x[j] + pieces.origin[j]) if piece == CURVED else pieces.slope[j]
 
 
 @inlined
@@ -49,7 +49,7 @@ def watch_resting(qp: Relaxation, j: int) -> None:
 @inlined
 def can_leave(qp: Relaxation, j: int) -> bool:
     """Whether the rows surely leave j some freedom, so that the basis stays regular without it."""
-    stiffness = qp.matrix.cache[qp.matrix.start[j] + j] + qp.pieces.curvature[j] + 1
+    stiffness = qp.matrix.cache[qp.matrix.start[j] + j] + qp.point.curvature[j] + 1
     return diagonal_entry(qp.at, qp.basis, qp.basis.position[j]) * stiffness > SAFE_PIVOT
 
 
@@ -68,8 +68,8 @@ def _shape_all_as_resting(qp: Relaxation) -> None:
     point, pieces, path = qp.point, qp.pieces, qp.path
     for k in range(0, qp.at.width, WIDTH):
         x, lo, hi = load(point.x, k), load(point.lo, k), load(point.hi, k)
-        price, curvature, origin = load(pieces.price, k), load(pieces.curvature, k), load(pieces.origin, k)
-        tau = root(greater(price + price, 0.0) * load(pieces.softness, k))
+        price, curvature, origin = load(pieces.price, k), load(qp.point.curvature, k), load(pieces.origin, k)
+        tau = root(greater(price + price, 0.0) * load(qp.point.softness, k))
         tau = lesser(greater(tau, load(pieces.floor, k)), load(pieces.cap, k))
         slope = 0.5 * curvature * tau + price / greater(tau, 1e-100)
         knee = where(load(point.is_open, k) > 0.0, lesser(greater(tau - origin, lo), hi), lo)
@@ -99,7 +99,7 @@ def reshape(qp: Relaxation) -> None:
             point.piece[j] = RESTING
             continue
         if piece == LINEAR and qp.pieces.knee[j] <= point.lo[j]:
-            add_curvature(at, qp.basis, j, qp.pieces.curvature[j])
+            add_curvature(at, qp.basis, j, qp.point.curvature[j])
             piece = CURVED
         watch_free(qp, j, piece)
         if not qp.path.low[j] <= point.x[j] <= qp.path.high[j]:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from distbb.kernel.core.decisions import decision_of
 from distbb.kernel.core.jit import compiled, inlined
-from distbb.kernel.core.matrix import copy, row_start
-from distbb.kernel.core.simd import WIDTH
+from distbb.kernel.core.matrix import copy, row_start, set_curvature
+from distbb.kernel.core.simd import WIDTH, bits, load
 from distbb.kernel.core.state import Relaxation
 from distbb.problem.arrays import Bytes, Floats, Ints
 
@@ -59,6 +59,11 @@ def restore(qp: Relaxation, stack: Stack, frame: int) -> None:
     start, width = stack.start[frame] + len(block), _padded(size)
     copy(stack.arena, stack.start[frame], block, 0, len(block))
     qp.at.size = size
+    for k in range(0, qp.at.legs, WIDTH):
+        change = load(qp.point.curvature, k) - load(qp.source.curvature, k)
+        if bits(change * change > 0.0):
+            for j in range(k, min(k + WIDTH, qp.at.legs)):
+                set_curvature(qp, j, qp.point.curvature[j])
     for p in range(size):
         j = int(stack.arena[start + p])
         qp.basis.members[p], qp.basis.position[j] = j, p

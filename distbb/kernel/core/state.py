@@ -30,7 +30,6 @@ SCALARS = np.dtype(
         ("work", "f8"),  # roughly nanoseconds spent: the kernel's clock
         ("work_limit", "f8"),
         ("nodes", "i8"),
-        ("pivots", "i8"),
         ("loss", "f8"),  # of the incumbent
         ("cutoff", "f8"),
         ("gap", "f8"),
@@ -39,8 +38,7 @@ SCALARS = np.dtype(
         ("exported", "i8"),
         ("use_fixing", "i8"),
         ("use_completion", "i8"),
-        ("tune", "f8", 12),
-        ("stat", "f8", 64),
+        ("use_retuning", "i8"),
     ]
 )
 
@@ -53,6 +51,7 @@ class Source(NamedTuple):
     scale: float  # turns covariance into 2A
     asset: Ints  # of each leg and twin
     sign: Floats
+    curvature: Floats  # what is taken out of M's diagonal at present
     same_side: Floats  # added to M where two columns are the same asset on the same side
     other_side: Floats
     rows: Floats  # G
@@ -90,6 +89,9 @@ class Point(NamedTuple):
     hi: Floats
     is_open: Floats  # 1 for an undecided leg and its twin
     is_held: Floats  # 1 for a leg that is fixed in, and for plain variables
+    curvature: Floats  # 2d
+    softness: Floats  # 1 / curvature
+    worth: Floats  # of each leg's d, averaged down the tree
     count_price: Floats
     count_held: Floats
     count_open: Floats
@@ -102,8 +104,6 @@ class Pieces(NamedTuple):
     floor: Floats
     cap: Floats
     origin: Floats
-    curvature: Floats  # 2d
-    softness: Floats  # 1 / curvature
     penalty: Floats  # DCA's price on holding a leg
     price: Floats
     knee: Floats
