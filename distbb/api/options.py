@@ -16,7 +16,7 @@ ENGINES = ("auto", "compiled", "highs")
 FIRST_ORDER_METHODS = ("mirror-descent", "projected-gradient")
 TREE_METHODS = ("bb-dca", "bb")
 METHODS = (*TREE_METHODS, "dca", *FIRST_ORDER_METHODS)
-TECHNIQUES = ("perspective", "tuning", "fixing", "enumeration", "swap")
+TECHNIQUES = ("perspective", "tuning", "fixing", "enumeration", "semidefinite", "swap")
 
 
 def search_options(**given: Any) -> SearchOptions:

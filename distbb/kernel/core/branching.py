@@ -49,9 +49,11 @@ def _gain_if_held(qp: Relaxation, j: int, size: float, freedom: float) -> float:
 
 @compiled
 def choose_leg(qp: Relaxation, room: float) -> int:
-    """The open leg to branch on, or -1 if there is none."""
+    """The open leg whose children promise the largest product of gains, or -1 if none is open.
+
+    Where the count binds, holding any leg is worth `room` more: it brings the last picks nearer.
+    """
     best, best_score = -1, -np.inf
-    t = qp.at.tune
     is_crowded = qp.point.count_price[0] > 0 or qp.rules.most[0] - qp.point.count_held[0] < qp.at.size - 2 * qp.at.rows
     for j in range(qp.at.legs):
         if not qp.point.is_open[j]:
@@ -66,16 +68,7 @@ def choose_leg(qp: Relaxation, room: float) -> int:
             held = max(_gain_if_held(qp, j, size, freedom), 0.0) if is_fractional else 0.0
             if _is_two_sided(qp, j):
                 held = 0.5 * leg_size(qp, qp.rules.partner[j]) ** 2 / _freedom(qp, qp.rules.partner[j])
-            if t[0] == 0:
-                score = size * (1 if is_fractional else t[1])
-            elif t[0] == 1:
-                score = dropped * (1 if is_fractional else t[1])
-            elif t[0] == 2:
-                score = dropped * (held + t[1] * room * is_crowded + 1e-9 * dropped)
-            elif t[0] == 3:
-                score = (dropped + max(-qp.pieces.reduced[j], 0.0)) * size * (1 if is_fractional else t[1])
-            else:
-                score = size * size * (qp.point.curvature[j] + t[9] / freedom) * (1 if is_fractional else t[1])
+            score = dropped * (held + room * is_crowded + 1e-9 * dropped)
         if score > best_score:
             best, best_score = j, score
     qp.at.work += 5 * qp.at.legs

@@ -14,12 +14,15 @@ from distbb.kernel.core.inverse import diagonal_entry
 from distbb.kernel.core.jit import compiled, entry, inlined
 from distbb.kernel.core.matrix import set_curvature
 from distbb.kernel.core.reference import by_reference
-from distbb.kernel.core.retuning import MOST_RETUNED, Retuner, blend_worth, retune
+from distbb.kernel.core.retuning import Retuner, blend_worth, is_worth_retuning, retune
 from distbb.kernel.core.stack import Leftovers, Stack, hand_back, restore, save
 from distbb.kernel.core.state import LINEAR, Relaxation
 from distbb.problem.arrays import Bytes, Floats
 
-CLOSED, BRANCH = 4, 5
+CLOSED, BRANCH = 4, 5  # outcomes beside those of `solve`
+
+_MOST_CORRECTIONS, _LEAST_PROMISE = 2, 0.3
+_FIRST_RETUNINGS = 6  # a dive starts from the root's diagonal, and has to catch up
 
 
 class Task(NamedTuple):
@@ -66,19 +69,10 @@ def _correct_prices(qp: Relaxation, bound: float) -> bool:
         if abs(excess) > 1e-6:
             price = next_price(qp, c, excess, count_response(qp, c), bound)
             is_first = qp.point.count_price[c] == 0
-            if is_first or 0.5 * excess * (price - qp.point.count_price[c]) > qp.at.tune[2] * room:
+            if is_first or 0.5 * excess * (price - qp.point.count_price[c]) > _LEAST_PROMISE * room:
                 qp.point.count_price[c] = price
                 return True
     return False
-
-
-@inlined
-def _is_worth_retuning(qp: Relaxation, bound: float) -> bool:
-    at, point = qp.at, qp.point
-    if not at.use_retuning or at.cutoff == np.inf or point.count_open[0] + point.count_held[0] > MOST_RETUNED:
-        return False
-    picks = qp.rules.most[0] - point.count_held[0]
-    return picks >= at.tune[17] and at.cutoff - bound > at.tune[10] * point.count_price[0] > 0
 
 
 @compiled
@@ -89,7 +83,6 @@ def _process(qp: Relaxation, tree: Tree, bound: float, retunings: int) -> tuple[
     corrections, has_completed = 0, False
     while propagate(qp):
         outcome, own = solve(qp, at.cutoff)
-        at.stat[0] += 1
         bound = max(bound, own)
         if outcome == SOLVED and bound < at.cutoff:
             offer_point(qp, tree.best)
@@ -104,22 +97,17 @@ def _process(qp: Relaxation, tree: Tree, bound: float, retunings: int) -> tuple[
             continue
         if not has_completed and is_worth_completing(qp):
             has_completed = True
-            at.stat[1] += 1
-            at.stat[4] += qp.point.count_open[0]
             verdict = complete(qp, tree.choices, own)
             if verdict == EMPTY:
-                at.stat[2] += 1
                 break
             if verdict == NARROWED:
-                at.stat[3] += 1
                 continue
-        if retunings and _is_worth_retuning(qp, own):
+        if retunings and is_worth_retuning(qp, own):
             retunings -= 1
-            at.stat[5] += 1
-            if retune(qp, tree.retuner, at.cutoff - own, at.tune[14]):
+            if retune(qp, tree.retuner, at.cutoff - own):
                 corrections = 0
                 continue
-        if corrections < at.tune[3] and _correct_prices(qp, own):
+        if corrections < _MOST_CORRECTIONS and _correct_prices(qp, own):
             corrections += 1
             continue
         if undecided != qp.point.count_open[0] and qp.point.count_open[0] == 0:
@@ -132,18 +120,18 @@ def _process(qp: Relaxation, tree: Tree, bound: float, retunings: int) -> tuple[
 def _predict_prices(qp: Relaxation, j: int, bound: float) -> tuple[float, float]:
     """The count's price for the children with and without j, from this node's basis."""
     price = qp.point.count_price[0]
-    if price == 0 or qp.at.tune[7] == 0:
+    if price == 0:
         return price, price
     excess, response = count_excess(qp, 0), count_response(qp, 0)
-    share, change = held_share(qp, j), 0.0
+    share = held_share(qp, j)
     if qp.point.piece[j] == LINEAR:
         p = qp.basis.position[j]
         change = qp.basis.step[p] * qp.point.x[j] / max(diagonal_entry(qp.at, qp.basis, p), 1e-9)
     else:
         change = -share
     return (
-        next_price(qp, 0, excess + qp.at.tune[7] * (1 - share), response, bound),
-        next_price(qp, 0, excess + qp.at.tune[8] * change, response, bound),
+        next_price(qp, 0, excess + 1 - share, response, bound),
+        next_price(qp, 0, excess + change, response, bound),
     )
 
 
@@ -158,8 +146,7 @@ def search(qp: Relaxation, tree: Tree, bound: float, max_nodes: int, work: float
         elif at.nodes >= last_node or (depth and at.work > end_work) or at.exported + frames + 3 > len(leftovers.bound):
             hand_back(qp, leftovers, depth, bound, False)
         else:
-            at.stat[8 + min(int(qp.rules.most[0] - qp.point.count_held[0]), 30)] += 1
-            outcome, bound = _process(qp, tree, bound, int(at.tune[18]) if depth else int(at.tune[19]))
+            outcome, bound = _process(qp, tree, bound, 1 if depth else _FIRST_RETUNINGS)
             j = choose_leg(qp, min(at.cutoff - bound, abs(bound))) if outcome == BRANCH else -1
             if j >= 0:
                 depth += 1
@@ -182,9 +169,8 @@ def search(qp: Relaxation, tree: Tree, bound: float, max_nodes: int, work: float
         depth, bound, qp.point.count_price[0] = stack.depth[frames], stack.bound[frames], stack.price[frames]
 
 
-@compiled
-def _run(qp: Relaxation, tree: Tree, decisions: Bytes, task: Task) -> tuple[int, float]:
-    is_cold = task.is_cold
+@inlined
+def _reset(qp: Relaxation, tree: Tree, is_cold: bool) -> None:
     for j in range(qp.at.legs):
         if qp.point.curvature[j] != tree.curvature[j]:  # the last dive's d may hold for its own subtree only
             set_curvature(qp, j, tree.curvature[j])
@@ -192,6 +178,11 @@ def _run(qp: Relaxation, tree: Tree, decisions: Bytes, task: Task) -> tuple[int,
         qp.point.worth[j] = 0.0
     if is_cold:
         start_cold(qp)
+
+
+@compiled
+def _run(qp: Relaxation, tree: Tree, decisions: Bytes, task: Task) -> tuple[int, float]:
+    _reset(qp, tree, task.is_cold)
     set_legs(qp, decisions)
     if not propagate(qp):
         return CUT_OFF, np.inf

@@ -122,6 +122,7 @@ def solve(qp: Relaxation, cutoff: float) -> tuple[int, float]:
     if outcome == FAILED:
         start_cold(qp)
         outcome, bound = _follow_path(qp, cutoff)
+        outcome = FAILED if outcome == OUT_OF_TIME else outcome  # or the same failure could recur for ever
     if outcome == FAILED or bound == np.inf:
         start_cold(qp)  # a ray leaves huge multipliers behind
     return outcome, bound
