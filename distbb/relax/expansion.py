@@ -14,6 +14,7 @@ from distbb.tree.incumbent import Incumbent
 
 _FIRST_PATIENCE = 1.0  # seconds for one node
 _SOLVED = 1e-7  # a bound this near its value is as tight as HiGHS can make it
+_SPLIT_SHARE = 0.3  # an interval that causes this share of a node's gap is split before any asset
 _NO_ERROR = 1e-13  # an interval that costs the bound less than this is not split
 
 
@@ -98,10 +99,10 @@ class Expander:
         hopeless[:, asset] = False
         if self._is_fixing and hopeless.any():
             allowed, closed_bound = allowed & ~hopeless, max(region.bound, aim.to_loss(float(bounds[hopeless].min())))
-        children = []
+        children, unit = [], float(np.abs(aim.program.cost) @ np.abs(point.extras)) + 1e-12
         for child in part(self._pieces, allowed, asset, point.x[asset], by_side=is_crowded):
             bound = max(region.bound, aim.to_loss(float(bounds[child[:, asset], asset].min())))
-            origin = None if child[1:, asset].any() else Departure(asset, point)
+            origin = None if child[1:, asset].any() else Departure(asset, point, unit)
             children.append(region._replace(bound=bound, depth=region.depth + 1, allowed=child, origin=origin))
         if not is_crowded:
             children.sort(key=lambda child: -point.shares[:, asset] @ child.allowed[:, asset])
@@ -115,7 +116,7 @@ class Expander:
         if self._goal.error(region.interval, aim, (low + high) / 2) < _NO_ERROR:
             return []
         room = min(aim.cutoff - point.value, abs(point.value))
-        if len(faults.assets) and self._goal.error(region.interval, aim, at) < room / 2:
+        if len(faults.assets) and self._goal.error(region.interval, aim, at) < _SPLIT_SHARE * room:
             return []
         at = min(max(at, low + (high - low) / 4), high - (high - low) / 4)
         return [region._replace(depth=region.depth + 1, interval=half) for half in ((at, high), (low, at))]

@@ -13,6 +13,7 @@ class Departure(NamedTuple):
 
     asset: int
     parent: Point
+    unit: float  # the size of the parent's objective: a goal's interval changes its scale from node to node
 
 
 def _reach(point: Point, assets: Ints | int) -> Floats:
@@ -29,7 +30,7 @@ class PseudoCosts:
 
     def learn(self, departure: Departure, value: float) -> None:
         if np.isfinite(value):
-            self._gains[departure.asset] += max(value - departure.parent.value, 0)
+            self._gains[departure.asset] += min(max(value - departure.parent.value, 0) / departure.unit, 1)
             self._reaches[departure.asset] += _reach(departure.parent, departure.asset)
             self._count += 1
 

@@ -18,9 +18,10 @@ from distbb.relax.subproblem import Centre, Curves, Subproblem
 
 _SPARE = 6  # unused assets that a node starts with
 _BATCH = 10  # assets that join the working set at a time, at least
-_STALLS = 4  # rounds without progress before giving up
+_STALLS = 5  # rounds without progress before giving up
 _MAX_ROUNDS = 100
 _CAP_SLACK = 1e-8
+_SLACK_CAP_WEIGHT = 1e-4  # keeps some curvature in the model while a cap does not bind
 _LEAST_SHARE = 0.3  # a smaller frozen share would hold a piece too stiffly to its ratio
 
 
@@ -75,14 +76,16 @@ class _Sequence:
             if solved is None:
                 return Answer(self._bound, self._point, is_late=time.perf_counter() > request.deadline)
             point, curves = self._evaluate(model, solved)
+            rise = point.certificate.bound - self._bound
             latest, self._bound = point, max(self._bound, point.certificate.bound)
             distance = self._merit(point, point.blend) - self._bound
             if self._bound >= request.cutoff or self._is_enough(point, distance):
                 return Answer(self._bound, point)
             has_grown = self._grow(point.certificate.entry)
-            stalls = 0 if has_grown or abs(distance) < 0.8 * least_distance else stalls + 1
+            is_closer = abs(distance) < 0.8 * least_distance or rise > 0.02 * abs(distance)
+            stalls = 0 if has_grown or is_closer else stalls + 1
             least_distance = min(least_distance, abs(distance))
-            self._move_to(*self._damp(point, curves))
+            self._move_to(*self._damp(point, curves), least_weight=self._least_weight(point))
             if stalls >= _STALLS:
                 if self._wants_cuts or distance < 1e-7 * (abs(point.value) + 1e-3):
                     break
@@ -148,9 +151,15 @@ class _Sequence:
         self._point = trial[0]
         return trial
 
-    def _move_to(self, point: Point, curves: Curves) -> None:
+    def _least_weight(self, point: Point) -> float:
+        """A step that overshot the cap must not be followed by a much bolder one."""
+        is_over = point.extras[RISK] > 1.01 * self._program.high[RISK]
+        return self._centre.blend.sum() / 2 if is_over else 0.0
+
+    def _move_to(self, point: Point, curves: Curves, least_weight: float = 0.0) -> None:
         pieces, proof = self._program.pieces, point.certificate
-        blend = point.blend + 1e-4 * (point.blend.sum() == 0)
+        total = point.blend.sum()
+        blend = point.blend + max((least_weight or _SLACK_CAP_WEIGHT * (total == 0)) - total, 0) / len(point.blend)
         # An unused piece is centred where its cost for a unit of weight is least: it will enter there.
         cheapest = np.sqrt(np.maximum(proof.levels, 0) / (blend @ curves.diagonals + 1e-100)) * pieces.direction
         ratios = np.where(point.shares > SMALL_SHARE, proof.best, cheapest)
