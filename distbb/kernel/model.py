@@ -141,7 +141,7 @@ class Model:
         return sides
 
     def weights(self, sizes: Floats, legs: Ints | slice = slice(None)) -> Floats:
-        return np.bincount(self.asset[legs], self.sign[legs] * sizes, self.problem.size)
+        return np.bincount(self.asset[legs], self.sign[legs] * sizes, self.problem.size).astype(float, copy=False)
 
     def sizes(self, weights: Floats) -> Floats:
         return np.maximum(self.sign * weights[self.asset], 0.0)

@@ -43,6 +43,43 @@ def _retuner(legs: int) -> Retuner:
     return Retuner(at, _basis(legs, stride), np.zeros(legs))
 
 
+def _choices(model: Model, legs: int) -> Choices:
+    equations = np.flatnonzero(model.row_lo == model.row_hi)
+    listed, known = _padded(legs) + 2 * WIDTH, min(legs, MOST_HELD) + len(equations) + 1
+    paired = _padded(min(legs, MOST_PAIRED)) + WIDTH
+    return Choices(
+        own=np.zeros(legs),
+        equations=equations,
+        stride=paired,
+        legs=np.zeros(listed, np.int64),
+        reduced=np.zeros(listed),
+        floor=np.zeros(listed),
+        survives=np.zeros(listed),
+        factor=_aligned(known * listed),
+        starts=np.zeros(known, np.int64),
+        times=np.zeros(known),
+        row=np.zeros(listed),
+        schur=_aligned(paired * paired),
+        linear=np.zeros((2, listed)),
+        diagonal=np.zeros((2, listed)),
+        link=np.zeros(listed),
+    )
+
+
+def _tree(model: Model, legs: int, largest_frame: int) -> Tree:
+    frames = int(min(model.most[0], legs, _LEFTOVERS // 2)) + 2
+    arena = _aligned(min(_ARENA_ENTRIES, frames * largest_frame), is_zeroed=False)
+    stack = Stack(arena, *np.zeros((4, frames), np.int64), *np.zeros((2, frames)))
+    leftovers = Leftovers(
+        decisions=np.empty((_LEFTOVERS, legs), np.uint8),
+        depth=np.zeros(_LEFTOVERS, np.int64),
+        bound=np.zeros(_LEFTOVERS),
+        price=np.zeros(_LEFTOVERS),
+        has_failed=np.zeros(_LEFTOVERS, np.uint8),
+    )
+    return Tree(_choices(model, legs), _retuner(legs), stack, leftovers, *np.zeros((3, legs)))
+
+
 class Workspace:
     """The columns of `legs`. All other legs are dropped."""
 
@@ -54,7 +91,7 @@ class Workspace:
         at["legs"], at["twins_end"], at["rows"] = len(legs), len(self.leg_of), len(model.row_lo)
         at["columns"] = columns = len(self.leg_of) + bool(model.worst_rows) + len(model.row_lo)
         at["width"] = width = _padded(columns + len(model.row_lo))
-        at["stride"] = stride = (min(width, _LARGEST_BASIS) + 3 * WIDTH) | WIDTH
+        at["stride"] = stride = (min(width, _LARGEST_BASIS + 2 * len(model.row_lo)) + 3 * WIDTH) | WIDTH
         slots = min(width, max(stride + 2, _CACHE_ENTRIES // width))
         self.at = at
         self.qp = Relaxation(
@@ -68,7 +105,7 @@ class Workspace:
             self._rules(width),
         )
         self.qp.path.margin[:] = 1e-7 * (1 + np.arange(width) * 0.6180339887 % 1)
-        self.tree = self._tree(width, stride)
+        self.tree = _tree(model, len(legs), len(self.qp.point.block) + stride * stride)
         self._set_legs()
         self._set_plain_columns()
         self.set_split(split)
@@ -84,18 +121,17 @@ class Workspace:
         assert common is not None
         common = np.ascontiguousarray(common).view()
         common.flags.writeable = False  # one type for Numba, wherever the array came from
-        asset, sign = model.asset[self.leg_of], model.sign[self.leg_of]
-        is_factored, scale = covariance.loadings is not None, 2 * model.risk_weight
         return Source(
-            common,
-            is_factored,
-            scale,
-            asset,
-            sign,
-            _aligned(_padded(columns)),
-            *_vectors(2, risky),
-            rows,
-            np.zeros(len(rows)),
+            common=common,
+            is_factored=covariance.loadings is not None,
+            scale=2 * model.risk_weight,
+            asset=model.asset[self.leg_of],
+            sign=model.sign[self.leg_of],
+            curvature=_aligned(_padded(columns)),
+            same_side=np.zeros(risky),
+            other_side=np.zeros(risky),
+            rows=rows,
+            stiffness=np.zeros(len(rows)),
         )
 
     def _point(self, width: int) -> Point:
@@ -113,36 +149,6 @@ class Workspace:
             pairs = np.flatnonzero(np.diff(model.asset[self.legs][order]) == 0)
             partner[order[pairs]], partner[order[pairs + 1]] = order[pairs + 1], order[pairs]
         return Rules(_aligned(width), twin, partner, model.group[self.leg_of], model.least, model.most, np.zeros(count))
-
-    def _tree(self, width: int, stride: int) -> Tree:
-        model, count = self.model, len(self.legs)
-        equations = np.flatnonzero(model.row_lo == model.row_hi)
-        listed, known = _padded(count) + 2 * WIDTH, min(count, MOST_HELD) + len(equations) + 1
-        paired = _padded(min(count, MOST_PAIRED)) + WIDTH
-        choices = Choices(
-            np.zeros(count),
-            equations,
-            paired,
-            np.zeros(listed, np.int64),
-            *_vectors(3, listed),
-            _aligned(known * listed),
-            np.zeros(known, np.int64),
-            np.zeros(known),
-            _aligned(listed),
-            _aligned(paired * paired),
-            *_aligned(4 * listed).reshape(2, 2, listed),
-            _aligned(listed),
-        )
-        frames = int(min(model.most[0], count, _LEFTOVERS // 2)) + 2
-        arena = _aligned(min(_ARENA_ENTRIES, frames * (len(self.qp.point.block) + stride * stride)), False)
-        stack = Stack(arena, *np.zeros((4, frames), np.int64), *np.zeros((2, frames)))
-        leftovers = Leftovers(
-            np.empty((_LEFTOVERS, count), np.uint8),
-            np.zeros(_LEFTOVERS, np.int64),
-            *np.zeros((2, _LEFTOVERS)),
-            np.zeros(_LEFTOVERS, np.uint8),
-        )
-        return Tree(choices, _retuner(count), stack, leftovers, *np.zeros((3, count)))
 
     def _set_legs(self) -> None:
         model, point, pieces, top = self.model, self.qp.point, self.qp.pieces, self.qp.rules.top

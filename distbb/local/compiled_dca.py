@@ -33,7 +33,7 @@ def dca_steps(solver: Solver, decisions: Bytes, start: Floats, precision: float 
     smallest_held = np.sort(sizes)[-most] if 0 < most < len(sizes) else 0.0
     shares = np.minimum(sizes / np.maximum(np.maximum(model.floor, smallest_held), 1e-9), 1.0)
     scale = max(abs(loss(model.problem, start)), 0.01 * model.unit)
-    penalty, price = _FIRST_PENALTY * scale / max(min(most, np.count_nonzero(sizes)), 1), 0.0
+    penalty, price = _FIRST_PENALTY * scale / max(min(most, int(np.count_nonzero(sizes))), 1), 0.0
     for _ in range(_MOST_STEPS):
         relaxed = solver.relax(decisions, price, penalty * (1 - 2 * shares), precision)
         if not np.isfinite(relaxed.bound):

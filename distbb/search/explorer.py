@@ -15,8 +15,8 @@ from distbb.tree.node import Node
 
 SLICE_SECONDS = 0.02  # between looks at the clock, new incumbents and stop requests
 LOCAL_SECONDS = 0.5  # the longest single local search
-# Local search gets this share of the time while it succeeds, falling towards the floor while it fails.
-FULL_SHARE, FLOOR_SHARE, SHARE_DECAY = 0.3, 0.01, 0.85
+# Local search gets a share of the time that rises when it succeeds and falls when it fails.
+FULL_SHARE, FLOOR_SHARE, SHARE_RISE, SHARE_FALL = 0.2, 0.01, 2.0, 0.5
 
 
 class Expansion(NamedTuple):
@@ -78,4 +78,5 @@ class Explorer:
         started, cutoff = time.perf_counter(), self.incumbent.cutoff
         self.heuristic.improve(point, self.incumbent, LOCAL_SECONDS, tally)
         self._local_credit -= time.perf_counter() - started
-        self._share = FULL_SHARE if self.incumbent.loss < cutoff else max(FLOOR_SHARE, self._share * SHARE_DECAY)
+        change = SHARE_RISE if self.incumbent.loss < cutoff else SHARE_FALL
+        self._share = min(max(self._share * change, FLOOR_SHARE), FULL_SHARE)

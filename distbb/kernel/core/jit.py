@@ -5,9 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+import numba.extending
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+njit: Any = numba.njit  # its stubs lack the options used here
+intrinsic: Any = numba.extending.intrinsic  # likewise, for the signatures that callers see
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,15 +45,17 @@ class _LinkOnlyCompiler(Compiler):
         super().__init__(typing, target, _LinkOnlyLibrary(target.codegen(), "inner"), *rest)
 
 
+_INNER_OPTIONS = {"no_cpython_wrapper": True, "pipeline_class": _LinkOnlyCompiler, **_OPTIONS}
+
+
 def compiled(function: Function) -> Function:
     """Callable from compiled code only."""
-    return cast(Function, njit(no_cpython_wrapper=True, pipeline_class=_LinkOnlyCompiler, **_OPTIONS)(function))
+    return cast(Function, njit(**_INNER_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """Likewise, for small functions on the hot path."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _LinkOnlyCompiler, **_OPTIONS}
-    return cast(Function, njit(**options)(function))
+    return cast(Function, njit(forceinline=True, **_INNER_OPTIONS)(function))
 
 
 def entry(function: Function) -> Function:

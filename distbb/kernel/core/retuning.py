@@ -77,7 +77,7 @@ def _sweep(qp: Relaxation, retuner: Retuner, even: float, barrier: float) -> Non
             pull = 0.5 * most * (qp.point.worth[j] + even) / barrier
             best = max(most * _best_share(pull), 0.1 * retuner.curvature[j])
             best = min(best, retuner.curvature[j] + 0.9 * (most - retuner.curvature[j]))
-            if most - best > _SMALL_PIVOT * qp.matrix.cache[qp.matrix.start[j] + j]:
+            if most - best > _SMALL_PIVOT * qp.matrix.cache[row_start(qp, j) + j]:
                 add_curvature(at, basis, j, retuner.curvature[j] - best)
                 retuner.curvature[j] = best
 
