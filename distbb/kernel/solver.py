@@ -17,6 +17,7 @@ from distbb.tree.incumbent import Incumbent
 _LONGEST_CALL = 0.6  # seconds; a longer solve is handed back and goes on warm
 _ALWAYS_KEEP = 128  # legs; a workspace this small is not worth shrinking
 _SHRINK_AT = 0.6
+_MANY_LEGS = 500
 
 
 class Relaxed(NamedTuple):
@@ -88,6 +89,8 @@ class Solver:
         at["loss"], at["cutoff"] = loss, _ = incumbent.loss / unit, incumbent.cutoff / unit
         at["gap"], at["absolute_gap"] = incumbent.gap, incumbent.absolute_gap / unit
         at["closed_bound"], at["nodes"], at["exported"] = np.inf, 0, 0
+        if self.model.problem.objective == "min-risk":
+            bound = max(bound, 0.0)
         self._run(space, decisions, Task(space.is_cold, 1e-4, bound / unit, max_nodes, max(seconds, 0) * self._pace))
         is_trusted = True
         if at["loss"] < loss:
@@ -124,8 +127,15 @@ class Solver:
         elif space.split is not self._split_for(space.legs):
             space.set_split(self._split_for(space.legs))
         space.qp.point.count_price[:] = 0.0
-        space.qp.point.count_price[0] = price / self.model.unit
+        space.qp.point.count_price[0] = price / self.model.unit or self._first_price(space, len(live))
         return space
+
+    def _first_price(self, space: Workspace, live: int) -> float:
+        """With no price on the count, a large relaxation would first take in thousands of legs."""
+        most = self.model.most[0]
+        if live < max(_MANY_LEGS, 2 * most) or not most:
+            return 0.0
+        return float(0.5 * np.median(space.tree.curvature) / most**2)
 
     def _suits(self, space: Workspace, decisions: Bytes, live: Ints) -> bool:
         return (

@@ -15,7 +15,8 @@ from scripts.benchmark.tables import render
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 SOLVERS_HELP = """Comma-separated. distbb; peers (cplex, cplex-cone, scip, scip-cone, highs); ablations (no-dca,
-no-perspective, no-tuning, no-fixing, no-enumeration, no-swap, highs-engine); local (dca, dca-no-swap)."""
+no-perspective, no-tuning, no-fixing, no-enumeration, no-semidefinite, no-swap, highs-engine);
+local (dca, dca-no-swap)."""
 
 
 @app.command()

@@ -86,14 +86,14 @@ def _first_price(qp: Relaxation, c: int, excess: float, bound: float) -> float:
 
 @inlined
 def next_price(qp: Relaxation, c: int, excess: float, response: float, bound: float) -> float:
-    """A Newton step, kept within a factor of four: the sum of z is far from linear in the price."""
+    """A Newton step, kept short: the sum of z is far from linear in the price, and at zero every leg may come in."""
     price = qp.point.count_price[c]
     if price == 0:
         return _first_price(qp, c, excess, bound) if excess != 0 else 0.0
     ratio = 1 + excess / (max(response, 1e-100) * price)
-    if ratio < 0 and (price < 0 or abs(price * excess) < 1e-3 * abs(bound) or ratio < -4):
+    if ratio < 0 and (price < 0 or abs(price * excess) < 1e-3 * abs(bound)):
         return 0.0
-    return price * min(max(ratio, 0.25), 4.0)
+    return price * (0.1 if ratio < -4 else min(max(ratio, 0.25), 4.0))
 
 
 @compiled
