@@ -78,6 +78,7 @@ def test_the_tree_alone_finds_and_proves_the_best_support(seed, periods, monkeyp
         "cash floor twins",
         "shorts floor",
         "shorts gross target",
+        "shorts holdings costs benchmark",
         "singular utility",
         "factors floor",
     ],
@@ -88,9 +89,12 @@ def test_no_technique_changes_the_optimum(model, seed, monkeypatch):
     problem = draw(model, seed, assets=9 if "shorts" in model else 15)
     problem = replace(problem, min_weight=problem.min_weight / 4)
     plain, _ = search(problem, method="bb", without=PLAIN_TREE)
-    incumbent, bound = search(problem, method="bb")
-    assert incumbent.loss == pytest.approx(plain.loss, rel=3e-6, abs=1e-9 * problem.loss_scale)
-    assert bound >= incumbent.cutoff
+    explorer, noise = build_explorer(problem, SearchOptions(method="bb", gap=1e-6)), 1e-9 * problem.loss_scale
+    # With a cutoff just above the optimum, any bound that is too high loses it.
+    explorer.incumbent.best = plain.best and plain.best._replace(loss=plain.loss + 1e-5 * abs(plain.loss) + 10 * noise)
+    expansion = explorer.expand([ROOT], np.inf)
+    assert explorer.incumbent.loss == pytest.approx(plain.loss, rel=3e-6, abs=noise)
+    assert expansion.closed_bound >= explorer.incumbent.cutoff
     assert len(run.signatures) == 1  # a second one would cost its user another compile
 
 
@@ -107,6 +111,13 @@ def test_the_semidefinite_bound_holds_at_every_step_and_beats_the_diagonal(seed,
         assert proof.bound * unit <= best
         assert (proof.bound_if_held * unit <= best_with).all()
     assert proof.bound * unit > relaxed.bound + 0.4 * (best - relaxed.bound)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_scoring_the_last_picks_is_safe_with_no_curvature_at_all(seed):
+    problem = replace(draw("cash shorts holdings", seed, assets=12), objective="max-return", max_assets=2)
+    plain, _ = search(problem, method="bb", without=PLAIN_TREE)
+    assert search(problem, method="bb")[0].loss == pytest.approx(plain.loss, rel=3e-6)
 
 
 def test_a_node_that_the_kernel_cannot_solve_goes_to_highs(monkeypatch):

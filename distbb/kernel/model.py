@@ -1,8 +1,10 @@
 """A variance problem as legs, linear rows and counts, in units where a typical loss is near 1."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distbb.kernel.core.decisions import DROPPED, HELD, OPEN
 from distbb.problem.arrays import Bytes, Floats, Ints
@@ -146,9 +148,14 @@ class Model:
     def sizes(self, weights: Floats) -> Floats:
         return np.maximum(self.sign * weights[self.asset], 0.0)
 
-    def equations_in_weights(self) -> Floats:
-        """The rows that are equations and linear in the weights, by asset."""
-        rows = self.below[self.row_lo == self.row_hi]
-        by_asset = np.zeros((len(rows), self.problem.size))
-        by_asset[:, self.asset] = rows * self.sign
-        return by_asset[(by_asset[:, self.asset] * self.sign == rows).all(axis=1)]
+    @cached_property
+    def rows_by_asset(self) -> Floats:
+        rows = np.zeros((len(self.below), self.problem.size))
+        rows[:, self.asset] = self.below * self.sign
+        return rows
+
+    @cached_property
+    def is_weight_equation(self) -> NDArray[np.bool_]:
+        """Which rows are equations that are linear in the weights, as a gross budget is not."""
+        is_linear = (self.rows_by_asset[:, self.asset] * self.sign == self.below).all(axis=1)
+        return is_linear & (self.row_lo == self.row_hi)

@@ -16,9 +16,9 @@ from distbb.tree.incumbent import Incumbent
 from distbb.tree.node import ROOT, Decisions, Node, decode
 
 _TRIAL_SHARE = 0.15  # of a bound's cost is first spent on trying to do without it
-_LONGEST_TRIAL = 0.3
+_HOPELESS_GAP = 0.1  # a large tree with a wider one gets no long trial
 _STEP_SECONDS = 0.1
-_STALLED = 0.005  # ADMM stops when twenty steps close less than this share of the gap
+_STALLED = 0.01  # ADMM stops when forty steps close less than this share of the gap
 
 Search = Callable[[Node, Incumbent, float, int], Dive]
 
@@ -41,21 +41,21 @@ class Root:
             yield first
             return
         self._bound = min(first.closed_bound, *(child.bound for child in first.open))
-        yield Dive([ROOT._replace(bound=self._bound)], np.inf, 1, first.point)
+        self._nodes, self._point = 1, first.point
+        yield self._pause()
         if not self._solver.may_tune:
             return
-        assets = live_assets(self._model, self._decisions)
         relaxed = yield from self._relax()
-        cost, is_crowded = tuning_seconds(self._model, assets), self._wants_semidefinite(relaxed)
-        if cost == np.inf and not is_crowded:
+        is_crowded = self._wants_semidefinite(relaxed)
+        if not is_crowded and self._tuning_seconds() == np.inf:
             return
-        if (finished := self._try_tree(min(_TRIAL_SHARE * cost, _LONGEST_TRIAL))) is not None:
+        if (finished := (yield from self._try_tree(self._trial_seconds(is_crowded)))) is not None:
             yield finished
             return
         if is_crowded:
             yield from self._paced(self._raise_by_semidefinite(relaxed))
         if self._bound < self._incumbent.cutoff:
-            if tuning_seconds(self._model, live_assets(self._model, self._decisions)) < np.inf:
+            if self._tuning_seconds() < np.inf:
                 yield from self._paced(tune(self._solver, self._decisions))
                 self.is_tuned = True
             relaxed = yield from self._relax()
@@ -67,6 +67,14 @@ class Root:
         nodes, point, self._nodes, self._point = self._nodes, self._point, 0, None
         return Dive([ROOT._replace(bound=min(self._bound, self._fixed_away))], np.inf, nodes, point)
 
+    def _paced(self, bounds: Iterator[float]) -> Iterator[Dive]:
+        started = time.perf_counter()
+        for bound in bounds:
+            self._bound = max(self._bound, bound)
+            if time.perf_counter() - started > _STEP_SECONDS:
+                yield self._pause()
+                started = time.perf_counter()
+
     def _relax(self) -> Generator[Dive, None, Relaxed]:
         for _ in range(100):
             relaxed = self._solver.relax(self._decisions)
@@ -76,20 +84,30 @@ class Root:
             yield self._pause()
         return relaxed
 
-    def _paced(self, bounds: Iterator[float]) -> Iterator[Dive]:
-        started = time.perf_counter()
-        for bound in bounds:
-            self._bound = max(self._bound, bound)
-            if time.perf_counter() - started > _STEP_SECONDS:
-                yield self._pause()
-                started = time.perf_counter()
+    def _tuning_seconds(self) -> float:
+        return tuning_seconds(self._model, live_assets(self._model, self._decisions))
 
-    def _try_tree(self, seconds: float) -> Dive | None:
-        if self._max_nodes < 1000:
-            return None
-        trial = self._search(ROOT._replace(bound=self._bound), self._incumbent, seconds, self._max_nodes // 2)
-        self._nodes += trial.nodes
-        return None if trial.open else trial
+    def _trial_seconds(self, is_crowded: bool) -> float:
+        if not is_crowded:
+            return _TRIAL_SHARE * self._tuning_seconds()
+        is_hopeless = self._incumbent.gap_to(self._bound) > _HOPELESS_GAP
+        return _TRIAL_SHARE * min(semidefinite.usual_seconds(len(self._decisions)), 0.5 if is_hopeless else np.inf)
+
+    def _try_tree(self, seconds: float) -> Generator[Dive, None, Dive | None]:
+        """The whole search, if it ends in time. Otherwise only the portfolios that it found are kept."""
+        stack, closed_bound, nodes_left = [ROOT._replace(bound=self._bound)], np.inf, self._max_nodes // 2
+        while seconds > 0 and nodes_left > 0:
+            started = time.perf_counter()
+            dive = self._search(stack.pop(), self._incumbent, min(seconds, _STEP_SECONDS), nodes_left)
+            stack, closed_bound = stack + dive.open[::-1], min(closed_bound, dive.closed_bound)
+            self._nodes, nodes_left = self._nodes + dive.nodes, nodes_left - dive.nodes
+            if not stack:
+                return Dive([], closed_bound, self._nodes)
+            seconds -= time.perf_counter() - started
+            if seconds > _STEP_SECONDS:
+                self._point = dive.point
+                yield self._pause()
+        return None
 
     def _wants_semidefinite(self, relaxed: Relaxed) -> bool:
         """Smaller problems do better with the kernel's own diagonal for each subtree."""
@@ -108,20 +126,23 @@ class Root:
         for step in range(1, 3000):
             proof = admm.step(wants_proof=step % 10 == 0)
             self._point = self._model.weights(admm.sizes, admm.legs)
+            yield -np.inf if proof is None else proof.bound * unit
             if proof is None:
-                yield -np.inf
                 continue
-            yield proof.bound * unit
-            cutoff, if_held = self._incumbent.cutoff, proof.bound_if_held * unit
             history.append(max(history[-1], proof.bound * unit))
-            room = min(cutoff - history[-1], abs(history[-1]))
-            if room <= 0 or history[-1] - history[-5] < 2 * _STALLED * room:
+            room = min(self._incumbent.cutoff - history[-1], abs(history[-1]))
+            is_behind = step >= 100 and history[-1] <= relaxed.bound
+            if room <= 0 or is_behind or history[-1] - history[-5] < _STALLED * room:
                 return
-            is_useless = if_held >= cutoff
-            if is_useless.mean() > 0.03:
-                self._fixed_away = min(self._fixed_away, float(if_held[is_useless].min()))
-                self._decisions[admm.legs[is_useless]] = DROPPED
-                if np.count_nonzero(~is_useless) <= self._model.most[0]:
-                    return
-                admm.keep(~is_useless)
+            if self._drop_useless(admm, proof.bound_if_held * unit) <= self._model.most[0]:
+                return
             admm.aim_past(room / unit)
+
+    def _drop_useless(self, admm: semidefinite.Semidefinite, bound_if_held: Floats) -> int:
+        """Returns how many legs are left."""
+        is_useless = bound_if_held >= self._incumbent.cutoff
+        if is_useless.mean() > 0.03:  # fewer are not worth copying the matrices for
+            self._fixed_away = min(self._fixed_away, float(bound_if_held[is_useless].min()))
+            self._decisions[admm.legs[is_useless]] = DROPPED
+            admm.keep(~is_useless)
+        return len(admm.legs)

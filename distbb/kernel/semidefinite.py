@@ -28,7 +28,12 @@ class Proof(NamedTuple):
 
 
 def applies(model: Model) -> bool:
-    return model.is_plain and bool((model.row_lo == model.row_hi).any())
+    return model.is_plain and model.risk_weight > 0 and bool((model.row_lo == model.row_hi).any())
+
+
+def usual_seconds(legs: int) -> float:
+    """Roughly what two hundred steps cost."""
+    return 0.3 + 2e-8 * legs**3
 
 
 class Semidefinite:

@@ -120,12 +120,10 @@ class Solver:
             legs = np.arange(len(decisions)) if is_small else live
             space = self._space = Workspace(self.model, legs, self._split_for(legs))
             space.at["use_fixing"] = "fixing" not in self.without
-            space.at["use_retuning"] = (
-                self.may_tune and len(space.leg_of) == len(legs) and not self.model.problem.has_shorts
-            )
             space.at["use_completion"] = "enumeration" not in self.without and len(space.leg_of) == len(legs)
         elif space.split is not self._split_for(space.legs):
             space.set_split(self._split_for(space.legs))
+        space.at["use_retuning"] = self.may_tune and space.may_retune
         space.qp.point.count_price[:] = 0.0
         space.qp.point.count_price[0] = price / self.model.unit or self._first_price(space, len(live))
         return space

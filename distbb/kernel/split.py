@@ -29,7 +29,7 @@ class Split(NamedTuple):
 
 
 def stiffened_covariance(model: Model, assets: Ints, stiffness: float) -> Floats:
-    equations = model.equations_in_weights()[:, assets]
+    equations = model.rows_by_asset[model.is_weight_equation][:, assets]
     matrix = model.covariance.common(assets) + stiffness * equations.T @ equations
     matrix.flat[:: len(assets) + 1] += model.known_diagonal[assets]
     return matrix

@@ -16,6 +16,7 @@ _LARGEST_BASIS = 3000
 _CACHE_ENTRIES = 20_000_000  # only the pages that are used take memory
 _ARENA_ENTRIES = 16_000_000
 _LEFTOVERS = 256
+_NEARLY_WHOLE = 0.75  # of the variances: a diagonal this large has too little to gain from retuning
 
 
 def _padded(size: int) -> int:
@@ -92,6 +93,7 @@ class Workspace:
         at["columns"] = columns = len(self.leg_of) + bool(model.worst_rows) + len(model.row_lo)
         at["width"] = width = _padded(columns + len(model.row_lo))
         at["stride"] = stride = (min(width, _LARGEST_BASIS + 2 * len(model.row_lo)) + 3 * WIDTH) | WIDTH
+        at["sides"] = 1 + model.problem.has_shorts
         slots = min(width, max(stride + 2, _CACHE_ENTRIES // width))
         self.at = at
         self.qp = Relaxation(
@@ -179,6 +181,9 @@ class Workspace:
 
     def set_split(self, split: Split) -> None:
         self.split, self.is_cold = split, True
+        assets = self.model.asset[self.legs]
+        is_nearly_whole = split.diagonal[assets].sum() > _NEARLY_WHOLE * self.model.variances[assets].sum()
+        self.may_retune = not (split.is_fused or is_nearly_whole)
         model, source, pieces, at = self.model, self.qp.source, self.qp.pieces, self.at
         count, risky, equations = len(self.legs), len(self.leg_of), self.tree.choices.equations
         point = self.qp.point
@@ -188,7 +193,8 @@ class Workspace:
         point.softness[:] = 1 / np.maximum(point.curvature, 1e-100)
         source.same_side[:] = known - point.curvature[:risky]
         source.other_side[:] = diagonal - known + (diagonal if split.is_fused else 0.0)
-        source.stiffness[equations] = stiffness = source.scale * split.stiffness
+        source.stiffness[:] = source.scale * split.stiffness * model.is_weight_equation
+        stiffness = source.stiffness[equations]
         levels, rows = model.row_lo[equations], source.rows[equations, :risky]
         pieces.cost[:count] = model.cost.below[self.legs]
         pieces.cost[count:risky] = model.cost.above[self.legs[self._kinked]]
@@ -196,8 +202,8 @@ class Workspace:
         largest = np.maximum(self.qp.rules.top, -pieces.floor)
         deviation = np.sqrt(model.variances[source.asset]) @ largest[:risky]
         at["ceiling"] = model.cost.constant + np.abs(pieces.cost) @ largest + source.scale * deviation**2 + 1
-        pieces.cost[:risky] -= stiffness * levels @ rows
-        at["constant"] = model.cost.constant + 0.5 * stiffness * levels @ levels
-        own = source.scale * model.variances[source.asset] + (stiffness + PENALTY) * (rows**2).sum(axis=0)
+        pieces.cost[:risky] -= (stiffness * levels) @ rows
+        at["constant"] = model.cost.constant + 0.5 * stiffness @ levels**2
+        own = source.scale * model.variances[source.asset] + (stiffness + PENALTY) @ rows**2
         self.tree.choices.own[:] = own[:count]
         self.qp.matrix.start[:] = self.qp.matrix.owner[:] = -1

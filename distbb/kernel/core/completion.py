@@ -129,7 +129,7 @@ def _eliminate_held(qp: Relaxation, choices: Choices, count: int, listed: int) -
     value = _lagrangian(qp, choices, listed)
     stride, known = len(choices.row), len(choices.equations)
     for u in range(listed - 1, count - 1, -1):
-        if choices.diagonal[0, u] < _SMALL_PIVOT * choices.own[choices.legs[u]]:
+        if not choices.diagonal[0, u] > _SMALL_PIVOT * max(choices.own[choices.legs[u]], 1.0):
             return np.nan
         _schur_row(qp, choices, u, known, 0, u, choices.row)
         value -= 0.5 * _pick(choices, 0, u, choices.row, 0, u, choices.factor[known * stride :]) ** 2
@@ -143,7 +143,7 @@ def _singles(qp: Relaxation, choices: Choices, count: int, need: float) -> None:
     for u in range(count):
         linear, curvature = choices.linear[0, u], max(choices.diagonal[0, u] - _ROUNDING, 1e-100)
         x = min(max(-linear / curvature, choices.floor[u]), qp.pieces.cap[choices.legs[u]])
-        choices.survives[u] = -x * (linear + 0.5 * curvature * x) > need
+        choices.survives[u] = not -x * (linear + 0.5 * curvature * x) <= need
 
 
 @compiled
@@ -252,10 +252,10 @@ def complete(qp: Relaxation, choices: Choices, bound: float) -> int:
     picks = int(qp.rules.most[0] - qp.point.count_held[0])
     count, listed = _list_legs(qp, choices, picks > 1)
     value = _eliminate_held(qp, choices, count, listed)
-    if np.isnan(value):
+    if not np.isfinite(value):
         return UNDECIDED
     proved = at.cutoff + 0.01 * (at.loss - at.cutoff)
-    need = value - proved - _ROUNDING
+    need = value - proved - _ROUNDING * (1 + abs(value))
     if picks == 1:
         _singles(qp, choices, count, need)
     elif _score(qp, choices, picks, count, listed, need, proved - bound) < 0:

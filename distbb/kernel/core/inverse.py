@@ -66,6 +66,16 @@ def remove_member(at: Any, basis: Basis, j: int) -> None:
 
 
 @compiled
+def add_joint_curvature(at: Any, basis: Basis, extra: float) -> None:
+    """Curvature along the direction in basis.right_side."""
+    multiply(at, basis, basis.right_side, basis.spare)
+    freedom = 0.0
+    for p in range(at.size):
+        freedom += basis.right_side[p] * basis.spare[p]
+    _add_outer(at, basis.inverse, basis.spare, -extra / (1 + extra * freedom))
+
+
+@compiled
 def add_curvature(at: Any, basis: Basis, j: int, extra: float) -> None:
     if extra != 0:
         p = basis.position[j]

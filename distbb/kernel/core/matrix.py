@@ -105,14 +105,28 @@ def move(qp: Relaxation, j: int, value: float) -> None:
 
 
 @inlined
-def set_curvature(qp: Relaxation, j: int, curvature: float) -> None:
-    """Change leg j's d, and M with it. The caller sees to the gradient and the inverse."""
-    fall = qp.source.curvature[j] - curvature
-    qp.source.curvature[j] = qp.point.curvature[j] = curvature
-    qp.point.softness[j] = 1 / max(curvature, 1e-100)
-    qp.source.same_side[j] += fall
-    if qp.matrix.start[j] >= 0:
-        qp.matrix.cache[qp.matrix.start[j] + j] += fall
+def columns_of(qp: Relaxation, j: int) -> tuple[int, int, int, int]:
+    """The columns of leg j's asset, with -1 for those that it lacks."""
+    partner = qp.rules.partner[j]
+    return j, qp.rules.twin[j], partner, qp.rules.twin[partner] if partner >= 0 else -1
+
+
+@compiled
+def set_curvature(qp: Relaxation, leg: int, curvature: float) -> None:
+    """Change the d of a leg's asset, and M with it. The caller sees to the gradient and the inverse."""
+    source, fall = qp.source, qp.source.curvature[leg] - curvature
+    if fall == 0:
+        return
+    for j in columns_of(qp, leg):
+        if j < 0:
+            continue
+        source.curvature[j] = qp.point.curvature[j] = curvature
+        qp.point.softness[j] = 1 / max(curvature, 1e-100)
+        source.same_side[j] += fall
+        source.other_side[j] -= fall
+        for k in columns_of(qp, leg):
+            if k >= 0 and qp.matrix.start[j] >= 0:
+                qp.matrix.cache[qp.matrix.start[j] + k] += fall * source.sign[j] * source.sign[k]
 
 
 @compiled

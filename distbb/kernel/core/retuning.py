@@ -1,21 +1,22 @@
 """A new diagonal for a subtree. Dropped legs no longer limit d, and held legs no longer need any.
 
 Coordinate ascent on w·d/mu + log det(Q - diag d) + Σ log d, from the parent's d. Each step is a rank-one update of the
-inverse, and stops short of the boundary, so A stays definite on the live legs.
+inverse, and stops short of the boundary, so A stays definite on the live assets.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distbb.kernel.core.counts import DUST, held_share
-from distbb.kernel.core.inverse import add_curvature, add_member, diagonal_entry, multiply
+from distbb.kernel.core.bound import leg_size
+from distbb.kernel.core.counts import DUST, held_share, threshold
+from distbb.kernel.core.inverse import add_curvature, add_joint_curvature, add_member, diagonal_entry, multiply
 from distbb.kernel.core.jit import compiled, inlined
-from distbb.kernel.core.matrix import row_start, set_curvature
-from distbb.kernel.core.state import LINEAR, Basis, Relaxation
+from distbb.kernel.core.matrix import columns_of, row_start, set_curvature
+from distbb.kernel.core.state import CURVED, LINEAR, RESTING, Basis, Relaxation
 from distbb.problem.arrays import Floats
 
-MOST_RETUNED = 160
+MOST_RETUNED = 160  # live assets
 
 _FEWEST_PICKS, _LEAST_ROOM = 5, 0.6
 _EVEN_WORTH = 0.1  # of the mean goes to every leg: those unused here come in further down
@@ -25,8 +26,18 @@ _SMALL_PIVOT = 1e-7  # relative; A must be this far from singular, or rounding c
 
 class Retuner(NamedTuple):
     at: Any  # the size and stride of `basis`
-    basis: Basis  # the live legs, and the inverse of 2A on them
+    basis: Basis  # one leg of each live asset, and the inverse of 2A on them
     curvature: Floats
+
+
+@inlined
+def _is_live(qp: Relaxation, j: int) -> bool:
+    return qp.point.is_open[j] + qp.point.is_held[j] > 0
+
+
+@inlined
+def _speaks_for_asset(qp: Relaxation, j: int) -> bool:
+    return _is_live(qp, j) and not (0 <= qp.rules.partner[j] < j and _is_live(qp, qp.rules.partner[j]))
 
 
 @inlined
@@ -34,7 +45,9 @@ def _invert_live(qp: Relaxation, retuner: Retuner) -> bool:
     at, basis, point = retuner.at, retuner.basis, qp.point
     at.size = 0
     for j in range(qp.at.legs):
-        if point.is_open[j] or point.is_held[j]:
+        if _speaks_for_asset(qp, j):
+            if at.size == MOST_RETUNED:
+                return False
             row = qp.matrix.cache[row_start(qp, j) :]
             retuner.curvature[j] = point.curvature[j] * point.is_open[j]
             for p in range(at.size):
@@ -50,13 +63,21 @@ def _invert_live(qp: Relaxation, retuner: Retuner) -> bool:
 
 
 @inlined
+def _charged(qp: Relaxation, j: int) -> float:
+    """x²/z of an open leg."""
+    return leg_size(qp, j) ** 2 / held_share(qp, j) if leg_size(qp, j) > DUST else 0.0
+
+
+@compiled
 def blend_worth(qp: Relaxation, share: float) -> float:
-    """Move each leg's weight towards x²(1/z - 1), which is what a unit of d adds to the bound. Returns their mean."""
+    """Move each asset's weight towards what a unit of its d adds to the bound. Returns their mean."""
     point, mean = qp.point, 0.0
     for j in range(qp.at.legs):
         if point.is_open[j]:
-            gain = point.x[j] ** 2 * (1 / held_share(qp, j) - 1) if point.x[j] > DUST else 0.0
-            point.worth[j] += share * (gain - point.worth[j])
+            partner, charged, weight = qp.rules.partner[j], _charged(qp, j), leg_size(qp, j)
+            if partner >= 0 and point.is_open[partner]:
+                charged, weight = charged + _charged(qp, partner), weight - leg_size(qp, partner)
+            point.worth[j] += share * (max(charged - weight**2, 0.0) - point.worth[j])
             mean += point.worth[j]
     return mean / max(point.count_open[0], 1.0)
 
@@ -83,28 +104,70 @@ def _sweep(qp: Relaxation, retuner: Retuner, even: float, barrier: float) -> Non
 
 
 @inlined
+def _bend_curved(qp: Relaxation, leg: int, extra: float) -> None:
+    for j in columns_of(qp, leg):
+        if j >= 0 and qp.point.piece[j] == CURVED:
+            add_curvature(qp.at, qp.basis, j, extra)
+
+
+@compiled
+def _raise_diagonal(qp: Relaxation, leg: int, rise: float) -> None:
+    """Move curvature out of A and into the asset's own cost."""
+    point, basis, sign = qp.point, qp.basis, qp.source.sign
+    weight, free, last = 0.0, 0, -1
+    for j in columns_of(qp, leg):
+        if j >= 0:
+            weight += sign[j] * point.x[j]
+            free, last = (free + 1, j) if point.piece[j] != RESTING else (free, last)
+    if free == 1 and point.piece[last] == LINEAR:
+        add_curvature(qp.at, basis, last, -rise)
+    elif free > 1:
+        _bend_curved(qp, leg, max(rise, 0.0))
+        for p in range(qp.at.size):
+            j = basis.members[p]
+            is_same_asset = j < qp.at.twins_end and qp.source.asset[j] == qp.source.asset[leg]
+            basis.right_side[p] = sign[j] if is_same_asset else 0.0
+        add_joint_curvature(qp.at, basis, -rise)
+        _bend_curved(qp, leg, min(rise, 0.0))
+    for j in columns_of(qp, leg):
+        if j >= 0:
+            point.gradient[j] -= rise * sign[j] * weight
+
+
+@inlined
 def _adopt(qp: Relaxation, retuner: Retuner) -> None:
     """Falls in d go first, so that the basis is definite all along."""
-    point = qp.point
     for is_rise in (False, True):
         for p in range(retuner.at.size):
-            j = retuner.basis.members[p]
-            rise = retuner.curvature[j] - point.curvature[j]
+            j = retuner.basis.members[p] + 0  # signed, like the other columns
+            rise = retuner.curvature[j] - qp.point.curvature[j]
             if rise > 0 if is_rise else rise < 0:
-                if point.piece[j] == LINEAR:
-                    add_curvature(qp.at, qp.basis, j, -rise)
-                point.gradient[j] -= rise * point.x[j]
+                _raise_diagonal(qp, j, rise)
                 set_curvature(qp, j, retuner.curvature[j])
 
 
 @inlined
+def _worth_of_a_leg(qp: Relaxation) -> float:
+    """About what deciding one leg adds to the bound: the count's price, or else the cost of reaching a floor."""
+    if qp.point.count_price[0] > 0:
+        return qp.point.count_price[0]
+    costs, count = 0.0, 0
+    for p in range(qp.at.size):
+        j = qp.basis.members[p]
+        if j < qp.at.legs and qp.point.piece[j] == LINEAR:
+            costs, count = costs + 0.5 * qp.point.curvature[j] * threshold(qp, j) ** 2, count + 1
+    return costs / max(count, 1)
+
+
+@inlined
 def is_worth_retuning(qp: Relaxation, bound: float) -> bool:
-    """What the bound lacks, in units of the count's price, tells how large the subtree is."""
+    """What the bound lacks, in legs, tells how large the subtree is."""
     at, point = qp.at, qp.point
-    if not at.use_retuning or at.cutoff == np.inf or point.count_open[0] + point.count_held[0] > MOST_RETUNED:
+    if not at.use_retuning or at.cutoff == np.inf or qp.rules.most[0] - point.count_held[0] < _FEWEST_PICKS:
         return False
-    picks = qp.rules.most[0] - point.count_held[0]
-    return picks >= _FEWEST_PICKS and at.cutoff - bound > _LEAST_ROOM * point.count_price[0] > 0
+    if point.count_open[0] + point.count_held[0] > MOST_RETUNED * at.sides:
+        return False
+    return at.cutoff - bound > _LEAST_ROOM * _worth_of_a_leg(qp) > 0
 
 
 @compiled

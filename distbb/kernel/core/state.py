@@ -20,6 +20,7 @@ SCALARS = np.dtype(
         ("twins_end", "i8"),
         ("columns", "i8"),  # the multipliers start here
         ("rows", "i8"),
+        ("sides", "i8"),  # 2 if there are short legs
         ("width", "i8"),  # of every per-column vector
         ("size", "i8"),  # of the basis
         ("stride", "i8"),  # of the inverse
