@@ -11,6 +11,7 @@ from distbb.search.messages import Loan, News, Recall, Reply
 from distbb.tree.incumbent import Portfolio
 
 SHORTEST_TURN = 2e-4  # seconds
+LONE_SECONDS = 0.05  # a reply of one node feeds nobody, so it is put off this long
 
 
 class SubtreeWorker:
@@ -42,14 +43,15 @@ class SubtreeWorker:
         turn = min(max(loan.seconds / loan.dives, SHORTEST_TURN), SLICE_SECONDS)
         done = Expansion(unpack(loan.bundles), math.inf, 0, [], Counter(), b"")
         while True:
-            seconds, nodes = min(turn, loan.seconds - spent), loan.max_nodes - done.nodes
+            seconds, nodes = max(min(turn, loan.seconds - spent), 0.0), loan.max_nodes - done.nodes
             done = _merge(done, self._explorer.expand(done.open, seconds, nodes, self._goes_on))
             spent += time.perf_counter() - started
-            if not done.open or done.nodes >= loan.max_nodes or spent >= loan.seconds:
+            is_lone = loan.dives > 1 and len(done.open) == 1 and spent < LONE_SECONDS
+            if not done.open or done.nodes >= loan.max_nodes or (spent >= loan.seconds and not is_lone):
                 break
             yield None
             started = time.perf_counter()
-            if not self._goes_on():
+            if not self._goes_on() and not is_lone:
                 break
         setup_seconds, self._setup_seconds = self._setup_seconds, 0.0
         yield Reply(
