@@ -9,11 +9,13 @@ import pytest
 from distbb.engines import build_explorer, choose_engine
 from distbb.errors import UnsupportedError
 from distbb.kernel import root, workspace
+from distbb.kernel.core.decisions import DROPPED, HELD, OPEN
 from distbb.kernel.core.dive import run
 from distbb.kernel.model import Model
 from distbb.kernel.semidefinite import Semidefinite
 from distbb.kernel.solver import Solver
-from distbb.kernel.split import Split, decode_split
+from distbb.kernel.split import Split, decode_split, stiffened_covariance
+from distbb.kernel.tuning import tune
 from distbb.local.compiled_dca import dca_steps
 from distbb.local.compiled_tabu import tabu_search
 from distbb.problem.covariance import Covariance
@@ -118,6 +120,22 @@ def test_scoring_the_last_picks_is_safe_with_no_curvature_at_all(seed):
     problem = replace(draw("cash shorts holdings", seed, assets=12), objective="max-return", max_assets=2)
     plain, _ = search(problem, method="bb", without=PLAIN_TREE)
     assert search(problem, method="bb")[0].loss == pytest.approx(plain.loss, rel=3e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_retuned_diagonal_is_larger_and_leaves_the_live_assets_convex(seed):
+    problem = tracking(seed, assets=50, count=12)
+    solver, _ = relaxed_root(problem)
+    model, incumbent = solver.model, Incumbent(problem, 1e-4)
+    list(tune(solver, np.zeros(50, np.uint8)))
+    incumbent.offer(np.repeat([1 / 12, 0.0], [12, 38]), "start")
+    decisions = np.random.default_rng(seed).permutation(np.repeat(np.uint8([OPEN, HELD, DROPPED]), [31, 4, 15]))
+    solver.search(decisions, incumbent, "tree", 1.0, 1)
+    diagonal = solver._space.qp.point.curvature[:50] / (2 * model.risk_weight)
+    live = np.flatnonzero(decisions != DROPPED)
+    convex_part = stiffened_covariance(model, live, solver.split.stiffness) - np.diag(diagonal[live])
+    assert np.linalg.eigvalsh(convex_part).min() > 0
+    assert diagonal[decisions == OPEN].sum() > 1.2 * solver.split.diagonal[decisions == OPEN].sum()
 
 
 def test_a_node_that_the_kernel_cannot_solve_goes_to_highs(monkeypatch):
