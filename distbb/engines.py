@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from distbb.errors import UnsupportedError
 from distbb.kernel.applicability import obstacle
 from distbb.problem.options import SearchOptions
@@ -45,21 +43,3 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
 
     engine = HighsEngine(problem, options)
     return Explorer(engine, None if is_tree_alone else HighsLocalSearch(problem, options), incumbent)
-
-
-def advice(problem: Problem) -> list[str]:
-    """What the user could change to get a proof sooner."""
-    if (
-        problem.risk != "variance"
-        or problem.ridge
-        or (problem.max_assets == problem.size and not problem.min_weight.any())
-    ):
-        return []
-    covariance = problem.views[0].covariances[0]
-    loadings = covariance.loadings
-    if loadings is None or np.count_nonzero(covariance.specific == 0) < loadings.shape[1]:
-        return []
-    return [
-        "the covariance is singular, which weakens every bound: "
-        "covariance = ledoit-wolf or factor is usually proved much faster"
-    ]

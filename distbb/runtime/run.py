@@ -146,7 +146,7 @@ def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, 
         nodes=coordinator.nodes,
         engine=begun.engine,
         dca={name: coordinator.tally[name] for name in DCA_COUNTS},
-        warnings=(*begun.warnings, *engines.advice(begun.problem), *warnings),
+        warnings=(*begun.warnings, *warnings),
         message=message,
         gap_tolerance=begun.options.gap,
     )
