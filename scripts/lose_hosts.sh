@@ -3,7 +3,7 @@
 #
 # usage: lose_hosts.sh OPTIMUM INPUT [SOLVE FLAGS]
 #
-# Passes if the job ends with a proof of OPTIMUM. Choose a case that takes two workers ten seconds or more.
+# Passes if the job ends with a proof of OPTIMUM. Choose a case that takes two workers twenty seconds or more.
 # CUT_SECONDS (default 60) is about as long as Ray takes to expel a host, which must then join again.
 # Needs root, iproute2, and distbb on PATH. The namespaces reach only each other.
 set -euo pipefail

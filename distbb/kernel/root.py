@@ -122,21 +122,24 @@ class Root:
 
     def _raise_by_semidefinite(self, relaxed: Relaxed) -> Iterator[float]:
         admm = semidefinite.Semidefinite(self._model, np.arange(len(self._decisions)), relaxed)
-        unit, history = self._model.unit, [-np.inf] * 4
+        unit, history, aim_within = self._model.unit, [], np.inf
         for step in range(1, 3000):
             proof = admm.step(wants_proof=step % 10 == 0)
             self._point = self._model.weights(admm.sizes, admm.legs)
             yield -np.inf if proof is None else proof.bound * unit
             if proof is None:
                 continue
-            history.append(max(history[-1], proof.bound * unit))
+            history.append(max([*history[-1:], proof.bound * unit]))
             room = min(self._incumbent.cutoff - history[-1], abs(history[-1]))
-            is_behind = step >= 100 and history[-1] <= relaxed.bound
-            if room <= 0 or is_behind or history[-1] - history[-5] < _STALLED * room:
+            if room <= 0 or (step >= 100 and history[-1] <= relaxed.bound):
                 return
             if self._drop_useless(admm, proof.bound_if_held * unit) <= self._model.most[0]:
                 return
-            admm.aim_past(room / unit)
+            if len(history) > 4 and history[-1] - history[-5] < _STALLED * room:
+                if not admm.is_aiming_past or len(admm.legs) <= MOST_RETUNED:
+                    return
+                history, aim_within = history[-1:], room / 2  # aiming past the gap has held the bound back
+            admm.aim_past(room / unit if room < aim_within else 0.0)
 
     def _drop_useless(self, admm: semidefinite.Semidefinite, bound_if_held: Floats) -> int:
         """Returns how many legs are left."""

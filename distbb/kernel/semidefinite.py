@@ -18,6 +18,7 @@ _OVER_RELAXATION = 1.6
 _STRETCH = 1.15
 _STEP = 0.3  # ADMM's penalty, for each unit of K·Σx² times a typical variance
 _UNUSED = 0.01  # z
+_MOST_DISCOUNT = 0.3  # of the count's price
 
 
 class Proof(NamedTuple):
@@ -71,9 +72,14 @@ class Semidefinite:
     def sizes(self) -> Floats:
         return self._signed[0, 1:].astype(float) / self._stretch
 
+    @property
+    def is_aiming_past(self) -> bool:
+        return bool(self._discount.any())
+
     def aim_past(self, room: float) -> None:
         """Make unused legs cheaper to hold by what the bound lacks. The proof then shows that they can be dropped."""
-        self._discount = 1.2 * room / self._rho * (self._shares < _UNUSED)
+        discount = 1.2 * room / self._rho
+        self._discount = (self._shares < _UNUSED) * (discount if discount < _MOST_DISCOUNT * self._price else 0.0)
 
     def keep(self, is_kept: np.ndarray) -> None:
         self.legs, kept = self.legs[is_kept], np.flatnonzero(np.append(True, is_kept))
@@ -173,7 +179,7 @@ def _perspective_prox(
     near: Floats, squares: Floats, full_price: float, discount: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The x and t that minimise 2(x - near)² + (t - squares)² + price·x²/t, and z = x²/t."""
-    price = np.where(discount < 0.3 * full_price, full_price - discount, full_price)
+    price = np.maximum(full_price - discount, 0.1 * full_price)
     t = np.maximum(squares, 0.0)
     for _ in range(12):
         pull = 4 * price * (near / (2 * t + price)) ** 2
