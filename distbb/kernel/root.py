@@ -122,7 +122,8 @@ class Root:
 
     def _raise_by_semidefinite(self, relaxed: Relaxed) -> Iterator[float]:
         admm = semidefinite.Semidefinite(self._model, np.arange(len(self._decisions)), relaxed)
-        unit, history, aim_within = self._model.unit, [], np.inf
+        unit, aim_within = self._model.unit, np.inf
+        history: list[float] = []  # the best bound after each proof
         for step in range(1, 3000):
             proof = admm.step(wants_proof=step % 10 == 0)
             self._point = self._model.weights(admm.sizes, admm.legs)

@@ -79,7 +79,7 @@ class Semidefinite:
     def aim_past(self, room: float) -> None:
         """Make unused legs cheaper to hold by what the bound lacks. The proof then shows that they can be dropped."""
         discount = 1.2 * room / self._rho
-        self._discount = (self._shares < _UNUSED) * (discount if discount < _MOST_DISCOUNT * self._price else 0.0)
+        self._discount = np.where((self._shares < _UNUSED) & (discount < _MOST_DISCOUNT * self._price), discount, 0.0)
 
     def keep(self, is_kept: np.ndarray) -> None:
         self.legs, kept = self.legs[is_kept], np.flatnonzero(np.append(True, is_kept))
