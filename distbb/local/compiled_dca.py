@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbb.kernel.core.decisions import DROPPED, HELD, OPEN
+from distbb.kernel.core.decisions import DROPPED, OPEN
 from distbb.kernel.solver import Relaxed, Solver
+from distbb.local.compiled_swap import keeping
 from distbb.problem.arrays import Bytes, Floats
 from distbb.problem.scoring import loss
 from distbb.tree.incumbent import Incumbent
@@ -54,8 +55,7 @@ def round_dca(solver: Solver, decisions: Bytes, relaxed: Relaxed, incumbent: Inc
     chosen = order[: int(np.clip(wanted, model.least[0], model.most[0]))]
     chosen = chosen[np.sort(np.unique(model.asset[chosen], return_index=True)[1])]
     for kept, others, nodes in ((len(chosen), DROPPED, 1), (len(chosen) // 2, OPEN, 200), (0, OPEN, 1000)):
-        rounded = np.where((decisions == DROPPED) | np.isin(model.asset, model.asset[chosen[:kept]]), DROPPED, others)
-        rounded[chosen[:kept]] = HELD
-        solver.search(rounded.astype(np.uint8), incumbent, "dca", 0.05, nodes)
+        rest = np.where(decisions == DROPPED, DROPPED, others).astype(np.uint8)
+        solver.search(keeping(solver, rest, chosen[:kept]), incumbent, "dca", 0.05, nodes)
         if incumbent.best is not None:
             return
