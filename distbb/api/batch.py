@@ -45,7 +45,8 @@ def batch(problems: Any, *, progress: Count | None = None, overwrite: bool = Fal
 
 
 def solve_batch(problems: Any, keys: Mapping[str, Any], voice: Voice, progress: Count, overwrite: bool) -> Batch:
-    named, options = named_problems(problems), search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
+    named = named_problems(problems)
+    options = search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
     entries, sources = gather_entries(named, keys)
     for note in dict.fromkeys(note for source in sources.values() for note in source.journal.notes):
         voice.announce(note)
@@ -62,7 +63,8 @@ def run_batch(
     overwrite: bool = False,
 ) -> Batch:
     """Ctrl-C keeps what is done."""
-    began, out = time.perf_counter(), options.out
+    began = time.perf_counter()
+    out = options.out
     skipped: list[str] = []
     outcomes: dict[str, Result | Failure] = {}
 
@@ -76,7 +78,8 @@ def run_batch(
 
     with ExitStack() as stack:
         earlier = {} if out is None else _take_folder(out, overwrite, stack)
-        work, count = partial(_solve, sources), len(names) - len(earlier)
+        work = partial(_solve, sources)
+        count = len(names) - len(earlier)
         answers = map_tasks(work, to_do(), options, voice.announce, count=count, on_crash=_crashed)
         with suppress(KeyboardInterrupt), closing(answers):
             for _, solved in answers:
@@ -138,7 +141,8 @@ def _solve(sources: Mapping[str, ReadSource], entry: Entry) -> Finished:
         return _solved(entry, entry.failure)
     try:
         with one_blas_thread():  # idle threads would spin through the search, on the other workers' cores
-            problem, options = entry.load(sources), in_this_process(entry.options)
+            problem = entry.load(sources)
+            options = in_this_process(entry.options)
         result, is_stopped = solve_step(problem, options)
         return _solved(entry, explained(problem, result, options), is_stopped)
     except Exception as error:

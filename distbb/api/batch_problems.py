@@ -58,7 +58,8 @@ def named_problems(problems: Any) -> dict[str, Any]:
     if isinstance(problems, str | os.PathLike) or hasattr(problems, "shape") or not isinstance(problems, Iterable):
         raise InputError("problems must be a list of problem files or of dicts of keys, or a dict of those by name")
     if isinstance(problems, Mapping):
-        names, items = list(map(str, problems)), list(problems.values())
+        names = list(map(str, problems))
+        items = list(problems.values())
     else:
         items = list(problems)
         paths = [Path(item) if isinstance(item, str | os.PathLike) else None for item in items]

@@ -13,7 +13,8 @@ from distbb.common.threads import one_blas_thread
 from distbb.problem import Problem, Result, SearchOptions, Status, is_overall_count
 from distbb.problem.primitives import Cells, Domain, Primitive, Ratio, ReturnLimit, SelfFinanced, TradeOff
 
-_LEAST_SECONDS, _SOLVES = 5.0, 20  # it may take this long, or as long as this many of the solve that failed
+_LEAST_SECONDS = 5.0
+_SOLVES = 20  # it may take this long, or as long as this many of the solve that failed
 _MOST_SECONDS = 60.0
 _MOST_SUBSETS = 300
 _ALWAYS = ("budget", "max_short")  # without them the weights would have no bounds
@@ -49,7 +50,8 @@ def _conflict(names: list[str], is_smallest: bool) -> str:
 
 def _as_rules(problem: Problem) -> Problem:
     """The objective does not matter, but for the hurdle of a ratio and the costs of a revision."""
-    goal, limits = problem.objective, problem.return_limits
+    goal = problem.objective
+    limits = problem.return_limits
     if isinstance(goal, Ratio):
         limits += (ReturnLimit("risk_free_rate", goal.hurdle + 1e-6 * problem.return_scale),)
     kind = SelfFinanced if isinstance(goal, SelfFinanced) else TradeOff
@@ -81,7 +83,8 @@ def keeping(problem: Problem, names: Collection[str]) -> Problem:
 def _smallest_conflict(problem: Problem, prober: Prober) -> tuple[list[str], bool]:
     """Drop each rule that the others conflict without, then try smaller sets. Says whether each one left is needed."""
     everything = names = _names(problem)
-    is_each_needed, feasible_sets = True, []
+    is_each_needed = True
+    feasible_sets = []
     for name in reversed(everything):
         probe = prober.search(keeping(problem, others := [other for other in names if other != name]))
         if probe.weights is None and probe.is_certain:

@@ -26,7 +26,8 @@ from distbb.report.folder import check_folder, claim_folder
 from distbb.report.frontier import Frontier
 from distbb.report.frontier_page import save_frontier
 
-DEFAULT_POINTS, MOST_POINTS = 20, 5000
+DEFAULT_POINTS = 20
+MOST_POINTS = 5000
 _POINTS = Key(name="points", type=int, low=2, high=MOST_POINTS)
 END_SECONDS = 3.0  # to place each end of the range; the points themselves get the full limits
 
@@ -76,7 +77,8 @@ def trace_frontier(
     progress: Callable[[FrontierPoint], None] | None = None,
     overwrite: bool = False,
 ) -> Frontier:
-    began, options = time.perf_counter(), settings.options
+    began = time.perf_counter()
+    options = settings.options
     if options.out is not None:
         check_folder(options.out, overwrite)
     problem, wanted, starts, files = load_frontier(settings, wanted, voice, initial)
@@ -113,7 +115,8 @@ def sweep_levels(
     began: float | None = None,
 ) -> Frontier:
     """Points that are `known` are not solved again. `before` is called with the levels, once they are found."""
-    began, key = began or time.perf_counter(), _swept_key(wanted)
+    began = began or time.perf_counter()
+    key = _swept_key(wanted)
     load_engine(_sample(problem, wanted), options, voice.announce)  # says once that it compiles
     levels, ends = _levels(problem, wanted, options, voice)
     before(levels)

@@ -26,7 +26,8 @@ class Inspection(NamedTuple):
 
 def inspect_data(settings: Settings) -> Inspection:
     """Where the data cannot be understood, the rows are its cells as they were cut."""
-    journal, error = Journal(), None
+    journal = Journal()
+    error = None
     try:
         loaded = load_settings(settings)
         journal = Journal(list(loaded.notes), list(loaded.problem.warnings))
@@ -64,7 +65,8 @@ def _history(history: History) -> tuple[list[str], list[list[Any]], int]:
 
 def _moments(market: Market) -> tuple[list[str], list[list[Any]], int]:
     assert market.covariance is not None
-    count, deviations = len(market.names), np.sqrt(market.covariance.variances())
+    count = len(market.names)
+    deviations = np.sqrt(market.covariance.variances())
     means = np.full(count, np.nan) if market.mean is None else market.mean
     rows = [[market.names[asset], _cell(means[asset]), _cell(deviations[asset])] for asset in _ends(count)]
     return ["Asset", "Mean", "Standard deviation"], rows, count

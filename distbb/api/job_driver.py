@@ -27,7 +27,8 @@ from distbb.runtime.storage.checkpoint import read_checkpoint
 from distbb.runtime.storage.task import read_task
 
 LONGEST_SILENCE_SECONDS = 10.0
-_LEVELS, _POINTS = "levels.json", "points.jsonl"  # of a frontier, which adds each point as it is solved
+_LEVELS = "levels.json"
+_POINTS = "points.jsonl"  # of a frontier, which adds each point as it is solved
 
 
 def _log(kind: str, content: Any) -> None:
@@ -56,7 +57,8 @@ class _ProgressLog:
 
 def _stop_as_by_ctrl_c() -> threading.Event:
     """Once, on SIGTERM or when standard input closes. Ray and the keeper both ask."""
-    is_stopped, first = threading.Event(), threading.Lock()
+    is_stopped = threading.Event()
+    first = threading.Lock()
 
     def stop(*_: object) -> None:
         if first.acquire(blocking=False):
@@ -94,13 +96,18 @@ def _on_this_cluster(folder: JobFolder, options: SearchOptions) -> SearchOptions
 
 def _solve(folder: JobFolder) -> dict[str, Any]:
     """A restart gets what is left of the limits. A job that someone resumes has only those that they give."""
-    checkpoint, sitting, progress = read_checkpoint(folder.path), folder.sitting or {}, _ProgressLog()
-    problem, state, options = checkpoint.problem, checkpoint.state, checkpoint.options
+    checkpoint = read_checkpoint(folder.path)
+    sitting = folder.sitting or {}
+    progress = _ProgressLog()
+    problem = checkpoint.problem
+    state = checkpoint.state
+    options = checkpoint.options
     if sitting.get("is_resumed"):
         options = replace(options, time_limit=None, node_limit=None)
     options = _on_this_cluster(folder, options)
     if "ends" not in sitting:
-        time_limit, node_limit = options.time_limit, options.node_limit
+        time_limit = options.time_limit
+        node_limit = options.node_limit
         sitting["ends"] = [time_limit and state.seconds + time_limit, node_limit and state.nodes + node_limit]
         folder.write(SITTING, sitting)
     seconds, nodes = sitting["ends"]
@@ -118,7 +125,9 @@ def _solve(folder: JobFolder) -> dict[str, Any]:
 
 
 def _frontier(folder: JobFolder) -> dict[str, Any]:
-    task, progress, path = read_task(folder.path / TASK), _ProgressLog(), folder.path / _POINTS
+    task = read_task(folder.path / TASK)
+    progress = _ProgressLog()
+    path = folder.path / _POINTS
     known = []
     for line in path.read_bytes().splitlines() if path.exists() else ():
         with suppress(ValueError):  # cut short
@@ -130,7 +139,8 @@ def _frontier(folder: JobFolder) -> dict[str, Any]:
             file.write(f"\n{json.dumps(point.to_dict())}")
         progress({"done": len({point.level for point in known if point.status != Status.INTERRUPTED})}, True)
 
-    (problem,), options = task.problems.values(), _on_this_cluster(folder, task.options)
+    (problem,) = task.problems.values()
+    options = _on_this_cluster(folder, task.options)
     wanted = Levels(**task.details["levels"])
     if wanted.points is not None and (earlier := folder.read(_LEVELS)):  # a new search for the ends could move them
         wanted = wanted._replace(points=None, returns=earlier["levels"])
@@ -142,7 +152,8 @@ def _frontier(folder: JobFolder) -> dict[str, Any]:
 
 
 def _batch(folder: JobFolder) -> dict[str, Any]:
-    task, progress = read_task(folder.path / TASK), _ProgressLog()
+    task = read_task(folder.path / TASK)
+    progress = _ProgressLog()
     entries = [
         Entry(name, fingerprint, _on_this_cluster(folder, own), task.problems.get(name), failure and Failure(*failure))
         for name, fingerprint, own, failure in task.details["entries"]

@@ -66,7 +66,8 @@ def submission(data: Any, keys: Mapping[str, Any], kind: str | None, levels: Lev
         return Submission(kind, name, settings.options, settings, levels, initial)
     if initial is not None:
         raise InputError("initial is one portfolio, so it cannot start a batch")
-    problems, options = named_problems(data), search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
+    problems = named_problems(data)
+    options = search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
     return Submission(kind, counted(len(problems), "problem"), options, (problems, keys), levels, None)
 
 
@@ -81,7 +82,9 @@ def _store_solve(folder: Path, settings: Settings, initial: Any, options: Search
 
 
 def _batch_task(problems: Mapping[str, Any], keys: Mapping[str, Any], options: SearchOptions) -> StoredTask:
-    (entries, sources), loaded, listed = gather_entries(problems, keys), {}, []
+    (entries, sources) = gather_entries(problems, keys)
+    loaded = {}
+    listed = []
     for entry in entries:
         failure = entry.failure
         if failure is None:

@@ -65,7 +65,8 @@ class Job:
     """A job on the cluster at `address`, by default the one that this machine is in. Any process may follow it."""
 
     def __init__(self, id: str, address: str | None = None) -> None:
-        self.id, self.address = id, address
+        self.id = id
+        self.address = address
         self._out: tuple[Path | None, bool] = None, False
 
     def __repr__(self) -> str:
@@ -113,7 +114,8 @@ class Job:
 
 
 def checked_changes(given: dict[str, Any]) -> dict[str, Any]:
-    checked, names = search_options(**given), {name for name, value in given.items() if value is not None}
+    checked = search_options(**given)
+    names = {name for name, value in given.items() if value is not None}
     if names & {"workers", "max_workers"}:
         names |= {"workers", "max_workers"}
     return {name: getattr(checked, name) for name in names}

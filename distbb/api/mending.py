@@ -12,7 +12,8 @@ from distbb.problem import Floats, Problem, net_return, restated
 from distbb.problem.keys import KEYS
 from distbb.problem.primitives import NO_TRADE, Domain, SelfFinanced, Shown, TradeOff
 
-_DIGITS, _PRECISION = 5, 1e-4
+_DIGITS = 5
+_PRECISION = 1e-4
 
 
 class Slider(NamedTuple):
@@ -42,7 +43,9 @@ def mended(problem: Problem, names: Collection[str], prober: Prober) -> str:
 
 
 def _bisect(slider: Slider, prober: Prober) -> Probe:
-    weights, fails, is_certain = prober.search(slider.moved(slider.way * math.inf)).weights, slider.limit, True
+    weights = prober.search(slider.moved(slider.way * math.inf)).weights
+    fails = slider.limit
+    is_certain = True
     is_whole = slider.shown.unit == "count"
     while weights is not None:
         works = slider.level(weights)
@@ -51,7 +54,8 @@ def _bisect(slider: Slider, prober: Prober) -> Probe:
         middle = (works + fails) // 2 if is_whole else (works + fails) / 2
         probe = prober.search(slider.moved(middle))
         if probe.weights is None:
-            fails, is_certain = middle, is_certain and probe.is_certain
+            fails = middle
+            is_certain = is_certain and probe.is_certain
         elif slider.way * (works - slider.level(probe.weights)) <= 0:  # it met the limit only within the tolerance
             break
         else:
@@ -72,7 +76,8 @@ def _sliders(problem: Problem, names: Collection[str]) -> Iterator[Slider]:
     """Caps and returns first, since a desk would rather move those than a rule of its mandate."""
     for place, cap in enumerate(problem.risk_caps):
         if cap.name in names:
-            move, risk = partial(_moved, problem, "risk_caps", place, "high"), cap.risk or problem.risk
+            move = partial(_moved, problem, "risk_caps", place, "high")
+            risk = cap.risk or problem.risk
             others = tuple(
                 other._replace(risk=other.risk or (cap.risk and problem.risk)) for other in move(math.inf).risk_caps
             )

@@ -24,7 +24,8 @@ class Prober:
 
     def __init__(self, problem: Problem, options: SearchOptions, seconds: float) -> None:
         engine = "highs" if choose_engine(problem, options) == "highs" else "auto"
-        self._options, self._left = replace(SearchOptions(), engine=engine, gap=1e-6, seed=options.seed), seconds
+        self._options = replace(SearchOptions(), engine=engine, gap=1e-6, seed=options.seed)
+        self._left = seconds
 
     @property
     def has_time(self) -> bool:
@@ -36,14 +37,18 @@ class Prober:
         if not self.has_time:
             return Probe(None, False)
         options = load_engine(problem, self._options).options
-        started, explorer = time.perf_counter(), build_explorer(problem, options)
-        incumbent, pool, closed_bound = explorer.incumbent, [ROOT], math.inf
+        started = time.perf_counter()
+        explorer = build_explorer(problem, options)
+        incumbent = explorer.incumbent
+        pool = [ROOT]
+        closed_bound = math.inf
 
         def goes_on() -> bool:
             return wants_best or incumbent.best is None
 
         while pool and goes_on() and time.perf_counter() < started + _SHARE * self._left:
             expansion = explorer.expand(pool, _SLICE_SECONDS, between_slices=goes_on)
-            pool, closed_bound = expansion.open, min(closed_bound, expansion.closed_bound)
+            pool = expansion.open
+            closed_bound = min(closed_bound, expansion.closed_bound)
         self._left -= time.perf_counter() - started
         return Probe(incumbent.best and incumbent.best.weights, not pool and closed_bound >= incumbent.cutoff)

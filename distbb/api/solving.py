@@ -75,7 +75,8 @@ def solve_data(
     overwrite: bool = False,
 ) -> Result:
     """Load, solve and save. An earlier run in `options.out` is replaced only once the input has passed its checks."""
-    began, options = time.perf_counter(), settings.options
+    began = time.perf_counter()
+    options = settings.options
     if options.out is not None:
         check_folder(options.out, overwrite)
     loaded, stream = load_aloud(settings, voice, streaming=options.method in FIRST_ORDER_METHODS)
@@ -128,7 +129,8 @@ def load_aloud(settings: Settings, voice: Voice, streaming: bool = False) -> tup
 
         loaded, stream = load_streamed(settings)
     else:
-        loaded, stream = load_settings(settings), None
+        loaded = load_settings(settings)
+        stream = None
     for note in loaded.notes:
         voice.announce(note)
     for warning in loaded.problem.warnings:

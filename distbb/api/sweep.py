@@ -50,7 +50,8 @@ def solve_step(problem: Problem, options: SearchOptions, **rest: Any) -> tuple[R
 def _solve_task(problem: Problem, key: str, options: SearchOptions, task: PointTask) -> tuple[Result, bool]:
     problem = problem_at(problem, key, task.level)
     if task.is_unconstrained:
-        problem, options = problem.without_discrete_rules(), replace(options, method=SearchOptions.method)
+        problem = problem.without_discrete_rules()
+        options = replace(options, method=SearchOptions.method)
     return solve_step(problem, options, start=task.start)
 
 
@@ -58,10 +59,14 @@ class Sweep:
     def __init__(
         self, problem: Problem, key: str, levels: Sequence[float], options: SearchOptions, starts: Sequence[Floats]
     ) -> None:
-        self._problem, self._key, self._levels, self._options = problem, key, sorted(levels), options
+        self._problem = problem
+        self._key = key
+        self._levels = sorted(levels)
+        self._options = options
         self._solved: dict[PointTask, FrontierPoint] = {}
         self._portfolios: list[tuple[float, Floats]] = []  # with their levels; all meet the discrete rules
-        self._starts, self._is_discrete = starts, problem.without_discrete_rules() is not problem
+        self._starts = starts
+        self._is_discrete = problem.without_discrete_rules() is not problem
 
     def take_up(self, known: Sequence[FrontierPoint]) -> None:
         """Those of an earlier sitting. One that was interrupted is only a start."""
@@ -130,7 +135,8 @@ class Sweep:
         """A point that a limit cut short may be beaten by a neighbour that was solved after it."""
         if point.status not in (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.LOCAL):
             return point
-        incumbent, sense = self._best_known(point.level), self._problem.sense
+        incumbent = self._best_known(point.level)
+        sense = self._problem.sense
         if incumbent.best is None or (point.objective is not None and sense * point.objective <= incumbent.loss):
             return point
         bound = -np.inf if point.bound is None else min(sense * point.bound, incumbent.loss)

@@ -99,7 +99,8 @@ def _wrong_proof(problem: Problem, claimed: Result, demanded: float | None) -> l
             return [f"status: it is optimal, yet there is no {'portfolio' if claimed.objective is None else 'bound'}"]
         return [] if claimed.gap is None else ["gap: there can be none without both a portfolio and a bound"]
     asked = SearchOptions.gap if claimed.gap_tolerance is None else claimed.gap_tolerance
-    loss, bound = problem.sense * claimed.objective, problem.sense * claimed.bound
+    loss = problem.sense * claimed.objective
+    bound = problem.sense * claimed.bound
     gap = relative_gap(problem, loss, bound, asked)
     allowed = max(asked if demanded is None else demanded, SMALLEST_GAP)
     faults = []

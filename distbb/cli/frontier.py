@@ -65,15 +65,18 @@ def frontier(
     from distbb.api.frontier import trace_frontier
 
     wanted = levels(points, returns, asset_counts, exact)
-    began, solved = time.perf_counter(), count(1)
+    began = time.perf_counter()
+    solved = count(1)
 
     def progress(point: FrontierPoint) -> None:
-        seconds, latest = time.perf_counter() - began, f"latest at {number(point.level)}, gap {percent(point.gap)}"
+        seconds = time.perf_counter() - began
+        latest = f"latest at {number(point.level)}, gap {percent(point.gap)}"
         display.status(f"{seconds:.1f} s  {counted(next(solved), 'point')} done, {latest}", seconds)
 
     try:
         with stdout_reserved(), Display(quiet) as display:
-            settings, voice = gather_settings(source, keys | search), display.voice
+            settings = gather_settings(source, keys | search)
+            voice = display.voice
             traced = trace_frontier(settings, wanted, voice, initial=initial, progress=progress, overwrite=overwrite)
     except KeyboardInterrupt:
         say("Interrupted before the first point.")

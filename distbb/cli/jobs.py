@@ -49,7 +49,8 @@ def logs(
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on until the job ends.")] = False,
 ) -> None:
     """Print a job's progress and messages."""
-    jobs, shown = _jobs(address), 0
+    jobs = _jobs(address)
+    shown = 0
     while True:
         job = jobs.get(job_id)
         is_whole = job.has_begun or job.state not in ACTIVE  # until then, the lines are Ray's

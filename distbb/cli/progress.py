@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
     from distbb.api.solving import Voice
 
-FIRST_LINE_SECONDS, LONGEST_SILENCE_SECONDS = 1.0, 30.0
+FIRST_LINE_SECONDS = 1.0
+LONGEST_SILENCE_SECONDS = 30.0
 
 
 def describe(progress: Progress) -> str:

@@ -49,7 +49,8 @@ def scenarios(
         tell(note)
     for warning in loaded.problem.warnings:
         say(f"warning: {warning}")
-    stages, names = grow_tree(source, branches, paths, seed, match_moments), loaded.problem.names
+    stages = grow_tree(source, branches, paths, seed, match_moments)
+    names = loaded.problem.names
     write_tables(out, [scenario_table(names, stages[-1].returns, stages[-1].chances)])
     tell(f"Wrote {out}: {counted(len(stages[-1].chances), 'scenario')}, {counted(len(stages), 'period')} ahead.")
     if nodes is not None:

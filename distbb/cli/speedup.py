@@ -124,7 +124,8 @@ def _save(out: Path, study: "Study", rows: list["StudyRow"]) -> None:
 
     write_json(out / JSON_FILE, _document(study, rows))
     write_file(out / PLOT_FILE, _plot(rows))
-    table, parquet = pa.Table.from_pylist([row._asdict() for row in rows], metadata={"format_version": "1"}), BytesIO()
+    table = pa.Table.from_pylist([row._asdict() for row in rows], metadata={"format_version": "1"})
+    parquet = BytesIO()
     pq.write_table(table, parquet)
     write_file(out / PARQUET_FILE, parquet.getvalue())
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 def python_environment() -> dict[str, str]:
     """With this Python and this distbb first on their paths."""
-    environment, source = dict(os.environ), Path(__file__).parents[2]
+    environment = dict(os.environ)
+    source = Path(__file__).parents[2]
     environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     if source.name not in ("site-packages", "dist-packages"):
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(source), os.environ.get("PYTHONPATH")]))

@@ -20,7 +20,8 @@ from distbb.problem.keys import PER_ASSET_KEYS
 
 _NUMBERS = {"expected_return": words.MEAN} | {key: (words.word(key),) for key in PER_ASSET_KEYS}
 _KNOWN = ("group", *_NUMBERS, "required", "price")
-_YES, _NO = ("true", "yes", "y", "1", "x", "wahr", "vrai"), ("", "false", "no", "n", "0", "falsch", "faux")
+_YES = ("true", "yes", "y", "1", "x", "wahr", "vrai")
+_NO = ("", "false", "no", "n", "0", "falsch", "faux")
 _MOST_CLASSES = 40  # a column with more different texts is no classification, unless a limit says so
 
 
@@ -28,7 +29,8 @@ def read_asset_table(market: Market, keys: Settings, journal: Journal) -> AssetT
     by, of = ([limit[field] for limit in keys["limits"] or () if field in limit] for field in ("by", "of"))
     known = (*words.ASSET_COLUMNS, "price", *map(words.word, (*by, *of)))
     rows = read_asset_rows(keys["asset_table"], "asset_table", known, market, keys, journal)
-    table, found = rows.table, AssetTable(header=tuple(rows.table.header))
+    table = rows.table
+    found = AssetTable(header=tuple(rows.table.header))
     check_unnamed_columns(rows)
     spellings = {name: (words.word(name),) for name in (*_KNOWN, *by, *of)} | _NUMBERS
     columns = {name: j for name, known in spellings.items() if (j := _find(table, name, known)) is not None}
@@ -95,7 +97,8 @@ def _check_other_columns(table: Table, others: list[int], has_known: bool, journ
 
 
 def _check_coverage(rows: AssetRows, market: Market, journal: Journal) -> None:
-    source, left_out = rows.table.source, Names(market.left_out)
+    source = rows.table.source
+    left_out = Names(market.left_out)
     strangers = [rows.names[row] for row in np.flatnonzero(rows.places < 0) if left_out.find(rows.names[row]) is None]
     if (rows.places < 0).all():
         raise InputError(f"{source} names no asset of {market.source}. Use its names: {listing(market.names, 3)}.")

@@ -63,7 +63,8 @@ def read_asset_rows(
 
 
 def match_rows(table: Table, market: Market, named: str | None = None, may_repeat: bool = False) -> AssetRows:
-    size, assets = len(market.names), Names(market.names)
+    size = len(market.names)
+    assets = Names(market.names)
     table = _with_assets_as_rows(table, assets)
     column = Names(table.header).find(named) if named else None
     column = _name_column(table, assets) if column is None else column

@@ -104,7 +104,8 @@ def _read_within_limit(stream: IO[bytes], path: Path) -> bytes:
 
 
 def _unpacked(content: bytes, packer: str, path: Path) -> bytes:
-    library, packed = import_module(packer), io.BytesIO(content)
+    library = import_module(packer)
+    packed = io.BytesIO(content)
     try:
         with _only_member(library.ZipFile(packed)) if packer == "zipfile" else library.open(packed) as stream:
             return _read_within_limit(stream, path)
@@ -145,7 +146,8 @@ def _marked_encoding(content: bytes) -> str | None:
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name
-    even, odd = content[0:200:2], content[1:200:2]
+    even = content[0:200:2]
+    odd = content[1:200:2]
     if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 10:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:

@@ -73,7 +73,8 @@ def gather_settings(data: Any, keys: Mapping[str, Any]) -> Settings:
     if isinstance(data, tuple) and [len(getattr(part, "shape", ())) for part in data] == [1, 2]:
         data, keys = data[1], {"data_kind": "covariance", **keys, "means": data[0]}
     search = {name: value for name, value in keys.items() if name in OPTIONS and value is not None}
-    given, journal = _checked(keys, Path()), Journal()
+    given = _checked(keys, Path())
+    journal = Journal()
     if not (isinstance(data, Path) and data.suffix.lower() == ".toml"):
         return Settings(data, given, search_options(**search))
     source, in_file, search_in_file = _read_problem_file(data, given.get("encoding"), journal)

@@ -48,8 +48,10 @@ def read_weights(source: Any, role: str, market: Market, keys: Settings, journal
 def read_holdings(market: Market, prices: Floats, keys: Settings, journal: Journal) -> Account:
     """Shares are preferred to weights wherever cash or lots show that orders are wanted."""
     rows = _read_rows(keys["holdings"], "holdings", market, keys, journal)
-    table, has_weights = rows.table, _weight_column(rows.table) is not None
-    column, values = table.find_once(words.SHARES), table.find_once(words.VALUE)
+    table = rows.table
+    has_weights = _weight_column(rows.table) is not None
+    column = table.find_once(words.SHARES)
+    values = table.find_once(words.VALUE)
     if column is None and values is None and keys["cash"] is not None and not has_weights:
         column = value_column(rows, words.SHARES)
         column = column if np.nansum(np.abs(rows.numbers(column, keys))) > _MOST_LEVERAGE else None
@@ -86,7 +88,8 @@ def _account(values: Floats, listed_cash: float, table: Table, keys: Settings, j
 
 def _read_rows(source: Any, role: str, market: Market, keys: Settings, journal: Journal) -> AssetRows:
     table = read_table(source, role, keys.only("encoding", "decimal"), journal, _KNOWN)
-    first, last = table.head(0, 1)[0], table.keeping(slice(len(table.rows) // 2, None)).head(0, 1)[0]
+    first = table.head(0, 1)[0]
+    last = table.keeping(slice(len(table.rows) // 2, None)).head(0, 1)[0]
     is_dated = table.words[0] in words.DATE or (is_date(first) and is_date(last))
     if (
         role == "benchmark"
@@ -110,7 +113,8 @@ def _weight_column(table: Table) -> int | None:
 
 def _weights(rows: AssetRows, role: str, market: Market, keys: Settings, journal: Journal) -> Account:
     """The capital is known if they come from market values."""
-    table, column = rows.table, _weight_column(rows.table)
+    table = rows.table
+    column = _weight_column(rows.table)
     values = table.find_once(words.VALUE) if column is None else None
     if column is None:
         column = value_column(rows, words.WEIGHT) if values is None else values
@@ -131,10 +135,13 @@ def _weights(rows: AssetRows, role: str, market: Market, keys: Settings, journal
 
 def _positions(rows: AssetRows, column: int, noun: str, market: Market, keys: Settings, journal: Journal) -> _Positions:
     check_unnamed_columns(rows)
-    table, amounts, is_cash = rows.table, rows.numbers(column, keys), _is_cash(rows)
+    table = rows.table
+    amounts = rows.numbers(column, keys)
+    is_cash = _is_cash(rows)
     if (is_blank := np.isnan(amounts) & ~is_cash).any():
         raise InputError(f"{table.place(int(is_blank.argmax()), column)} has no {noun}. Write one, or 0.")
-    amounts, is_held = np.nan_to_num(amounts), (rows.places >= 0) & ~is_cash
+    amounts = np.nan_to_num(amounts)
+    is_held = (rows.places >= 0) & ~is_cash
     if is_cash.any():
         journal.note(
             f"{table.source}: {listing([rows.names[row] or 'a row' for row in np.flatnonzero(is_cash)])} is cash."
@@ -151,7 +158,8 @@ def _positions(rows: AssetRows, column: int, noun: str, market: Market, keys: Se
 
 def _is_cash(rows: AssetRows) -> Mask:
     """A row that names no asset and speaks of cash, or one whose class is cash: USD and CASH are tickers too."""
-    table, found = rows.table, np.isin(rows.names, _CURRENCIES) & (rows.places < 0)
+    table = rows.table
+    found = np.isin(rows.names, _CURRENCIES) & (rows.places < 0)
     for column in (j for j in range(min(len(table.columns), 30)) if j == rows.name_column or table.is_text(j)):
         is_class = column != rows.name_column and re.search("class|sector|securitytype|assettype", table.words[column])
         if "account" in table.words[column] or table.words[column] == "type":
@@ -162,7 +170,8 @@ def _is_cash(rows: AssetRows) -> Mask:
 
 
 def _report_absent(rows: AssetRows, absent: list[int], market: Market, keys: Settings, journal: Journal) -> None:
-    table, names = rows.table, [rows.names[row] for row in absent]
+    table = rows.table
+    names = [rows.names[row] for row in absent]
     if keys["absent_assets"] == "rescale":
         journal.warn(
             f"{table.source}: left out {counted(len(names), 'asset')} that the data lacks: {listing(names, 10)}."

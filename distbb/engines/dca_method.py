@@ -29,12 +29,16 @@ def solve_locally(
         started = time.perf_counter()
         deadline = started + (_LOCAL_SECONDS if options.time_limit is None else options.time_limit)
         explorer = build_explorer(problem, options)
-        engine, heuristic, incumbent = explorer.engine, explorer.heuristic, explorer.incumbent
+        engine = explorer.engine
+        heuristic = explorer.heuristic
+        incumbent = explorer.incumbent
         assert heuristic is not None
         if start is not None:
             incumbent.offer(start, "start")
         tally = Counter(calls=0, improvements=0, swap_improvements=0)
-        status, bound, has_searched = Status.INTERRUPTED, -np.inf, False
+        status = Status.INTERRUPTED
+        bound = -np.inf
+        has_searched = False
         with suppress(KeyboardInterrupt):
             if (point := explorer.open_up()) is not None:
                 heuristic.improve(point, incumbent, (deadline - time.perf_counter()) / 4, tally)
@@ -50,7 +54,8 @@ def solve_locally(
             if incumbent.best is None:  # under tight rules, only branching may find a first portfolio
                 explorer.expand(dive.open, deadline - time.perf_counter(), between_slices=lambda: not incumbent.best)
             status = Status.INFEASIBLE if bound == np.inf and incumbent.best is None else Status.LOCAL
-    bound, seconds = min(bound, incumbent.loss), time.perf_counter() - started
+    bound = min(bound, incumbent.loss)
+    seconds = time.perf_counter() - started
     warnings = [warning] if warning else []
     return incumbent.result(
         status, bound, nodes=1, solve_seconds=seconds, engine=engine.name, dca=dict(tally), warnings=warnings

@@ -6,7 +6,9 @@ from scipy.linalg import lapack
 from distbb.problem import Floats
 
 _SINGULAR = 1e-8  # eigenvalues of the correlation matrix below this count as zero
-_FIRST_SLACK, _LAST_SLACK, _SLACK_DECAY = 0.6, 0.02, 0.55
+_FIRST_SLACK = 0.6
+_LAST_SLACK = 0.02
+_SLACK_DECAY = 0.55
 _EVEN_SHARE = 0.05  # of the weight is spread evenly: deep nodes use assets that the root does not
 
 
@@ -70,7 +72,8 @@ class Diagonal:
 
     def _newton_step(self) -> float:
         """Returns the squared Newton decrement."""
-        d, inverse = self._d, self._inverse()
+        d = self._d
+        inverse = self._inverse()
         barrier = self._slack * float(self._weights @ d) / len(d)
         gradient = self._weights / barrier - np.diag(inverse) + 1 / d
         hessian = np.square(inverse, out=inverse)
@@ -89,7 +92,8 @@ class Diagonal:
             d = self._d + step
             factor = self._factor_at(d)
             if factor is not None and (barrier is None or self._merit(d, factor, barrier) >= before):
-                self._d, self._factor = d, factor
+                self._d = d
+                self._factor = factor
                 return
             step = step * 0.4
 

@@ -76,7 +76,8 @@ def read_kernel(kernel: str) -> bytes | None:
     for folder in _folders():
         with suppress(OSError):
             stored = (folder / _file_name(kernel)).read_bytes()
-            checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            checksum = stored[:_CHECKSUM_BYTES]
+            code = stored[_CHECKSUM_BYTES:]
             if _is_trusted(folder) and hashlib.sha256(code).digest() == checksum:
                 return code
     return None

@@ -31,7 +31,8 @@ def opening_node(problem: Problem, engine: str) -> Node | None:
 
 def _merits(problem: Problem) -> list[Floats]:
     """Each ranks the assets by one reason to want them. The list takes the best of each in turn."""
-    term, means = problem.risk.terms[0], problem.gains[0].coefficients
+    term = problem.risk.terms[0]
+    means = problem.gains[0].coefficients
     volatility = np.sqrt(term.variances()) + 1e-12
     merits = [-volatility]
     if term.benchmark.any():

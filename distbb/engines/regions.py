@@ -13,8 +13,10 @@ def narrowed_pieces(pieces: Pieces, decisions: Decisions) -> Pieces:
     size = pieces.low.shape[1]
     if limits := [(asset, low, high) for asset, low, high in decisions.intervals if asset < size]:
         assets, lows, highs = map(list, zip(*limits, strict=True))
-        least, most = np.full(size, -np.inf), np.full(size, np.inf)
-        least[assets], most[assets] = lows, highs
+        least = np.full(size, -np.inf)
+        most = np.full(size, np.inf)
+        least[assets] = lows
+        most[assets] = highs
         pieces = pieces.within(least, most)
     return replace(pieces, side=pieces.side & decisions.sides)
 

@@ -18,7 +18,8 @@ def violations(problem: Problem, x: Floats, tolerance: float = TOLERANCE) -> lis
         row.name for row in problem.rows if not row.low - tolerance <= row.total.value(x) <= row.high + tolerance
     ]
     broken += [cost.name for cost in problem.costs if not np.isfinite(cost.total.value(x))]
-    gain, slack = net_return(problem, x), tolerance * problem.return_scale
+    gain = net_return(problem, x)
+    slack = tolerance * problem.return_scale
     broken += [limit.name for limit in problem.return_limits if not limit.low - slack <= gain <= limit.high + slack]
     if isinstance(problem.objective, Ratio) and gain <= problem.objective.hurdle:
         broken.append("risk_free_rate")

@@ -61,7 +61,8 @@ def _classifications(problem: Problem) -> list[list[AssetClass]]:
 
 def _weights_by_count(problem: Problem, group: AssetClass) -> tuple[Floats, Floats]:
     """The least and the greatest weight of the class at each count; inf and -inf at a count that cannot be."""
-    members, longest = group.members & (problem.long.cap > 0), min(problem.count_range[1], _MOST_COUNTED + 1)
+    members = group.members & (problem.long.cap > 0)
+    longest = min(problem.count_range[1], _MOST_COUNTED + 1)
     least = np.cumsum(np.append(0.0, np.sort(problem.long.floor[members])[:longest]))
     most = np.cumsum(np.append(0.0, np.sort(problem.long.cap[members])[::-1][:longest]))
     least, most, counts = np.maximum(least, group.low), np.minimum(most, group.high), np.arange(len(least))
@@ -75,14 +76,17 @@ def _applies(problem: Problem) -> bool:
 
 def conflicts(problem: Problem) -> Iterator[str]:
     """Add the classes up, one at a time, keeping the least and the greatest weight at each total count."""
-    (fewest, most_held), (low, high) = problem.count_range, problem.net_range
+    (fewest, most_held) = problem.count_range
+    (low, high) = problem.net_range
     for classes in _classifications(problem) if _applies(problem) else ():
         rest = AssetClass(~np.sum([group.members for group in classes], axis=0, dtype=bool))
-        least, most = np.full(most_held + 1, inf), np.full(most_held + 1, -inf)
+        least = np.full(most_held + 1, inf)
+        most = np.full(most_held + 1, -inf)
         least[0] = most[0] = 0.0
         for group in (*classes, rest):
             own_least, own_most = _weights_by_count(problem, group)
-            least, most = -_best_sums(-least, -own_least), _best_sums(most, own_most)
+            least = -_best_sums(-least, -own_least)
+            most = _best_sums(most, own_most)
         if not ((least <= high + _SLACK) & (most >= low - _SLACK) & (least < inf))[fewest:].any():
             yield (
                 f"No numbers of positions in {listing([group.name for group in classes])} meet their limits, the "
@@ -124,13 +128,15 @@ def _implied_sizes(problem: Problem, classes: list[AssetClass]) -> Iterator[Doma
 
 def _implied_rows(problem: Problem, classes: list[AssetClass]) -> Iterator[Row]:
     """Rows cost time, so each kind is added only where the count is scarce enough for it to bind."""
-    most_held, largest = problem.count_range[1], float(problem.long.cap.max())
+    most_held = problem.count_range[1]
+    largest = float(problem.long.cap.max())
     reaches = [_weights_by_count(problem, group)[1] for group in classes]
     counts = [np.flatnonzero(reach > -inf) for reach in reaches]
     if not all(map(len, counts)):
         return
     needed = problem.net_range[0] / largest if largest else 0.0
-    owes_many, has_few = 2 * sum(own[0] for own in counts) > most_held, sum(own[-1] for own in counts) < 1.5 * needed
+    owes_many = 2 * sum(own[0] for own in counts) > most_held
+    has_few = sum(own[-1] for own in counts) < 1.5 * needed
     for group, own in zip(classes, counts, strict=True):
         least = own[0] if owes_many and own[0] > group.least else 0
         most = own[-1] if has_few and own[-1] < min(group.most, group.members.sum(), most_held) else inf

@@ -13,7 +13,8 @@ from distbb.problem.key import Key, declared
 from distbb.problem.values import checked_number, checked_text, checked_value
 
 ENGINES = ("auto", "compiled", "semidefinite", "highs")
-TREE_METHODS, FIRST_ORDER_METHODS = ("bb-dca", "bb"), ("mirror-descent", "projected-gradient")
+TREE_METHODS = ("bb-dca", "bb")
+FIRST_ORDER_METHODS = ("mirror-descent", "projected-gradient")
 TECHNIQUES = ("perspective", "tuning", "fixing", "enumeration", "semidefinite", "swap")
 
 

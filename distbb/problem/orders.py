@@ -26,7 +26,8 @@ class Order(TypedDict):
 def portfolio_orders(problem: Problem, x: Floats, kept: float = 1.0) -> Iterator[Order]:
     """The sales, then the purchases, each by falling size. x divides the share `kept` of the capital."""
     trades = kept * x - problem.holdings
-    capital, prices = problem.stated["capital"], problem.stated.numbers.get("price")
+    capital = problem.stated["capital"]
+    prices = problem.stated.numbers.get("price")
     for asset in np.lexsort((-np.abs(trades), trades > 0)).tolist():
         if abs(trade := float(trades[asset])) <= NO_TRADE:
             continue

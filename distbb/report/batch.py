@@ -107,7 +107,8 @@ def clear_tables(out: Path) -> None:
 
 
 def save_tables(out: Path, batch: Batch) -> None:
-    results, columns = batch.results.items(), tuple(Order.__annotations__)
+    results = batch.results.items()
+    columns = tuple(Order.__annotations__)
     weights = ((name, *position) for name, result in results for position in result.weights.items())
     write_csv(out / BATCH_WEIGHTS, ("problem", "asset", "weight"), weights)
     orders = ((name, *map(order.get, columns)) for name, result in results for order in result.orders)

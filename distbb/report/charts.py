@@ -7,11 +7,21 @@ from typing import Literal, NamedTuple
 from distbb.common.text import percent
 from distbb.report.markup import Markup, tag
 
-BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#2166ac", "#e08214", "#1b9e77", "#c0392b", "#7b52ab", "#8794a1"
+BLUE = "#2166ac"
+ORANGE = "#e08214"
+GREEN = "#1b9e77"
+RED = "#c0392b"
+PURPLE = "#7b52ab"
+GREY = "#8794a1"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, GREY)
-_INK, _GRID = "#45515e", "#e6eaee"
-_WIDTH, _HEIGHT = 600, 340
-_LEFT, _RIGHT, _TOP, _BOTTOM = 92, _WIDTH - 18, 32, _HEIGHT - 44
+_INK = "#45515e"
+_GRID = "#e6eaee"
+_WIDTH = 600
+_HEIGHT = 340
+_LEFT = 92
+_RIGHT = _WIDTH - 18
+_TOP = 32
+_BOTTOM = _HEIGHT - 44
 
 Style = Literal["line", "dashed", "steps", "dots", "rings", "line-dots"]
 
@@ -31,7 +41,8 @@ class _Axis:
     def __init__(self, values: Sequence[float], start: float, end: float, base: int | None = None) -> None:
         """With a `base` it is logarithmic."""
         self._transform = math.log2 if base else float
-        self._start, self._end = start, end
+        self._start = start
+        self._end = end
         self.ticks = _power_ticks(min(values), max(values), base) if base else _round_ticks(min(values), max(values))
         self._low, self._high = self._transform(self.ticks[0]), self._transform(self.ticks[-1])
         if all(isinstance(value, int) for value in values):
@@ -45,7 +56,8 @@ class _Axis:
 def _round_ticks(low: float, high: float) -> list[float]:
     if high - low <= 1e-5 * abs(high):
         margin = 0.01 * abs(high) or 1.0
-        low, high = low - margin, high + margin
+        low = low - margin
+        high = high + margin
     power = 10.0 ** math.floor(math.log10((high - low) / 6))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 6 >= high - low)
     return [step * count for count in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
@@ -132,7 +144,8 @@ def timeline(lanes: dict[str, list[tuple[float, float]]], end: float, x_label: s
 
 def heat_map(rows: dict[str, list[float]], columns: Sequence[str], x_label: str) -> Markup:
     """A shaded cell for each share that is not zero."""
-    width, pitch = (_RIGHT - _LEFT) / len(columns), (_BOTTOM - 4) / max(len(rows), 12)
+    width = (_RIGHT - _LEFT) / len(columns)
+    pitch = (_BOTTOM - 4) / max(len(rows), 12)
     largest = max((abs(share) for row in rows.values() for share in row), default=1.0)
     parts = []
     for index, (name, row) in enumerate(rows.items()):
@@ -152,7 +165,8 @@ def heat_map(rows: dict[str, list[float]], columns: Sequence[str], x_label: str)
 
 def bars(shares: Sequence[float], colour: str) -> list[Markup]:
     """A table cell for each share, on one scale, with negative shares in red to the left of zero."""
-    low, high = min([0.0, *shares]), max([0.0, *shares])
+    low = min([0.0, *shares])
+    high = max([0.0, *shares])
     scale = 100 / ((high - low) or 1.0)
 
     def cell(share: float) -> Markup:

@@ -19,9 +19,16 @@ from distbb.problem.result import FORMAT_VERSION
 if TYPE_CHECKING:
     from distbb.problem import Problem
 
-RESULT, WEIGHTS, PORTFOLIO, REPORT = "result.json", "weights.csv", "portfolio.json", "report.html"
-ORDERS, TRACE, CHECKPOINT = "orders.csv", "trace.parquet", "checkpoint.arrow"
-FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS = "frontier.json", "frontier.csv", "frontier-weights.csv"
+RESULT = "result.json"
+WEIGHTS = "weights.csv"
+PORTFOLIO = "portfolio.json"
+REPORT = "report.html"
+ORDERS = "orders.csv"
+TRACE = "trace.parquet"
+CHECKPOINT = "checkpoint.arrow"
+FRONTIER_JSON = "frontier.json"
+FRONTIER_CSV = "frontier.csv"
+FRONTIER_WEIGHTS = "frontier-weights.csv"
 BATCH_FILES = BATCH_LOG, BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS = (
     "results.jsonl",
     "results.csv",
@@ -50,7 +57,8 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
 
 def claim_folder(out: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Make the folder ready for a new run. Files that distbb does not write, and the run's `inputs`, are never lost."""
-    earlier, needed = check_folder(out, overwrite), {path.resolve() for path in inputs}
+    earlier = check_folder(out, overwrite)
+    needed = {path.resolve() for path in inputs}
     if clash := [path for path in earlier if path.resolve() in needed]:
         raise InputError(f"out: this run reads {clash[0]}, so it will not overwrite it; name another folder")
     with sole_use(out):

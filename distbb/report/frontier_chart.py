@@ -12,7 +12,8 @@ from distbb.report.units import Units
 
 def frontier_chart(sweep: str, solved: Sequence[FrontierPoint], free: Sequence[FrontierPoint], risk: str) -> Markup:
     """Points are never joined: between two of them the constrained frontier may have a hole."""
-    by_count, units = sweep == "max_assets", Units.of(solved, risk)
+    by_count = sweep == "max_assets"
+    units = Units.of(solved, risk)
     scale = 100 if units.periods else 1
 
     def series(label: str, points: Sequence[FrontierPoint], field: str, style: charts.Style, colour: str) -> Series:

@@ -25,10 +25,12 @@ def frontier_verdict(frontier: Frontier) -> str:
 
 
 def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
-    by_count, units = frontier.sweep == "max_assets", Units.of(frontier.points, frontier.risk_measure)
+    by_count = frontier.sweep == "max_assets"
+    units = Units.of(frontier.points, frontier.risk_measure)
     figures = [units.return_title, units.risk_title] if units.periods or not by_count else []
     figures += ["Objective", "Change"] if by_count else []
-    headers, rows = [_LEVELS[frontier.sweep], *figures, "Unconstrained", "Assets", "Gap", "Status"], []
+    headers = [_LEVELS[frontier.sweep], *figures, "Unconstrained", "Assets", "Gap", "Status"]
+    rows = []
     for before, point, free in zip((None, *frontier.points), frontier.points, frontier.unconstrained, strict=False):
         level = number(point.level) if by_count else units.text(units.gain(point.level))
         unconstrained = (

@@ -18,7 +18,9 @@ def render(run: Path) -> str:
         is_unfinished = (run / folder.CHECKPOINT).is_file()
         fix = "finish it with `distbb resume`" if is_unfinished else "name the folder that --out made"
         raise InputError(f"{run} holds no {folder.RESULT} or {folder.FRONTIER_JSON}: {fix}")
-    result, portfolio, trace = folder.read_result(run), _read_portfolio(run), _read_trace(run)
+    result = folder.read_result(run)
+    portfolio = _read_portfolio(run)
+    trace = _read_trace(run)
     try:
         return run_page(result, portfolio, trace)
     except (KeyError, TypeError, AttributeError) as error:

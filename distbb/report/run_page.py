@@ -99,7 +99,8 @@ def _trades(result: Result, portfolio: dict[str, Any] | None) -> Markup | None:
         return section("Orders", note, table(*summary.orders_table(result)))
     if portfolio is None:
         return None
-    before, after = portfolio["holdings"], result.weights
+    before = portfolio["holdings"]
+    after = result.weights
     changes = {name: after.get(name, 0.0) - before.get(name, 0.0) for name in {**before, **after}}
     trades = summary.largest_first({name: size for name, size in changes.items() if abs(size) > SMALLEST_TRADE})
     sizes = [size for _, size in trades]

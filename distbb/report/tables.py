@@ -12,7 +12,8 @@ from distbb.report.markup import table, tag
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_TEXT, _NUMBER = "string", "float64"
+_TEXT = "string"
+_NUMBER = "float64"
 _COLUMNS = {
     "weights": {"asset": _TEXT, "weight": _NUMBER},
     "orders": {"asset": _TEXT, "side": _TEXT}

@@ -41,9 +41,13 @@ class Driver:
         is_stopped: Callable[[], bool] = lambda: False,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        self._problem, self._options = coordinator.incumbent.problem, options
-        self._coordinator, self._monitor, self._fleet = coordinator, monitor, fleet
-        self._is_stopped, self._clock = is_stopped, clock
+        self._problem = coordinator.incumbent.problem
+        self._options = options
+        self._coordinator = coordinator
+        self._monitor = monitor
+        self._fleet = fleet
+        self._is_stopped = is_stopped
+        self._clock = clock
         self._staffing = Staffing(options)
         self._time_limit = math.inf if options.time_limit is None else options.time_limit
         self._local: SubtreeWorker | None = None
@@ -79,7 +83,8 @@ class Driver:
     def _review(self, options: SearchOptions | None) -> None:
         self._next_review = self._now() + REVIEW_SECONDS
         if options is not None:
-            self._options, self._local = options, None
+            self._options = options
+            self._local = None
             self._coordinator.start_over()
             if self._has_hired:
                 self._hire()
@@ -87,7 +92,8 @@ class Driver:
             self._fleet.want(useful_cores(self._coordinator.open_nodes, self._monitor.busy_seconds))
 
     def _hire(self) -> None:
-        self._has_hired, self._published = True, 0
+        self._has_hired = True
+        self._published = 0
         self._fleet.hire(partial(remote_worker, self._problem, self._options), self._staffing.workers)
 
     def _now(self) -> float:
@@ -156,7 +162,8 @@ class Driver:
                 self._lose(worker, "it stopped answering")
 
     def _spread_news(self, now: float) -> None:
-        news, roster = self._coordinator.news, self._coordinator.roster
+        news = self._coordinator.news
+        roster = self._coordinator.roster
         if news.version > self._published:
             self._published = news.version
             self._fleet.publish(news)
@@ -165,7 +172,8 @@ class Driver:
             busy = [worker for worker in roster.seats if worker not in roster.idle]
             self._fleet.interrupt(busy)
             # Each worker costs a call, so a stream of incumbents must not take all of the driver's time.
-            self._broadcast_cutoff, self._next_broadcast = incumbent.cutoff, now + 4 * CALL_SECONDS * len(busy)
+            self._broadcast_cutoff = incumbent.cutoff
+            self._next_broadcast = now + 4 * CALL_SECONDS * len(busy)
 
     def _receive(self, seconds: float) -> None:
         for event in self._fleet.poll(seconds):

@@ -16,7 +16,8 @@ from distbb.search.coordinator import MOST_STRIKES
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-POLL_SECONDS, REVIEW_SECONDS = 0.2, 1.0
+POLL_SECONDS = 0.2
+REVIEW_SECONDS = 1.0
 
 
 def map_tasks(
@@ -64,8 +65,12 @@ class _Fanout(Generic[Task, Answer]):
         announce: Callable[[str], None],
         on_crash: Callable[[Task, ClusterError], Answer] | None,
     ) -> None:
-        self._on_crash, self._drawn = on_crash, 0
-        self._function, self._staffing, self._fleet, self._announce = function, staffing, fleet, announce
+        self._on_crash = on_crash
+        self._drawn = 0
+        self._function = function
+        self._staffing = staffing
+        self._fleet = fleet
+        self._announce = announce
         self._fresh = enumerate(tasks)
         self._returned: list[tuple[int, Task]] = []
         self._idle: list[int] = []
@@ -77,7 +82,8 @@ class _Fanout(Generic[Task, Answer]):
         while (task := self._draw()) is not None or self._busy:
             if task is not None and self._staffing.should_hire(time.perf_counter() - started):
                 self._fleet.hire(partial(_TaskWorker, self._function), self._staffing.workers)
-            wait, self._drawn = 0.0, max(self._drawn, task[0] if task else 0)
+            wait = 0.0
+            self._drawn = max(self._drawn, task[0] if task else 0)
             if time.perf_counter() > next_review:
                 next_review = time.perf_counter() + REVIEW_SECONDS
                 self._fleet.want(max(count - self._drawn, 0) + len(self._busy))

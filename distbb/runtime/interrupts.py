@@ -22,7 +22,8 @@ def stop_requests() -> Iterator[threading.Event]:
 
     Only the main thread gets signals.
     """
-    handler, previous = _StopHandler(), {}
+    handler = _StopHandler()
+    previous = {}
     if threading.current_thread() is threading.main_thread():
         current = signal.getsignal(signal.SIGINT)
         if isinstance(current, _StopHandler):

@@ -26,7 +26,9 @@ class Monitor:
         progress: ShowProgress | None = None,
         announce: Announce | None = None,
     ) -> None:
-        self._coordinator, self._begun, self._options = coordinator, begun, begun.options
+        self._coordinator = coordinator
+        self._begun = begun
+        self._options = begun.options
         self._show = progress
         self.announce: Announce = announce or (lambda text: None)
         self.warnings: list[str] = []
@@ -88,7 +90,8 @@ class Monitor:
 
     def _progress(self, seconds: float, workers: int) -> Progress:
         search = self._coordinator
-        bound, incumbent = search.bound, search.incumbent
+        bound = search.bound
+        incumbent = search.incumbent
         return Progress(
             self._earlier + seconds,
             finite(self._sense * incumbent.loss),

@@ -77,7 +77,8 @@ def _search(
     announce: Announce | None = None,
     fleet: Fleet | None = None,
 ) -> Result:
-    started, options = time.perf_counter(), begun.options
+    started = time.perf_counter()
+    options = begun.options
     coordinator = make_coordinator(begun)
     monitor = Monitor(coordinator, begun, progress, announce)
     with ExitStack() as stack:
@@ -111,7 +112,8 @@ class _EngineLoader:
     """HiGHS searches while the kernel is compiled, unless that would waste a tree that the kernel has begun."""
 
     def __init__(self, begun: Checkpoint, monitor: Monitor) -> None:
-        self._begun, self._monitor = begun, monitor
+        self._begun = begun
+        self._monitor = monitor
         self._load(waits=[bundle.data for bundle in begun.state.open] != [SearchState().open[0].data])
 
     def better_engine(self) -> SearchOptions | None:
@@ -144,13 +146,16 @@ def _rescue(checkpoint: Checkpoint) -> str:
 
 def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, warnings: list[str]) -> Result:
     """The status follows from the bound alone, however the search ended."""
-    bound, message = coordinator.bound, ""
+    bound = coordinator.bound
+    message = ""
     if coordinator.is_proved:
         status = Status.OPTIMAL
     elif bound == math.inf:
-        status, message = Status.INFEASIBLE, _ruled_out(begun.problem)
+        status = Status.INFEASIBLE
+        message = _ruled_out(begun.problem)
     elif limit is None:
-        status, warnings = Status.LOCAL, [*warnings, UNSOLVED]
+        status = Status.LOCAL
+        warnings = [*warnings, UNSOLVED]
     else:
         status = limit
 

@@ -50,7 +50,8 @@ class Staffing:
         self.workers = None if options.workers == "auto" else options.workers
         self.needs_ray = self.workers != 0 and (self.workers is not None or options.address is not None)
         self._time_limit = math.inf if options.time_limit is None else options.time_limit
-        self._may_hire, self._is_local = self.workers != 0, options.address is None
+        self._may_hire = self.workers != 0
+        self._is_local = options.address is None
 
     def should_hire(self, seconds: float) -> bool:
         """True once, when the time has come to start Ray."""

@@ -39,7 +39,8 @@ def _read(data: bytes) -> Iterator[Node]:
 def bundle_up(nodes: Sequence[Node], paused: Collection[bytes] = ()) -> list[Bundle]:
     """Paused nodes, then bundles by rising bound. The best nodes have the largest subtrees, so they travel alone."""
     bundles = [pack([node])._replace(is_paused=True) for node in nodes if node.code in paused]
-    ordered, start = sorted(node for node in nodes if node.code not in paused), 0
+    ordered = sorted(node for node in nodes if node.code not in paused)
+    start = 0
     while start < len(ordered):
         end = start + min(max(1, start // GROWTH), MOST_NODES)
         bundles.append(pack(ordered[start:end]))

@@ -41,7 +41,8 @@ class Coordinator:
         self.news = News(1, incumbent.best, state.tuning)
         self._last_node = None if node_limit is None else state.nodes + node_limit
         self._bound = state.bound
-        self._pool, self._pool_bytes = Pool(pool_bytes), pool_bytes
+        self._pool = Pool(pool_bytes)
+        self._pool_bytes = pool_bytes
         self._loans: dict[int, Loan] = {}
         self._overdue: list[int] = []  # loans that want a second worker
         self._suspects: list[Bundle] = []  # lent one at a time, so that the blame for a crash is clear
@@ -94,10 +95,16 @@ class Coordinator:
 
     def start_over(self) -> None:
         """From the root, where a new engine must tune itself. The portfolio and the bound stay; the workers go."""
-        self._bound, self.closed_bound, self.roster = self.bound, math.inf, Roster()
+        self._bound = self.bound
+        self.closed_bound = math.inf
+        self.roster = Roster()
         self.news = News(self.news.version + 1, self.incumbent.best, b"")
-        self._pool, self._pace = Pool(self._pool_bytes), Pace()
-        self._loans, self._overdue, self._suspects, self._paused = {}, [], [], {}
+        self._pool = Pool(self._pool_bytes)
+        self._pace = Pace()
+        self._loans = {}
+        self._overdue = []
+        self._suspects = []
+        self._paused = {}
         self._keep(SearchState().open)
 
     def join(self, worker: int) -> None:
@@ -131,7 +138,8 @@ class Coordinator:
         accepted = [found for found in reply.found if self.incumbent.offer(found.weights, found.source)]
         if accepted:
             self.closed_bound = min(self.closed_bound, self._pool.prune(self.incumbent.cutoff))
-        loan, tuning = self._loans.pop(reply.number, None), self.news.tuning
+        loan = self._loans.pop(reply.number, None)
+        tuning = self.news.tuning
         if loan is not None:
             self._keep(bundle for bundle in reply.open if not bundle.is_paused)
             if paused := [bundle for bundle in reply.open if bundle.is_paused]:
@@ -165,7 +173,8 @@ class Coordinator:
             loan = self._loans[number]
             if crash is not None and place == 0:
                 loan = loan._replace(bundles=[bundle._replace(strikes=bundle.strikes + 1) for bundle in loan.bundles])
-                self._loans[number], most_strikes = loan, loan.bundles[0].strikes
+                self._loans[number] = loan
+                most_strikes = loan.bundles[0].strikes
             if not self.roster.is_held(number):
                 self._keep(self._loans.pop(number).bundles)
             elif number not in self._overdue:
@@ -177,7 +186,8 @@ class Coordinator:
         """When workers go hungry, call in the oldest loans: having lasted, they are the likeliest to hold more."""
         if self._pool or not (hungry := self._hungry(now)):
             return []
-        wanted, due = -(-hungry // FED_BY_A_RECALL), []
+        wanted = -(-hungry // FED_BY_A_RECALL)
+        due = []
         for worker, seat in self.roster.seats.items():
             loan = self._loans.get(seat.numbers[0]) if seat.numbers else None
             if loan is not None and seat.is_recalled:
@@ -242,10 +252,12 @@ class Coordinator:
         """One of the `waiting` bundles by itself, or else some from the pool."""
         if not (waiting or self._pool) or time_left <= 0 or (max_nodes := self._node_allowance()) <= 0:
             return None
-        pooled, is_alone = len(self._pool), bool(waiting) or self._pool.is_nearly_full
+        pooled = len(self._pool)
+        is_alone = bool(waiting) or self._pool.is_nearly_full
         first = waiting.pop() if waiting else self._pool.pop()
         gap = self.incumbent.cutoff - first.bound
-        hungry, busy = self._hungry(now), len(self.roster) - len(self.roster.idle)
+        hungry = self._hungry(now)
+        busy = len(self.roster) - len(self.roster.idle)
         terms = self._pace.terms(busy + hungry, hungry, pooled, gap, now)
         # A worker starts on the best of its bundles, so a search that is to go depth-first lends them singly.
         bundles = [first, *(self._pool.pop() for _ in range(0 if is_alone else terms.bundles - 1))]

@@ -14,13 +14,21 @@ from distbb.search.incumbent import Incumbent, Portfolio
 from distbb.search.node import Node
 
 SLICE_SECONDS = 0.02  # between looks at the clock, new incumbents and stop requests
-OPENING_SECONDS, OPENING_NODES = 0.05, 200
+OPENING_SECONDS = 0.05
+OPENING_NODES = 200
 LOCAL_SECONDS = 0.5  # the longest single local search
 # Local search gets a share of the time that rises when it succeeds and falls when it fails.
-FULL_SHARE, FLOOR_SHARE, SHARE_RISE, SHARE_FALL = 0.2, 0.01, 2.0, 0.5
+FULL_SHARE = 0.2
+FLOOR_SHARE = 0.01
+SHARE_RISE = 2.0
+SHARE_FALL = 0.5
 # A search that is still far from its proof after a second is a long one. Its first seconds go to the portfolio,
 # unless the assets are so few that the tree will soon find it.
-LONG_SEARCH, EARLY_SECONDS, WIDE_GAP, EARLY_SHARE, FEW_ASSETS = 1.0, 10.0, 0.02, 0.5, 120
+LONG_SEARCH = 1.0
+EARLY_SECONDS = 10.0
+WIDE_GAP = 0.02
+EARLY_SHARE = 0.5
+FEW_ASSETS = 120
 
 
 class Expansion(NamedTuple):
@@ -60,15 +68,20 @@ class Explorer:
     ) -> Expansion:
         """Solve at least one node. `between_slices` may trade incumbents, and returns False to stop early."""
         deadline = time.perf_counter() + seconds
-        pool, closed_bound, solved = sorted(nodes), np.inf, 0
+        pool = sorted(nodes)
+        closed_bound = np.inf
+        solved = 0
         found: list[Portfolio] = []
         tally: Counter[str] = Counter()
         tuning = self.engine.tuning
         while pool and pool[0].bound < self.incumbent.cutoff:
             was_paused = set(self.paused)
-            node, started, before = self._take_next(pool), time.perf_counter(), self.incumbent.best
+            node = self._take_next(pool)
+            started = time.perf_counter()
+            before = self.incumbent.best
             dive = self._advance(node, node.code in was_paused, deadline - started, max_nodes - solved)
-            closed_bound, solved = min(closed_bound, dive.closed_bound), solved + dive.nodes
+            closed_bound = min(closed_bound, dive.closed_bound)
+            solved = solved + dive.nodes
             if dive.is_paused:
                 self.paused.append(dive.open[0].code)
             if dive.solver:
@@ -93,7 +106,8 @@ class Explorer:
 
     def _advance(self, node: Node, was_paused: bool, seconds: float, max_nodes: int) -> Dive:
         """A dive, or a step that leaves the node as it is and may give local search a point to start from."""
-        point, self._put_off = self._put_off, None
+        point = self._put_off
+        self._put_off = None
         if point is not None:
             return Dive([node], np.inf, 0, point, was_paused)
         if not node.code and self._opening is not None:
@@ -102,12 +116,14 @@ class Explorer:
                 point, self._opened = None, point
             return Dive([node], np.inf, 0, point, is_paused=True)
         dive = self.engine.dive(node, self.incumbent, min(SLICE_SECONDS, seconds), max_nodes)
-        point, self._opened = self._opened, None
+        point = self._opened
+        self._opened = None
         return dive._replace(point=point) if dive.is_paused and point is not None else dive
 
     def open_up(self) -> Floats | None:
         """A short dive in the opening, of which only the portfolios and the relaxed weights count."""
-        opening, self._opening = self._opening, None
+        opening = self._opening
+        self._opening = None
         if opening is None or self.incumbent.best is not None:
             return None
         return self.engine.dive(opening, self.incumbent, OPENING_SECONDS, OPENING_NODES).point
@@ -131,7 +147,8 @@ class Explorer:
     def _search_locally(self, point: Floats, tally: Counter[str]) -> None:
         if self.heuristic is None:
             return
-        started, cutoff = time.perf_counter(), self.incumbent.cutoff
+        started = time.perf_counter()
+        cutoff = self.incumbent.cutoff
         self.heuristic.improve(point, self.incumbent, LOCAL_SECONDS, tally)
         self._local_credit -= time.perf_counter() - started
         change = SHARE_RISE if self.incumbent.loss < cutoff else SHARE_FALL

@@ -9,7 +9,9 @@ import numpy as np
 from distbb.problem import Bytes, Problem
 
 _HEADER = struct.Struct("<BId")  # flags, the number of intervals, and the count's price
-_COMPRESSED, _SEMIDEFINITE, _HINTED = 1, 2, 4
+_COMPRESSED = 1
+_SEMIDEFINITE = 2
+_HINTED = 4
 _LENGTH = struct.Struct("<I")
 _INTERVAL = struct.Struct("<idd")
 _COMPRESS_FROM = 256
@@ -36,7 +38,8 @@ class Decisions(NamedTuple):
     promises: bytes = b""
 
     def encode(self) -> bytes:
-        sides, is_compressed = self.sides.tobytes() + self.promises, len(self.sides) >= _COMPRESS_FROM
+        sides = self.sides.tobytes() + self.promises
+        is_compressed = len(self.sides) >= _COMPRESS_FROM
         flags = _COMPRESSED * is_compressed + _SEMIDEFINITE * self.wants_semidefinite + _HINTED * bool(self.hint)
         header = _HEADER.pack(flags, len(self.intervals), self.count_price)
         intervals = b"".join(_INTERVAL.pack(*interval) for interval in self.intervals)
@@ -50,9 +53,11 @@ def decode(problem: Problem, node: Node) -> Decisions:
         return Decisions(np.bitwise_or.reduce(problem.pieces.side, axis=0))
     flags, count, price = _HEADER.unpack_from(node.code)
     end = _HEADER.size + count * _INTERVAL.size
-    intervals, hint = tuple(_INTERVAL.iter_unpack(node.code[_HEADER.size : end])), b""
+    intervals = tuple(_INTERVAL.iter_unpack(node.code[_HEADER.size : end]))
+    hint = b""
     if flags & _HINTED:
-        start, end = end + _LENGTH.size, end + _LENGTH.size + _LENGTH.unpack_from(node.code, end)[0]
+        start = end + _LENGTH.size
+        end = end + _LENGTH.size + _LENGTH.unpack_from(node.code, end)[0]
         hint = node.code[start:end]
     sides = zlib.decompress(node.code[end:]) if flags & _COMPRESSED else node.code[end:]
     own = np.frombuffer(sides, np.uint8, problem.size).copy()

@@ -4,14 +4,17 @@ import math
 from typing import NamedTuple
 
 CALL_SECONDS = 0.001  # of the driver's time for one loan and its reply, with some to spare
-SHORTEST, USUAL, LONGEST = 0.002, 0.2, 0.5  # seconds
+SHORTEST = 0.002
+USUAL = 0.2
+LONGEST = 0.5  # seconds
 SHARE_OF_RUN = 0.02  # a long search can afford long loans
 PLENTY = 2  # bundles a worker: with fewer in the pool, workers are about to go hungry
 SPARE = 8  # long loans a worker: with less in the pool, none is queued
 GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
 ENGAGED = 2  # times the busy workers, that are planned for: more would only split the work into crumbs
-FIRST_WORKERS, FEEDING_CALLS = 64, 3  # that any search may use; loans that it takes to give one more its share
+FIRST_WORKERS = 64
+FEEDING_CALLS = 3  # that any search may use; loans that it takes to give one more its share
 SLOW_NODE = 0.001  # seconds
 # One dive leaves most of a subtree under a single node, so a loan that is to feed other workers takes several.
 FEEDING_DIVES = 6
@@ -34,10 +37,12 @@ class Pace:
         self._node_seconds = 0.0
 
     def terms(self, workers: int, idle: int, pooled: int, gap: float, elapsed: float) -> Terms:
-        work, busy = self._work_at(gap), workers - idle
+        work = self._work_at(gap)
+        busy = workers - idle
         workers = min(workers, ENGAGED * busy + 2)
         seconds = longest = max(min(max(USUAL, SHARE_OF_RUN * elapsed), LONGEST), 2 * CALL_SECONDS * workers)
-        share, is_hungry = pooled, workers > 1 and pooled < PLENTY * workers
+        share = pooled
+        is_hungry = workers > 1 and pooled < PLENTY * workers
         if workers > 1:
             affordable = max(SHORTEST, CALL_SECONDS * busy)
             stock = 0.0 if is_hungry else pooled * work / (PLENTY * workers)
@@ -64,7 +69,8 @@ class Pace:
     def learn(self, gap: float, bundles: int, seconds: float, nodes: int, is_finished: bool) -> None:
         """An unfinished loan shows only that there was more work than time."""
         self._node_seconds = seconds / max(nodes, 1)
-        old, seen = self._work_at(gap), max(seconds, 1e-5) / bundles
+        old = self._work_at(gap)
+        seen = max(seconds, 1e-5) / bundles
         new = math.sqrt(0.8 * old * seen) if is_finished else max(1.2 * old, math.sqrt(2 * old * seen))
         self._work[_grade(gap)] = min(new, LONGEST)
 

@@ -50,7 +50,10 @@ class Pool:
     def prune(self, cutoff: float) -> float:
         """Drop the bundles whose bound reaches `cutoff`, and return the least bound among them."""
         bundles = list(self)
-        self._heap, self._stack, self.bytes, self.nodes = [], [], 0, 0
+        self._heap = []
+        self._stack = []
+        self.bytes = 0
+        self.nodes = 0
         for bundle in bundles:
             if bundle.bound < cutoff:
                 self.push(bundle)

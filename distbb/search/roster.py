@@ -44,7 +44,9 @@ class Roster:
         seat = self.seats.get(worker)
         if seat is not None and number in seat.numbers:
             seat.numbers.remove(number)
-            seat.since, seat.is_late, seat.is_recalled = now, False, False
+            seat.since = now
+            seat.is_late = False
+            seat.is_recalled = False
             self._file(worker)
 
     def mark_late(self, worker: int) -> None:

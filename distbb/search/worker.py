@@ -38,12 +38,14 @@ class SubtreeWorker:
 
     def turns(self, loan: Loan) -> Iterator[Reply | None]:
         """Yields None between turns, where a simulation may run other workers, and the reply at the end."""
-        started, spent = time.perf_counter(), 0.0
+        started = time.perf_counter()
+        spent = 0.0
         self._take_up(loan)
         turn = min(max(loan.seconds / loan.dives, SHORTEST_TURN), SLICE_SECONDS)
         done = Expansion(unpack(loan.bundles), math.inf, 0, [], Counter(), b"")
         while True:
-            seconds, nodes = max(min(turn, loan.seconds - spent), 0.0), loan.max_nodes - done.nodes
+            seconds = max(min(turn, loan.seconds - spent), 0.0)
+            nodes = loan.max_nodes - done.nodes
             done = _merge(done, self._explorer.expand(done.open, seconds, nodes, self._goes_on))
             spent += time.perf_counter() - started
             is_lone = loan.dives > 1 and len(done.open) == 1 and spent < LONE_SECONDS
@@ -53,7 +55,8 @@ class SubtreeWorker:
             started = time.perf_counter()
             if not self._goes_on() and not is_lone:
                 break
-        setup_seconds, self._setup_seconds = self._setup_seconds, 0.0
+        setup_seconds = self._setup_seconds
+        self._setup_seconds = 0.0
         yield Reply(
             number=loan.number,
             open=bundle_up(done.open, self._explorer.paused),
@@ -67,10 +70,13 @@ class SubtreeWorker:
         )
 
     def _take_up(self, loan: Loan) -> None:
-        news, engine = self._news, self._explorer.engine
+        news = self._news
+        engine = self._explorer.engine
         if news.tuning not in (self._read.tuning, engine.tuning):
             engine.adopt(news.tuning)
-        self._read, self._in_hand, self._has_found = news, loan.number, False
+        self._read = news
+        self._in_hand = loan.number
+        self._has_found = False
         self._explorer.heuristic = self._heuristic if loan.searches_locally else None
         self._adopt_portfolio()
 
@@ -81,14 +87,16 @@ class SubtreeWorker:
         return not self._has_found and self._recalled != self._in_hand and self._keep_going()
 
     def _adopt_portfolio(self) -> None:
-        portfolio, incumbent = self._news.portfolio, self._explorer.incumbent
+        portfolio = self._news.portfolio
+        incumbent = self._explorer.incumbent
         if portfolio is not None and portfolio.loss < incumbent.loss:
             incumbent.best = portfolio  # the driver has checked it
         self._known_cutoff = incumbent.cutoff
 
     def _unconfirmed(self) -> list[Portfolio]:
         """We prune with our best portfolio, and the reply that reported it may have been lost."""
-        best, known = self._explorer.incumbent.best, self._news.portfolio
+        best = self._explorer.incumbent.best
+        known = self._news.portfolio
         return [best] if best is not None and (known is None or best.loss < known.loss) else []
 
 

@@ -38,7 +38,8 @@ def run(
 
     if jobs > len(usable_cores()):
         raise typer.BadParameter(f"only {len(usable_cores())} cores are free to use", param_hint="--jobs")
-    versions, hardware = _installed(solvers), describe_hardware()
+    versions = _installed(solvers)
+    hardware = describe_hardware()
     results.touch()
     done = {} if again else read_records([results])
     work = []

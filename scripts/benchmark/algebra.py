@@ -41,7 +41,8 @@ class Expression:
         return sum(factor * math.prod(values.get(name, 0.0) for name in key) for key, factor in self.terms.items())
 
 
-ZERO, ONE = Expression({}), Expression({_CONSTANT: 1.0})
+ZERO = Expression({})
+ONE = Expression({_CONSTANT: 1.0})
 
 
 def dot(factors: Iterable[float], expressions: Iterable[Expression]) -> Expression:
@@ -59,7 +60,8 @@ def total(expressions: Iterable[Expression]) -> Expression:
 
 
 def quadratic_form(matrix: Floats, variables: list[Expression]) -> Expression:
-    names, upper = [variable.name for variable in variables], np.triu(matrix) + np.triu(matrix, 1)
+    names = [variable.name for variable in variables]
+    upper = np.triu(matrix) + np.triu(matrix, 1)
     rows, columns = upper.nonzero()
     entries = zip(rows.tolist(), columns.tolist(), upper[rows, columns].tolist(), strict=True)
     return Expression({(names[i], names[j]): value for i, j, value in entries})

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from scripts.benchmark.records import Record
 
 US = "distbb"
-CPLEX, FREE = ("cplex", "cplex-cone"), ("scip", "scip-cone", "highs")
+CPLEX = ("cplex", "cplex-cone")
+FREE = ("scip", "scip-cone", "highs")
 SHORTEST = 1e-3  # seconds; a shorter time is noise, and would sway a geometric mean
 SLACK = 1e-4  # beyond the gap: a peer's tolerances can make its portfolio look this much better than the optimum
 
@@ -47,7 +48,8 @@ class Results:
 
     def beats(self, theirs: Record, ours: Record) -> bool:
         """They proved it sooner or, if neither did, ended with a better portfolio or a smaller gap."""
-        their_time, our_time = charged_time(theirs), charged_time(ours)
+        their_time = charged_time(theirs)
+        our_time = charged_time(ours)
         if theirs.status == "optimal":
             return ours.status != "optimal" or (their_time or 0.0) < (our_time or 0.0)
         if ours.status == "optimal" or theirs.objective is None:
@@ -68,13 +70,18 @@ class Results:
 
     def compare(self, cases: Iterable[str], solvers: Sequence[str], slower_than: float = 0.0) -> Comparison | None:
         """Us against the fastest of `solvers` on each case that takes it over `slower_than` seconds."""
-        pairs, ratios, left_out, losses = [], [], 0, []
+        pairs = []
+        ratios = []
+        left_out = 0
+        losses = []
         for case in cases:
-            ours, tried = self.get(case, US), [record for solver in solvers if (record := self.get(case, solver))]
+            ours = self.get(case, US)
+            tried = [record for solver in solvers if (record := self.get(case, solver))]
             if ours is None or all(record.status == "not-applicable" for record in tried):
                 continue
             theirs = self.fastest(case, solvers)
-            our_time, their_time = charged_time(ours), theirs and charged_time(theirs)
+            our_time = charged_time(ours)
+            their_time = theirs and charged_time(theirs)
             if their_time and their_time <= slower_than and not (theirs and theirs.ran_out):
                 continue
             if any(self.beats(record, ours) for record in tried):

@@ -39,7 +39,8 @@ class Formulation:
 
     def objective_from(self, value: float) -> float:
         """A value of the model's objective in the user's units and sense."""
-        p, value = self.problem, value / OBJECTIVE_SCALE
+        p = self.problem
+        value = value / OBJECTIVE_SCALE
         if self._is_ratio:
             return p.loss_scale / math.sqrt(value) if value > 0 else math.inf
         return p.sense * p.loss_scale * value
@@ -50,7 +51,9 @@ class Formulation:
 
     def _net_returns(self) -> list[Expression]:
         """One for each mean and benchmark, in units of the largest mean. The worst counts."""
-        p, x, unit = self.problem, self.positions.weights, self.positions.unit
+        p = self.problem
+        x = self.positions.weights
+        unit = self.positions.unit
         if p.objective == "min-risk" and p.min_return is None and p.target_return is None:
             return []
         shared = (p.risk_free_rate or 0.0) * (unit - total(x)) - self.positions.costs
@@ -58,7 +61,8 @@ class Formulation:
         return [(1 / p.return_scale) * (gain + shared) for gain in gains]
 
     def _limit_return(self, gains: list[Expression]) -> None:
-        p, unit = self.problem, (1 / self.problem.return_scale) * self.positions.unit
+        p = self.problem
+        unit = (1 / self.problem.return_scale) * self.positions.unit
         if p.target_return is not None:
             if len(gains) > 1 or p.has_proportional_costs or p.step_costs:
                 raise CannotStateError("an exact return with costs or several means")

@@ -40,16 +40,21 @@ def _exposures(stated: Statement, limit: dict[str, Any]) -> Iterator[Exposure]:
         columns = [1.0 * (cells == value) for value in limit.get("only", sorted(set(cells)))]
     for column in columns:
         for level in {float(column @ view.benchmark) * limit.get("active", False) for view in stated.markets}:
-            low, high = level + limit.get("min", -math.inf), level + limit.get("max", math.inf)
+            low = level + limit.get("min", -math.inf)
+            high = level + limit.get("max", math.inf)
             yield Exposure(column, low, high, limit.get("min_assets", 0), limit.get("max_assets"))
 
 
 class Mandate:
     def __init__(self, problem: Problem) -> None:
         stated = problem.stated
-        self._values, self.markets, self.probabilities = stated.values, stated.markets, stated.probabilities
-        self.size, self.sense = len(stated.names), 1 if self.objective == "min-risk" else -1
-        self.risk_scale, self.return_scale = problem.risk.scale, problem.return_scale
+        self._values = stated.values
+        self.markets = stated.markets
+        self.probabilities = stated.probabilities
+        self.size = len(stated.names)
+        self.sense = 1 if self.objective == "min-risk" else -1
+        self.risk_scale = problem.risk.scale
+        self.return_scale = problem.return_scale
         self.loss_scale = problem.loss_scale
         self.min_assets = stated["assets"] or stated["min_assets"] or 0
         self.max_assets = min(stated["assets"] or stated["max_assets"] or self.size, self.size)
@@ -82,7 +87,8 @@ class Mandate:
         """The mandate whose own risk and max_risk are those of this entry."""
         other = Mandate.__new__(Mandate)
         vars(other).update(vars(self), risk=limit["risk"], confidence=limit.get("confidence", 0.95))
-        other.markets, other.max_risk = markets or self.markets, limit["max"]
+        other.markets = markets or self.markets
+        other.max_risk = limit["max"]
         values = self._values | {"risk": other.risk, "confidence": other.confidence}
         other.risk_scale = measured_risk(replace(problem.stated, markets=other.markets, values=values)).scale
         return other

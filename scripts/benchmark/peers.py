@@ -42,7 +42,8 @@ def solve_with_highs(order: Order) -> Answer:
         highs.setOptionValue(name, value)
     highs.readModel(order.path)
     seconds = order.timed(highs.run)
-    info, words = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus())
+    info = highs.getInfo()
+    words = highs.modelStatusToString(highs.getModelStatus())
     status = {"Optimal": "optimal", "Time limit reached": "time-limit", "Infeasible": "infeasible"}.get(words, words)
     has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
     values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True)) if has_point else None
@@ -67,7 +68,8 @@ def solve_with_scip(order: Order) -> Answer:
 
 _CPLEX_STATUS = {1: "optimal", 101: "optimal", 102: "optimal", 3: "infeasible", 103: "infeasible"}
 _CPLEX_STATUS |= {11: "time-limit", 107: "time-limit", 108: "time-limit"}
-_CPLEX_SIZE_LIMIT, _CPLEX_NOT_CONVEX = 1016, (1239, 1617, 5002)
+_CPLEX_SIZE_LIMIT = 1016
+_CPLEX_NOT_CONVEX = (1239, 1617, 5002)
 
 
 def solve_with_cplex(order: Order) -> Answer:

@@ -30,7 +30,8 @@ class Positions:
     """Every constant is a multiple of `unit`. That is 1, but a variable where a ratio is maximised."""
 
     def __init__(self, problem: Mandate, model: Model) -> None:
-        self.problem, self.model = problem, model
+        self.problem = problem
+        self.model = model
         self._is_scaled = problem.objective == "max-sharpe"
         self.unit = model.variable(0, LARGEST_SHARPE_SCALE) if self._is_scaled else ONE
         self.has_flags = _needs_flags(problem)
@@ -49,7 +50,8 @@ class Positions:
         invested = np.abs(x).sum() if self.problem.budget == "gross" else x.sum()
         if self.problem.budget_range == (1, 1) and abs(invested - 1) < 100 * DUST and not self.problem.holdings.any():
             x /= invested
-        step, holdings = self.problem.lot_step, self.problem.holdings
+        step = self.problem.lot_step
+        holdings = self.problem.holdings
         x = np.where((step > 0) & (x != 0), holdings + step * np.round((x - holdings) / (step + (step == 0))), x)
         return np.where((np.abs(x - self.problem.holdings) < DUST) & (x != 0), self.problem.holdings, x)
 
@@ -68,7 +70,8 @@ class Positions:
         return proportional + fees
 
     def _weight(self, i: int) -> Expression:
-        p, model = self.problem, self.model
+        p = self.problem
+        model = self.model
         long = self._side(p.min_weight[i], p.max_weight[i])
         if not p.max_short[i]:
             self.sides.append([long])
@@ -80,8 +83,10 @@ class Positions:
         return model.named(long.size - short.size)
 
     def _side(self, low: float, high: float) -> Side:
-        model, most = self.model, LARGEST_SHARPE_SCALE if self._is_scaled else 1.0
-        size, flag = model.variable(0, most * high), model.binary() if self.has_flags else ONE
+        model = self.model
+        most = LARGEST_SHARPE_SCALE if self._is_scaled else 1.0
+        size = model.variable(0, most * high)
+        flag = model.binary() if self.has_flags else ONE
         if self._is_scaled:
             model.at_most(size, high * self.unit)
         if self.has_flags:
@@ -108,7 +113,8 @@ class Positions:
             self.model.at_most(level, high * self.unit)
 
     def _add_limits(self) -> None:
-        p, model = self.problem, self.model
+        p = self.problem
+        model = self.model
         self._limit_count(range(p.size), p.min_assets, p.max_assets)
         for group in p.groups:
             self._limit_count(group.members.tolist(), group.min_assets, group.max_assets)
@@ -122,13 +128,17 @@ class Positions:
             model.at_most(total(bought + sold for bought, sold in self.trades), p.max_turnover * self.unit)
 
     def _add_limits_on_each(self) -> None:
-        p, model, large = self.problem, self.model, []
+        p = self.problem
+        model = self.model
+        large = []
         for i, weight in enumerate(self.weights):
             self._limit(weight, p.lowest[i], p.highest[i])
             if p.required[i]:
                 model.equal(total(side.flag for side in self.sides[i]), ONE)
             if p.large_position is not None:
-                is_large, counted, cap = self._flag(), model.variable(), p.max_weight[i]
+                is_large = self._flag()
+                counted = model.variable()
+                cap = p.max_weight[i]
                 model.at_most(weight, p.large_position * ONE + (cap - p.large_position) * is_large)
                 model.at_most(weight - p.large_position * (ONE - is_large), counted)
                 large.append(counted)
@@ -136,7 +146,9 @@ class Positions:
             self._limit(total(large), -np.inf, p.max_large_total)
 
     def _add_trading_rules(self) -> None:
-        p, model, flags = self.problem, self.model, []
+        p = self.problem
+        model = self.model
+        flags = []
         for i in range(p.size) if p.max_trades is not None or p.min_trade.any() else ():
             rooms = p.max_weight[i] - p.holdings[i], p.holdings[i] + p.max_short[i]
             own = [(size, self._flag(), room) for size, room in zip(self.trades[i], rooms, strict=True) if room > 0]
@@ -154,7 +166,8 @@ class Positions:
 
     def _add_lots(self, i: int) -> None:
         """A position that is closed is no whole number of lots from its holding, unless the holding is one itself."""
-        p, step = self.problem, self.problem.lot_step[i]
+        p = self.problem
+        step = self.problem.lot_step[i]
         if self._is_scaled:
             raise CannotStateError("lots under a Sharpe ratio")
         odd = p.holdings[i] - step * round(p.holdings[i] / step)
@@ -183,7 +196,8 @@ class Positions:
         held = self.problem.holdings[i]
         if not held and not self.problem.max_short[i]:
             return target, ZERO
-        bought, sold = self.model.variable(), self.model.variable()
+        bought = self.model.variable()
+        sold = self.model.variable()
         self.model.equal(target, held * self.unit + bought - sold)
         return bought, sold
 
@@ -202,7 +216,8 @@ class Positions:
 
     def _self_financed_costs(self) -> Expression:
         """Bilinear: the weights divide what is left after paying."""
-        p, model = self.problem, self.model
+        p = self.problem
+        model = self.model
         largest_trades = np.maximum(p.max_weight, p.max_short) + np.abs(p.holdings)
         paid = model.variable(0, min(1.0, float(np.maximum(p.buy_cost, p.sell_cost) @ largest_trades)))
         trades = [self._trade(i, model.named(weight - paid @ weight)) for i, weight in enumerate(self.weights)]

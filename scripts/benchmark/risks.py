@@ -24,7 +24,9 @@ def risk_pieces(positions: Positions, p: Mandate, cones: bool, squares: bool) ->
 
 def _drawdown(positions: Positions, p: Mandate, view: RelativeMarket) -> Expression:
     """Each fall is at least the one before, less the period's return."""
-    model, fall, excesses = positions.model, ZERO, []
+    model = positions.model
+    fall = ZERO
+    excesses = []
     assert view.returns is not None
     level = model.variable()
     for row in view.returns / p.risk_scale:
@@ -36,7 +38,8 @@ def _drawdown(positions: Positions, p: Mandate, view: RelativeMarket) -> Express
 
 
 def _scenario_risk(positions: Positions, p: Mandate, view: RelativeMarket) -> Expression:
-    model, returns = positions.model, view.returns
+    model = positions.model
+    returns = view.returns
     assert returns is not None
     chances = np.full(len(returns), 1 / len(returns)) if p.probabilities is None else p.probabilities
     scale = p.risk_scale**0.5 if p.risk == "semivariance" else p.risk_scale
@@ -58,7 +61,8 @@ def _scenario_risk(positions: Positions, p: Mandate, view: RelativeMarket) -> Ex
 
 def _perspective_squares(positions: Positions) -> list[Expression]:
     """For each asset, a term that is at least x² / z."""
-    model, terms = positions.model, []
+    model = positions.model
+    terms = []
     for sides in positions.sides:
         bounds = [model.variable() for _ in sides]
         for side, bound in zip(sides, bounds, strict=True):
@@ -76,7 +80,8 @@ def _variance(
     squares: bool,
 ) -> Expression:
     """x'Qx - 2 b'Qx + b'Qb, where x'Qx is split into a common part and a diagonal."""
-    x, scale = positions.weights, p.risk_scale
+    x = positions.weights
+    scale = p.risk_scale
     if view.benchmark.any() and positions.unit is not ONE:
         raise CannotStateError("a Sharpe ratio against benchmark weights")
     diagonal = (cov.specific + p.ridge) / scale
@@ -90,7 +95,8 @@ def _variance(
             lift = 3.0 if p.budget == "net" and p.budget_range == (1, 1) and positions.unit is ONE else 0.0
             found = _largest_diagonal(matrix + lift)
             if found.any():
-                matrix, diagonal = matrix + lift - np.diag(found), diagonal + found
+                matrix = matrix + lift - np.diag(found)
+                diagonal = diagonal + found
                 rest = rest + lift * (ONE - 2 * total(x))
         common = _sum_of_squares(positions, _root(matrix)) if squares else quadratic_form(matrix, x)
     if epigraphs is not None and not diagonal.any():

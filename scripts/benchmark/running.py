@@ -14,18 +14,21 @@ from scripts.benchmark.records import Record
 from scripts.benchmark.solvers import run
 
 SETUP_SECONDS = 120.0  # to load the case and build the model
-GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1
+GRACE_SECONDS = 1.0
+GRACE_SHARE = 0.1
 
 
 class _Child:
     def __init__(self, job: Record, case: Path, core: int) -> None:
-        self.job, self._core = job, core
+        self.job = job
+        self._core = core
         self._folder = tempfile.TemporaryDirectory(prefix="distbb-benchmark-")
         self.pipe, their_end = multiprocessing.Pipe(duplex=False)
         self._process = multiprocessing.get_context("fork").Process(target=self._work, args=(case, their_end))
         self._process.start()
         their_end.close()
-        self.deadline, self._is_solving = time.monotonic() + SETUP_SECONDS, False
+        self.deadline = time.monotonic() + SETUP_SECONDS
+        self._is_solving = False
 
     def _work(self, case: Path, pipe: Connection) -> None:
         os.setsid()  # Ctrl-C is for the parent: a run cut short must not be recorded
@@ -63,7 +66,8 @@ def usable_cores() -> list[int]:
 
 def run_jobs(jobs: Iterable[tuple[Record, Path]], cores: list[int]) -> Iterator[Record]:
     """One job at a time on each core. Yields records as the jobs end."""
-    waiting, children = iter(jobs), dict[int, _Child]()
+    waiting = iter(jobs)
+    children = dict[int, _Child]()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         while True:

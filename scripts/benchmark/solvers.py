@@ -62,7 +62,8 @@ class Peer:
         risks = {problem.risk.name, *(cap.risk.name for cap in problem.risk_caps if cap.risk)}
         if self.linear_only and (not risks <= set(LINEAR_RISKS) or problem.objective.name == "revision"):
             raise CannotStateError("not a linear model")
-        formulation, path = Formulation(problem, self.cones, self.squares), folder / "model.lp"
+        formulation = Formulation(problem, self.cones, self.squares)
+        path = folder / "model.lp"
         path.write_text("\n".join(formulation.model.lines()) + "\n")
         try:
             answer = self.call(peers.Order(str(path), formulation.gap_for(job.tolerance), job.time_limit, on_start))

@@ -84,7 +84,8 @@ def _that_ran(results: Results, cases: list[str], peers: Sequence[str]) -> list[
 
 def _summary(results: Results) -> str:
     folders = _folders(results)
-    core, models = folders.get("core", []), folders.get("models", []) + folders.get("practice", [])
+    core = folders.get("core", [])
+    models = folders.get("models", []) + folders.get("practice", [])
     wanted = [
         *(("core, over 1 s for the peer", core, peers, 1.0) for peers in (CPLEX[:1], CPLEX)),
         ("mandates, over 1 s for the peer", folders.get("mandates", []), CPLEX, 1.0),

@@ -51,7 +51,8 @@ def lognormal(mean: Floats, covariance: Covariance) -> ReturnSource:
     if loadings is None:
         values, vectors = np.linalg.eigh(covariance.common())
         loadings = vectors * np.sqrt(np.maximum(values, 0))
-    growth, factors = 1 + mean, loadings.shape[1]
+    growth = 1 + mean
+    factors = loadings.shape[1]
 
     def simulate(rng: np.random.Generator, paths: int) -> Floats:
         moves = rng.standard_normal((paths, factors)) @ loadings.T

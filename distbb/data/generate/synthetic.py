@@ -35,7 +35,8 @@ class SyntheticMarket:
     def return_batches(self, periods: int) -> Iterator[Floats]:
         """Independent fat-tailed returns, a few megabytes at a time. All assets share a week's turbulence."""
         _require_between("periods", periods, 2, 10**9)
-        shocks, tails = _stream(self.seed, _SHOCKS), _stream(self.seed, _TAILS)
+        shocks = _stream(self.seed, _SHOCKS)
+        tails = _stream(self.seed, _TAILS)
         assets, factors = self.loadings.shape
         rows = max(1, BATCH_CELLS // assets)
         for first in range(0, periods, rows):
@@ -67,7 +68,8 @@ class SyntheticMarket:
 
     def holdings(self, positions: int = 10) -> pa.Table:
         """An example portfolio (`asset`, `weight`) in whole percents that add up to one."""
-        rng, count = _stream(self.seed, _HOLDINGS), min(positions, len(self.names))
+        rng = _stream(self.seed, _HOLDINGS)
+        count = min(positions, len(self.names))
         held = np.sort(rng.choice(len(self.names), count, replace=False))
         percents = 1 + rng.multinomial(100 - count, np.full(count, 1 / count))
         return pa.table({"asset": [self.names[i] for i in held], "weight": percents / 100})

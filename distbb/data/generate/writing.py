@@ -16,7 +16,8 @@ from distbb.common.text import spreadsheet_text
 from distbb.errors import InputError
 from distbb.problem import Floats
 
-SCENARIO, PROBABILITY = "scenario", "probability"
+SCENARIO = "scenario"
+PROBABILITY = "probability"
 
 
 def claim_files(paths: Sequence[Path | None], overwrite: bool, inputs: Iterable[Path] = ()) -> None:

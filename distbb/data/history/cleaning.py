@@ -20,7 +20,8 @@ from .series import History
 from .window import selected_rows
 
 _SMALLEST_PRICE = 1e-30  # dividing by less would overflow the moments
-_MOST_KEPT, _MOST_PERIODS = 5_000_000, 20_000  # for the report; they travel with the problem
+_MOST_KEPT = 5_000_000
+_MOST_PERIODS = 20_000  # for the report; they travel with the problem
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -40,7 +41,8 @@ def market_from_history(history: History, keys: Settings, journal: Journal, inde
     if history.dates is None:
         journal.unused(keys.given, ("date_order",), history.source)
     warn_of_calendar_gaps(history, journal)
-    kind, periods = history.kind, periods_per_year(history.dates)
+    kind = history.kind
+    periods = periods_per_year(history.dates)
     prices = history.values[-1, [name != history.index_name for name in history.names]] if kind == "prices" else None
     if kind == "prices":
         history = _returns_from_prices(history)
@@ -106,7 +108,8 @@ def _past(history: History) -> Past | None:
 
 
 def _market(history: History) -> Market:
-    index, left_out = None, history.left_out
+    index = None
+    left_out = history.left_out
     if history.index_name is not None:
         index = history.values[:, history.names.index(history.index_name)].copy()
         history = history.without({history.index_name})

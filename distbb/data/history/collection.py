@@ -36,10 +36,12 @@ def _without_endings(name: str) -> str:
 def read_collection(tables: list[tuple[str, Any]], source: str, keys: Settings, journal: Journal) -> History:
     """A table that is excluded by its name is not read, so a flawed file can be left out."""
     stated = {part.strip() for entry in keys["exclude"] or () for part in (entry, *entry.split(","))}
-    skipped, parts = tuple(name for name, _ in tables if name in stated), []
+    skipped = tuple(name for name, _ in tables if name in stated)
+    parts = []
     for name, table in tables:
         if name not in skipped:
-            own, theirs = Journal(), keys.without("exclude")
+            own = Journal()
+            theirs = keys.without("exclude")
             parts.append(read_history(read_table(table, f"{source} of {name}", theirs, own), theirs, own, name))
             journal.extend(Journal([], own.warnings, own.files, own.doubts, own.causes))
     fields = Counter(part.price_field for part in parts if part.price_field not in ("", *part.names))

@@ -18,10 +18,15 @@ _SQUEEZED = (
     r"(?P<name>.+?)[._ |](?P<field>(adj[._ ]?|stock |capital )?[a-z]+)",
     r"(?P<field>(adj[._ ]?|stock |capital )?[a-z]+)[._ |](?P<name>.+)",
 )
-_MOST_FIELDS, _FEWEST_ROWS, _ENOUGH_ROWS, _SAMPLE_ROWS = 12, 8, 50, 200
-_MOSTLY, _OFTEN = 0.8, 0.25  # of the rows
+_MOST_FIELDS = 12
+_FEWEST_ROWS = 8
+_ENOUGH_ROWS = 50
+_SAMPLE_ROWS = 200
+_MOSTLY = 0.8
+_OFTEN = 0.25  # of the rows
 _NEARER = 0.75  # an open is so much nearer to the last close than a close is to the last open
-_LEAST_DAY, _WIDEST_RANGE = 0.4, 5.0  # usual moves
+_LEAST_DAY = 0.4
+_WIDEST_RANGE = 5.0  # usual moves
 
 
 def split_fields(names: Sequence[str]) -> tuple[list[str], list[str]] | None:

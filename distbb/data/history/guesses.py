@@ -86,7 +86,8 @@ def _sample(history: History) -> Floats:
 
 def _guess(history: History) -> str:
     values = _sample(history)
-    earlier, later = values[:-1], values[1:]
+    earlier = values[:-1]
+    later = values[1:]
     moved = np.abs(later - earlier) > 0
     is_rough = np.abs(later - earlier) > _SMOOTH * np.abs(earlier)
     is_smooth = 2 * is_rough.sum(axis=0) < moved.sum(axis=0)

@@ -21,7 +21,8 @@ from .series import History
 
 _DAILY = 0.9  # of all values are the only one of their series on their day
 _STALE = np.timedelta64(5, "D")  # an index's last level serves for so long
-_FRIDAY, _SUNDAY = 4, 6
+_FRIDAY = 4
+_SUNDAY = 6
 
 
 def dated_blocks(table: Table) -> list[Table]:
@@ -72,7 +73,9 @@ def joined(parts: Sequence[History], source: str) -> History:
     check_distinct(names, source)
     dates = sorted({date for part in parts for date in part.dates or ()})
     refuse_above(MAX_CELLS, len(dates) * len(names), "pairs of date and asset", source)
-    rows, values, first = {date: row for row, date in enumerate(dates)}, np.full((len(dates), len(names)), np.nan), 0
+    rows = {date: row for row, date in enumerate(dates)}
+    values = np.full((len(dates), len(names)), np.nan)
+    first = 0
     for part in parts:
         values[[rows[date] for date in part.dates or ()], first : (first := first + len(part.names))] = part.values
     return History(
@@ -94,10 +97,12 @@ def one_period_a_day(history: History, journal: Journal) -> History:
     distinct = sorted(set(days))
     if len(distinct) == len(days) or len(distinct) < 3:
         return history
-    rows, values = {day: row for row, day in enumerate(distinct)}, np.full((len(distinct), len(history.names)), np.nan)
+    rows = {day: row for row, day in enumerate(distinct)}
+    values = np.full((len(distinct), len(history.names)), np.nan)
     for day, own in zip(days, history.values, strict=True):
         np.copyto(values[rows[day]], own, where=~np.isnan(own))
-    kept, given = np.count_nonzero(~np.isnan(values)), np.count_nonzero(~np.isnan(history.values))
+    kept = np.count_nonzero(~np.isnan(values))
+    given = np.count_nonzero(~np.isnan(history.values))
     if kept < _DAILY * given or history.probabilities is not None:
         return history
     later = " Of two values on a day, the later counts." if kept < given else ""
@@ -122,7 +127,8 @@ def with_index(history: History, index: History, journal: Journal) -> History:
         raise InputError(f"{history.source} has no dates, so the index in {index.source} cannot be lined up with it.")
     if len(index.names) > 1:
         raise InputError(f"{index.source} holds {listing(index.names)}. Name the index with --index-column.")
-    wanted, (times, levels) = _as_times(history.dates, index.dates), _levels(index, history.dates)
+    wanted = _as_times(history.dates, index.dates)
+    (times, levels) = _levels(index, history.dates)
     inside = wanted[(wanted >= times[0]) & (wanted <= times[-1])]
     if (shared := np.isin(inside, times).mean() if len(inside) else 0.0) < 0.5:
         raise InputError(
@@ -159,7 +165,8 @@ def _one_before(times: np.ndarray, known: np.ndarray) -> np.datetime64:
 def _levels(index: History, others: list[datetime]) -> tuple[np.ndarray, Floats]:
     """Returns are compounded from 1, which is the level at the period before their first."""
     is_known = ~np.isnan(index.values[:, 0])
-    times, values = _as_times(index.dates or [], others)[is_known], index.values[is_known, 0]
+    times = _as_times(index.dates or [], others)[is_known]
+    values = index.values[is_known, 0]
     if index.kind == "prices" or len(times) < 2:
         return times, values
     return np.append(_one_before(times, _as_times(others, index.dates or [])), times), np.cumprod(

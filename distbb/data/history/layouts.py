@@ -125,7 +125,8 @@ def _read_long(table: Table, label: int | None, keys: Settings, journal: Journal
 
 
 def _pivot(table: Table, timeline: Timeline, assets: Ints, quotes: Floats, journal: Journal) -> Floats:
-    periods, count = len(timeline.labels), int(assets.max()) + 1
+    periods = len(timeline.labels)
+    count = int(assets.max()) + 1
     refuse_above(MAX_ASSETS, count, "assets", table.source)
     refuse_above(MAX_CELLS, periods * count, "pairs of date and asset", table.source)
     slots = timeline.period_of_row * count + assets

@@ -30,7 +30,8 @@ def complete_window(history: History, rows: range, policy: str, journal: Journal
     if not is_missing.any():
         return window
     if policy == "error":
-        count, cell = int(is_missing.sum()), window.cell(*np.argwhere(is_missing)[0])
+        count = int(is_missing.sum())
+        cell = window.cell(*np.argwhere(is_missing)[0])
         raise InputError(
             f"{window.source} lacks {counted(count, 'value')}, first {cell}. Fill them, or pass {_CHOICES}."
         )
@@ -39,12 +40,15 @@ def complete_window(history: History, rows: range, policy: str, journal: Journal
     values = window.values.copy(order="K")
     for column in np.flatnonzero(is_missing.any(axis=0) & ~is_missing.all(axis=0)):
         values[:, column] = _filled(history.values[:, column], history.kind, policy)[rows.start : rows.stop]
-    first, last = _ragged_edge(np.isnan(values)), _ragged_edge(np.isnan(values)[::-1])
+    first = _ragged_edge(np.isnan(values))
+    last = _ragged_edge(np.isnan(values)[::-1])
     if (first or last) and len(values) - first - last > 2:
         kept = np.arange(first, len(values) - last)
         trimmed = [label for row, label in enumerate(window.labels) if not kept[0] <= row <= kept[-1]]
         journal.warn(f"{window.source}: left out {listing(trimmed)} at the edge, where some assets have no value.")
-        window, values, is_missing = window.periods(kept), values[kept], is_missing[kept]
+        window = window.periods(kept)
+        values = values[kept]
+        is_missing = is_missing[kept]
     is_dropped = np.isnan(values).any(axis=0)
     _report_filled(window, is_missing & ~is_dropped, journal)
     return _drop_assets(replace(window, values=values), np.flatnonzero(is_dropped).tolist(), journal)
@@ -59,7 +63,8 @@ def _ragged_edge(is_missing: np.ndarray) -> int:
 
 def _filled(series: Floats, kind: str, policy: str) -> Floats:
     """Carry the last price, or take a return of zero."""
-    is_known, rows = ~np.isnan(series), np.arange(len(series))
+    is_known = ~np.isnan(series)
+    rows = np.arange(len(series))
     before = np.maximum.accumulate(np.where(is_known, rows, -1))
     after = np.minimum.accumulate(np.where(is_known, rows, len(series))[::-1])[::-1]
     filled = series[np.where(before < 0, after, before)] if kind == "prices" else np.nan_to_num(series)
@@ -101,7 +106,8 @@ def _drop_assets(window: History, columns: list[int], journal: Journal) -> Histo
 
 def _gap(window: History, column: int) -> str:
     rows = np.flatnonzero(np.isnan(window.values[:, column]))
-    first, last = window.labels[rows[0]], window.labels[rows[-1]]
+    first = window.labels[rows[0]]
+    last = window.labels[rows[-1]]
     span = "no values" if len(rows) == len(window.labels) else first if first == last else f"{first} to {last}"
     return f"{window.names[column]} ({span})"
 

@@ -7,9 +7,11 @@ from distbb.data import Journal
 
 from .series import History
 
-_ABSURD_GAIN, _ABSURD_LOSS = 1.0, -0.9  # in one period
+_ABSURD_GAIN = 1.0
+_ABSURD_LOSS = -0.9  # in one period
 _LEAST_JUMP = 0.27  # in logarithms: a split of 4 for 3 is 0.29
-_UNHEARD_OF, _RARE = 40.0, 10.0  # times the asset's median move
+_UNHEARD_OF = 40.0
+_RARE = 10.0  # times the asset's median move
 _RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 20])
 _SPLITS = np.concatenate([-_RATIOS, [-np.log(1.5)], _RATIOS])  # 3 for 2 is usual, but its reverse is not
 _MOST_NAMED = 20
@@ -29,7 +31,8 @@ def warn_of_calendar_gaps(history: History, journal: Journal) -> None:
 
 def warn_of_odd_series(history: History, journal: Journal, may_have_splits: bool) -> None:
     returns = history.values
-    highest, lowest = returns.max(axis=0), returns.min(axis=0)
+    highest = returns.max(axis=0)
+    lowest = returns.min(axis=0)
     if constant := [history.names[column] for column in np.flatnonzero(highest - lowest < 1e-14)]:
         journal.warn(
             f"{history.source}: the return of {listing(constant)} never changes, so it counts as riskless. "
@@ -54,7 +57,8 @@ def _warn_of_splits(history: History, columns: list[int], journal: Journal) -> N
     for column in columns:
         moves = np.log(np.maximum(1 + history.values[:, column], 1e-9))
         sizes = np.abs(moves)
-        usual, rows = float(np.median(sizes[sizes > 0])), np.flatnonzero(sizes > _LEAST_JUMP)
+        usual = float(np.median(sizes[sizes > 0]))
+        rows = np.flatnonzero(sizes > _LEAST_JUMP)
         is_round = np.abs(moves[rows, None] - _SPLITS).min(axis=1) < min(3 * usual, 0.1)
         if (rows := rows[sizes[rows] > usual * np.where(is_round, _RARE, _UNHEARD_OF)]).size:
             move = history.values[rows[0], column]

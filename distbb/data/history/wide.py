@@ -133,9 +133,11 @@ def one_row_each(table: Table, slots: Ints, values: Floats, labels: list[str] | 
     repeats = np.flatnonzero(np.diff(slots[order]) == 0)
     if len(repeats) == 0:
         return order
-    first, second = order[repeats], order[repeats + 1]
+    first = order[repeats]
+    second = order[repeats + 1]
     agree = np.isclose(values[first], values[second], rtol=0, atol=0, equal_nan=True).all(axis=1)
-    row, earlier = int(second[agree.argmin()]), int(first[agree.argmin()])
+    row = int(second[agree.argmin()])
+    earlier = int(first[agree.argmin()])
     cells = ", ".join(table.keeping(slice(row, row + 1)).head(j)[0] for j in range(min(3, len(table.columns))))
     repeat = (
         f"{table.place(row)} ({labels[row] if labels else cells}) repeats {table.row_word} {table.rows[earlier] + 1}"

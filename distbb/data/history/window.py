@@ -26,7 +26,8 @@ def selected_rows(history: History, keys: Settings) -> range:
 
 def _position(key: str, history: History, lead: int, keys: Settings) -> int:
     """How many returns come before the window's start, or before its end is passed."""
-    value, count = keys[key], len(history.labels) - lead
+    value = keys[key]
+    count = len(history.labels) - lead
     if isinstance(value, int):
         if value > count:
             hint = f" For the year, write {value}-{'01' if key == 'start' else '12'}." if 1800 < value < 2200 else ""

@@ -25,7 +25,8 @@ def kind_of_moments(table: Table, keys: Settings) -> str | None:
         return keys["data_kind"] if keys["data_kind"] in ("covariance", "loadings") else None
     if keys["specific_variances"] is not None or table.find((*words.SPECIFIC, *words.SPECIFIC_DEVIATION)) is not None:
         return "loadings"
-    size, width = len(table.rows), len(table.columns)
+    size = len(table.rows)
+    width = len(table.columns)
     if keys["layout"] != "auto" or not size - 1 <= width <= size + 6 or size < 2:
         return None
     if (column := _name_column(table)) is not None:
@@ -76,7 +77,8 @@ def _square(table: Table, keys: Settings) -> tuple[list[str], Floats, list[int]]
     label = _name_column(table)
     others = [j for j in range(len(table.columns)) if j != label]
     if label is not None and table.has_header:
-        names, headers = table.texts(label), Names(table.header)
+        names = table.texts(label)
+        headers = Names(table.header)
         check_distinct(names, table.source)
         found = [headers.find(name) for name in names]
         if None in found:
@@ -143,7 +145,8 @@ def _split_off_mean_row(table: Table) -> tuple[Table, Table | None]:
 
 
 def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
-    label, mean_column = _name_column(table), table.find_once(words.MEAN)
+    label = _name_column(table)
+    mean_column = table.find_once(words.MEAN)
     table = table if label is None else _without_total(table, label, keys, journal)
     names = tuple(numbered_names(len(table.rows)) if label is None else table.texts(label))
     refuse_above(MAX_ASSETS, len(names), "assets", table.source)
@@ -178,7 +181,8 @@ def _without_total(table: Table, label: int, keys: Settings, journal: Journal) -
         return table
     columns = [j for j in range(len(table.columns)) if j != label and not table.is_text(j)]
     values = read_numbers(table, columns, keys["decimal"]).values
-    stated, others = values[-1], values[:-1]
+    stated = values[-1]
+    others = values[:-1]
     if not any(
         np.isclose(stated, summary, rtol=0.01)[~np.isnan(stated)].all() for summary in (others.sum(0), others.mean(0))
     ):
@@ -191,7 +195,8 @@ def _specific_variances(table: Table, market: Market, keys: Settings, journal: J
     known = (*words.SPECIFIC, *words.SPECIFIC_DEVIATION)
     if keys["specific_variances"] is not None:
         rows = read_asset_rows(keys["specific_variances"], "specific_variances", known, market, keys, journal)
-        table, values = rows.table, read_vector(rows, known, market, keys)
+        table = rows.table
+        values = read_vector(rows, known, market, keys)
     elif (column := table.find_once(known)) is not None:
         values = _complete(table, [column], keys)[:, 0]
     else:

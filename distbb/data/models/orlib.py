@@ -75,7 +75,8 @@ def _read_correlations(path: Path, numbers: Floats, journal: Journal) -> Market:
         _expect(path, numbers, 1 + 2 * size + 3 * size * (size + 1) // 2)
     mean, deviation = numbers[1 : 1 + 2 * size].reshape(size, 2).T
     entries = numbers[1 + 2 * size :].reshape(-1, 3)
-    pairs, values = entries[:, :2], entries[:, 2]
+    pairs = entries[:, :2]
+    values = entries[:, 2]
     is_wrong = ((pairs < 1) | (pairs > size) | (pairs % 1 != 0)).any(axis=1) | (np.abs(values) > 1.001)
     if is_wrong.any():
         entry = " ".join(f"{number:g}" for number in entries[is_wrong.argmax()])
@@ -92,7 +93,8 @@ def _read_correlations(path: Path, numbers: Floats, journal: Journal) -> Market:
 
 
 def _read_index_prices(path: Path, numbers: Floats, journal: Journal) -> History:
-    declared, length = int(numbers[0]), int(numbers[1]) + 1
+    declared = int(numbers[0])
+    length = int(numbers[1]) + 1
     series, rest = divmod(len(numbers) - 2, length)
     if rest or series < 2:
         _expect(path, numbers, 2 + (declared + 1) * length)
@@ -114,7 +116,9 @@ def _read_buy_in_instance(path: Path, numbers: Floats, journal: Journal) -> Mark
             raise InputError(f"{path} needs {file.name} beside it. Copy the .txt, .bds and .rho files along with it.")
         return _expect(file, _numbers(file, journal), count)
 
-    mean, bounds, floor = sibling(".txt", 1 + 2 * size)[1::2], sibling(".bds", 2 * size), float(sibling(".rho", 1)[0])
+    mean = sibling(".txt", 1 + 2 * size)[1::2]
+    bounds = sibling(".bds", 2 * size)
+    floor = float(sibling(".rho", 1)[0])
     if (bounds < 0).any():
         raise InputError(f"{path.with_suffix('.bds')} holds a negative bound. Correct it.")
     market = _moments(path, mean, matrix, journal, min_weight=bounds[::2], max_weight=bounds[1::2], min_return=floor)

@@ -57,7 +57,9 @@ def _load(settings: Settings, journal: Journal, index: Any = None) -> Loaded:
     problem = build_problem(build_statement(market, settings, journal))
     warn_of_idle_trading(problem, settings, journal)
     _make_read_only(problem)
-    notes, warnings, files = journal.notes, journal.warnings, journal.files
+    notes = journal.notes
+    warnings = journal.warnings
+    files = journal.files
     problem = replace(problem, warnings=tuple(dict.fromkeys(warnings)))
     return Loaded(problem, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(files)))
 

@@ -41,7 +41,8 @@ def build_limit_markets(
     market: Market, own: tuple[RelativeMarket, ...], keys: Settings, journal: Journal
 ) -> tuple[tuple[RelativeMarket, ...], ...]:
     """For each of `risk_limits`, then for `max_yearly_volatility`. One that is the problem's own risk needs none."""
-    has_benchmark, limits = keys.benchmarks[0] is not None, list(keys["risk_limits"] or ())
+    has_benchmark = keys.benchmarks[0] is not None
+    limits = list(keys["risk_limits"] or ())
     if keys["max_yearly_volatility"] is not None:
         limits.append({"risk": "variance", "active": has_benchmark})
     found: list[tuple[RelativeMarket, ...]] = []

@@ -17,7 +17,8 @@ from distbb.problem.primitives import NO_TRADE
 
 
 def build_statement(market: Market, keys: Settings, journal: Journal) -> Statement:
-    table, unknown = _asset_table(market, keys, journal), np.full(len(market.names), np.nan)
+    table = _asset_table(market, keys, journal)
+    unknown = np.full(len(market.names), np.nan)
     values = {name: value for name, value in (market.rules | keys.given).items() if name in MODEL_KEYS}
     values |= per_asset_values(market, table.values, keys, journal)
     # Fixed now, so that it stays when a frontier moves the return that is asked for.

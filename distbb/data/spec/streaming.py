@@ -30,12 +30,17 @@ class ScenarioFile:
     """Opening it reads it once, to check every number and to find the means."""
 
     def __init__(self, path: Path, names: tuple[str, ...], probability: str | None) -> None:
-        self.path, self.names, self._probability = path, names, probability
-        self.count, self._total, sums = 0, 0.0, np.zeros(len(names))
+        self.path = path
+        self.names = names
+        self._probability = probability
+        self.count = 0
+        self._total = 0.0
+        sums = np.zeros(len(names))
         for returns, chances in self._read():
             self._check(returns, chances)
             sums += chances @ returns
-            self.count, self._total = self.count + len(returns), self._total + float(chances.sum())
+            self.count = self.count + len(returns)
+            self._total = self._total + float(chances.sum())
         if probability is not None and abs(self._total - 1) > 0.01:
             raise InputError(f"The probabilities in {path} sum to {self._total:g}. Scale them to sum to 1.")
         self.mean = sums / self._total
@@ -47,12 +52,15 @@ class ScenarioFile:
         """Scenarios drawn by their probabilities, one from each stretch of the file, so its order cannot bias them."""
         size = max(1, SAMPLE_CELLS // len(self.names))
         marks = (np.arange(size) + rng.random(size)) / size
-        drawn, filled, passed = np.empty((size, len(self.names))), 0, 0.0
+        drawn = np.empty((size, len(self.names)))
+        filled = 0
+        passed = 0.0
         for returns, chances in self.batches():
             reached = passed + np.cumsum(chances)
             rows = np.searchsorted(reached, marks[filled : np.searchsorted(marks, reached[-1])], "right")
             drawn[filled : filled + len(rows)] = returns[rows]
-            filled, passed = filled + len(rows), reached[-1]
+            filled = filled + len(rows)
+            passed = reached[-1]
         return drawn[:filled]
 
     def covariance(self) -> Covariance:
@@ -122,7 +130,8 @@ def _head_of_large_file(path: Any) -> pa.RecordBatch | None:
     if not (isinstance(path, Path) and path.suffix.lower() in (".parquet", ".pq") and path.is_file()):
         return None
     with _opened(path) as file:
-        rows, columns = file.metadata.num_rows, file.metadata.num_columns
+        rows = file.metadata.num_rows
+        columns = file.metadata.num_columns
         if rows <= HEAD_ROWS or rows * columns < STREAM_FROM_CELLS:
             return None
         return next(file.iter_batches(HEAD_ROWS, use_threads=False))

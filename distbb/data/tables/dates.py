@@ -51,10 +51,12 @@ def parse_date(cell: str, order: str) -> datetime | None:
     """The local time as written; a time zone is dropped. A month or quarter is its first day."""
     if len(cell) > 60:
         return None
-    text, time = _WEEKDAY.sub("", cell), timedelta()
+    text = _WEEKDAY.sub("", cell)
+    time = timedelta()
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-        text, time = text[: clock.start()].rstrip(", "), timedelta(0, float(clock[3] or 0), 0, 0, int(clock[2]), hour)
+        text = text[: clock.start()].rstrip(", ")
+        time = timedelta(0, float(clock[3] or 0), 0, 0, int(clock[2]), hour)
     parts = _year_month_day(text, order)
     if parts is None or len(parts[0]) not in (2, 4):
         return None

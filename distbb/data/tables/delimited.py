@@ -28,7 +28,8 @@ _BLOCK_BYTES = 1 << 25  # large, or a wide file falls into millions of small arr
 def read_delimited(content: bytes, source: str, delimiter: str | None) -> Grid:
     """`content` is UTF-8 with plain line ends."""
     if declared := re.match(rb'"?sep=([!-~\t])"?[,;]*\n', content):
-        content, delimiter = content[declared.end() - 1 :], delimiter or declared[1].decode()
+        content = content[declared.end() - 1 :]
+        delimiter = delimiter or declared[1].decode()
     if not content.strip(b"\n\t ,;") if len(content) < 4096 else content.isspace():
         raise InputError(f"{source} is empty. Export it again.")
     try:
@@ -90,7 +91,8 @@ def _detect_delimiter(lines: list[str]) -> str:
 def _regular(content: bytes, delimiter: str) -> tuple[bytes, str]:
     """Text that a strict parser reads: no runs of spaces as delimiter, and no spaces before an opening quote."""
     if delimiter == " ":
-        content, delimiter = b"\n".join(b"\t".join(_SPACED_CELL.findall(line)) for line in io.BytesIO(content)), "\t"
+        content = b"\n".join(b"\t".join(_SPACED_CELL.findall(line)) for line in io.BytesIO(content))
+        delimiter = "\t"
     elif b' "' in content:
         content = re.sub(b"(" + re.escape(delimiter.encode()) + b') +"', rb'\1"', content)
     return content if content.endswith(b"\n") else content + b"\n", delimiter

@@ -21,7 +21,8 @@ from distbb.data.tables.table import cell_text
 from distbb.data.tables.words import word
 from distbb.errors import InputError
 
-OLD_EXCEL, ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
 _NO_STORED_VALUE = re.compile(rb"(</f>|<f [^>]*/>)(<v ?/>|<v></v>)?</c>")
 
 Rows = list[list[str]]

@@ -63,7 +63,8 @@ def _named_columns(data: Any, source: str) -> _Named:
 
 def _from_pandas(data: Any) -> _Named:
     """An index is a column, unless it only counts the rows."""
-    index, labels = data.index, []
+    index = data.index
+    labels = []
     if index.name is not None or not _only_counts(index):
         labels = [(name or "", index.get_level_values(level)) for level, name in enumerate(index.names)]
     if data.ndim == 1:

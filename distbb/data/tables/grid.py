@@ -23,7 +23,8 @@ class Grid:
     @cached_property
     def _census(self) -> tuple[Ints, Ints]:
         """How many cells are filled in each row, and the last filled row of each column."""
-        counts, ends = np.zeros(len(self.columns[0]), dtype=np.int64), []
+        counts = np.zeros(len(self.columns[0]), dtype=np.int64)
+        ends = []
         for column in self.columns:
             is_filled = as_floats(pc.binary_length(column)) > 0
             counts += is_filled

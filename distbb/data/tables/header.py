@@ -31,7 +31,8 @@ class _Head:
     def __init__(self, grid: Grid) -> None:
         used = np.flatnonzero(grid.last_filled >= 0)
         spread = used[np.linspace(0, len(used) - 1, _PROBES).astype(int)]
-        self.grid, self.probes = grid, sorted({*used[:4].tolist(), *spread.tolist()})
+        self.grid = grid
+        self.probes = sorted({*used[:4].tolist(), *spread.tolist()})
         self.cells = {int(row): grid.row(row, self.probes) for row in np.flatnonzero(grid.filled)[:_HEAD_ROWS]}
         self.kinds = [self._usual_kind(place) for place in range(len(self.probes))]
         self.width = int(grid.filled[list(self.cells)].max())
@@ -89,7 +90,9 @@ def find_table(grid: Grid, header_row: int | None, known: Collection[str], journ
     if stated is not None and not (stated < len(grid.filled) and grid.filled[stated]):
         raise InputError(f"{grid.source} has no header on {grid.row_word} {header_row}. Correct --header-row.")
     if stated is not None or header_row == 0:
-        names_row, fields_row, start = stated, None, 0 if stated is None else stated + 1
+        names_row = stated
+        fields_row = None
+        start = 0 if stated is None else stated + 1
     else:
         names_row, fields_row, start = _detect_header(head)
     rows = np.flatnonzero(grid.filled[start:]) + start

@@ -46,7 +46,8 @@ def read_quantities(table: Table, columns: Sequence[int], decimal: str, title: s
     """In the units that their headers state, or that `title` states for them all."""
     values, has_signs = read_numbers(table, columns, decimal)
     for place, column in enumerate(columns):
-        header, sizes = title or table.header[column], np.abs(values[:, place])
+        header = title or table.header[column]
+        sizes = np.abs(values[:, place])
         if (unit := unit_of(header)) == 1 or has_signs[place]:
             continue
         # A sheet that shows 5% under such a header holds 0.05.

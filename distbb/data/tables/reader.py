@@ -17,7 +17,9 @@ from distbb.data.tables.header import find_table
 from distbb.data.tables.table import Table
 from distbb.errors import InputError
 
-_PARQUET, _ARROW_FILE, _ARROW_STREAM = b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"
+_PARQUET = b"PAR1"
+_ARROW_FILE = b"ARROW1"
+_ARROW_STREAM = b"\xff\xff\xff\xff"
 
 
 def read_table(source: Any, role: str, keys: Settings, journal: Journal, known: Collection[str] = ()) -> Table:

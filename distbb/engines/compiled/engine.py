@@ -21,7 +21,8 @@ class KernelEngine:
     name = "compiled"
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
-        self.problem, self.options = problem, options
+        self.problem = problem
+        self.options = options
         self.model = Model(problem)
         self.solver = Solver(self.model, options.without)
         self.tuning = b""
@@ -29,7 +30,9 @@ class KernelEngine:
 
     def adopt(self, tuning: bytes) -> None:
         if tuning != self.tuning and (split := decode_split(self.model, tuning)) is not None:
-            self.solver.split, self.tuning, self._root_steps = split, tuning, iter(())
+            self.solver.split = split
+            self.tuning = tuning
+            self._root_steps = iter(())
 
     def learn_from(self, other: Kernel) -> None:
         if isinstance(other, KernelEngine) and other.solver.split is not other.solver.known_split:
@@ -71,7 +74,8 @@ class KernelEngine:
             yield step
 
     def _search(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
-        decisions, loss = decode(self.problem, node), incumbent.loss
+        decisions = decode(self.problem, node)
+        loss = incumbent.loss
         if decisions.intervals or _must_hold_either_side(decisions.sides):
             return self._fallback.dive(node, incumbent, seconds, max_nodes)
         legs = self.model.decisions(decisions.sides)
@@ -80,7 +84,9 @@ class KernelEngine:
             if incumbent.loss < loss:
                 return Dive([node], np.inf, found.nodes)
             return self._fallback.dive(node._replace(code=decisions.encode()), incumbent, seconds, 1)
-        children, closed_bound, nodes = [], found.closed_bound, found.nodes
+        children = []
+        closed_bound = found.closed_bound
+        nodes = found.nodes
         for leftover in found.leftovers:
             child = _as_node(leftover, node)
             if leftover.has_failed:

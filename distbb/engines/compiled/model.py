@@ -30,8 +30,11 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         (term,) = problem.risk.terms
         assert isinstance(term, Quadratic)
-        self.problem, self.unit, (self.covariance,) = problem, problem.loss_scale, term.covariances
-        self.known_diagonal, self.variances = self.covariance.specific + term.ridge, term.variances()
+        self.problem = problem
+        self.unit = problem.loss_scale
+        (self.covariance,) = term.covariances
+        self.known_diagonal = self.covariance.specific + term.ridge
+        self.variances = term.variances()
         self.risk_weight = problem.objective.risk_weight / self.unit
         self._set_legs()
         self._set_counts()
@@ -47,7 +50,8 @@ class Model:
 
     def _set_legs(self) -> None:
         p = self.problem
-        longs, shorts = np.flatnonzero(p.long.cap), np.flatnonzero(p.short.cap)
+        longs = np.flatnonzero(p.long.cap)
+        shorts = np.flatnonzero(p.short.cap)
         self.asset: Ints = np.concatenate([longs, shorts])
         self.sign = np.repeat([1.0, -1.0], [len(longs), len(shorts)])
         self.side = np.where(self.sign > 0, LONG, SHORT).astype(np.uint8)
@@ -60,13 +64,15 @@ class Model:
 
     def _set_counts(self) -> None:
         """Count 0 is over all legs. The others are over groups, which do not overlap."""
-        p, group_of = self.problem, np.zeros(self.problem.size, np.int64)
+        p = self.problem
+        group_of = np.zeros(self.problem.size, np.int64)
         ranges: list[tuple[float, float]] = [p.count_range]
         for row in p.rows:
             if isinstance(row.total, Count) and not is_overall_count(row.total):
                 group_of[row.total.members] = len(ranges)
                 ranges.append((max(row.low, 0), min(row.high, p.size)))
-        self.group, (self.least, self.most) = group_of[self.asset], np.array(ranges, float).T.copy()
+        self.group = group_of[self.asset]
+        (self.least, self.most) = np.array(ranges, float).T.copy()
 
     def _linear(self, total: Total) -> Linear:
         """A total adds over legs, since an asset uses one leg at most."""
@@ -90,10 +96,12 @@ class Model:
         self._rows.append((scaled, lo / unit, hi / unit))
 
     def _set_objective(self, benchmark: Floats) -> None:
-        p, return_weight = self.problem, self.problem.objective.return_weight / self.unit
+        p = self.problem
+        return_weight = self.problem.objective.return_weight / self.unit
         pull = self.risk_weight * self.covariance.times(benchmark) if benchmark.any() else benchmark
         self.cost = self._linear(Weighted(-2 * pull, float(benchmark @ pull)))
-        self.worst_rows, self.worst_weight = 0, p.return_scale * return_weight
+        self.worst_rows = 0
+        self.worst_weight = p.return_scale * return_weight
         if not return_weight:
             return
         gains = self._gains()

@@ -13,7 +13,8 @@ _PLAIN_SIDES = (LONG, SHORT, OUT, OUT + LONG, OUT + SHORT, OUT + LONG + SHORT)
 def obstacles(problem: Problem) -> Iterator[str]:
     yield from problem.parts_beyond((TradeOff, Ratio, RiskCap, Quadratic, Weighted, Distance, Count))
     yield from (cost.name for cost in problem.costs if isinstance(cost.total, Count))
-    sides, (term, *other_terms) = problem.pieces.side, problem.risk.terms
+    sides = problem.pieces.side
+    (term, *other_terms) = problem.risk.terms
     groups = [total.members for total in problem.totals if isinstance(total, Count) and not is_overall_count(total)]
     kinked = [total for total in problem.totals if isinstance(total, Distance) and total.origin.any()]
     is_targeted = problem.return_range[1] < np.inf

@@ -20,10 +20,14 @@ class Root:
     """Hands the root back unbranched after each step, and at last the node that is left of it."""
 
     def __init__(self, solver: Solver, search: Search, incumbent: Incumbent, max_nodes: int) -> None:
-        self._solver, self._model, self._search = solver, solver.model, search
-        self._incumbent, self._max_nodes = incumbent, max_nodes
+        self._solver = solver
+        self._model = solver.model
+        self._search = search
+        self._incumbent = incumbent
+        self._max_nodes = max_nodes
         self._decisions = self._model.decisions(decode(self._model.problem, ROOT).sides)
-        self._bound, self._fixed_away = -np.inf, np.inf
+        self._bound = -np.inf
+        self._fixed_away = np.inf
         self._nodes = 0  # not yet reported
         self._point: Floats | None = None  # likewise
         self.is_tuned = False
@@ -34,7 +38,8 @@ class Root:
             yield first
             return
         self._bound = min(first.closed_bound, *(child.bound for child in first.open))
-        self._nodes, self._point = 1, first.point
+        self._nodes = 1
+        self._point = first.point
         yield self._pause()
         if self._solver.may_tune:
             yield from self._tighten()
@@ -62,7 +67,10 @@ class Root:
         return Dive([Node(self._bound, 0, code)], self._fixed_away, self._nodes, self._model.weights(relaxed.sizes))
 
     def _pause(self) -> Dive:
-        nodes, point, self._nodes, self._point = self._nodes, self._point, 0, None
+        nodes = self._nodes
+        point = self._point
+        self._nodes = 0
+        self._point = None
         return Dive([ROOT._replace(bound=min(self._bound, self._fixed_away))], np.inf, nodes, point, True)
 
     def _paced(self, bounds: Iterator[float]) -> Iterator[Dive]:
@@ -83,18 +91,23 @@ class Root:
         return relaxed
 
     def _tuning_seconds(self) -> float:
-        solver, assets = self._solver, live_assets(self._model, self._decisions)
+        solver = self._solver
+        assets = live_assets(self._model, self._decisions)
         is_tuned = solver.split is not solver.known_split and solver.split.covers(assets)
         return np.inf if is_tuned else tuning_seconds(self._model, assets)
 
     def _try_tree(self, seconds: float) -> Generator[Dive, None, Dive | None]:
         """The whole search, if it ends in time. Otherwise only the portfolios that it found are kept."""
-        stack, closed_bound, nodes_left = [ROOT._replace(bound=self._bound)], np.inf, self._max_nodes // 2
+        stack = [ROOT._replace(bound=self._bound)]
+        closed_bound = np.inf
+        nodes_left = self._max_nodes // 2
         while seconds > 0 and nodes_left > 0:
             started = time.perf_counter()
             dive = self._search(stack.pop(), self._incumbent, min(seconds, _STEP_SECONDS), nodes_left)
-            stack, closed_bound = stack + dive.open[::-1], min(closed_bound, dive.closed_bound)
-            self._nodes, nodes_left = self._nodes + dive.nodes, nodes_left - dive.nodes
+            stack = stack + dive.open[::-1]
+            closed_bound = min(closed_bound, dive.closed_bound)
+            self._nodes = self._nodes + dive.nodes
+            nodes_left = nodes_left - dive.nodes
             if not stack:
                 return Dive([], closed_bound, self._nodes)
             seconds -= time.perf_counter() - started

@@ -69,9 +69,11 @@ class Solver:
         outcome, bound = self._run(space, decisions, DiveTask(space.is_cold, precision))
         penalty[:] = 0.0
         sizes, shares = np.zeros((2, len(decisions)))
-        sizes[space.legs], shares[space.legs] = space.tree.first, space.qp.rules.share
+        sizes[space.legs] = space.tree.first
+        shares[space.legs] = space.qp.rules.share
         price = float(space.qp.point.count_price[0])
-        row_prices, unit = space.qp.point.x[space.scalars["columns"] :][: space.scalars["rows"]].copy(), self.model.unit
+        row_prices = space.qp.point.x[space.scalars["columns"] :][: space.scalars["rows"]].copy()
+        unit = self.model.unit
         return Relaxed(bound * unit, sizes, shares, price * unit, row_prices, outcome != OUT_OF_TIME)
 
     def search(
@@ -84,11 +86,16 @@ class Solver:
         bound: float = -np.inf,
         price: float = 0.0,
     ) -> Searched:
-        space, unit = self._enter(decisions, price), self.model.unit
-        scalars, tree = space.scalars, space.tree
+        space = self._enter(decisions, price)
+        unit = self.model.unit
+        scalars = space.scalars
+        tree = space.tree
         scalars["loss"], scalars["cutoff"] = loss, _ = incumbent.loss / unit, incumbent.cutoff / unit
-        scalars["gap"], scalars["absolute_gap"] = incumbent.gap, incumbent.absolute_gap / unit
-        scalars["closed_bound"], scalars["nodes"], scalars["exported"] = np.inf, 0, 0
+        scalars["gap"] = incumbent.gap
+        scalars["absolute_gap"] = incumbent.absolute_gap / unit
+        scalars["closed_bound"] = np.inf
+        scalars["nodes"] = 0
+        scalars["exported"] = 0
         if not self.model.problem.objective.return_weight:  # a variance is never negative
             bound = max(bound, 0.0)
         self._run(
@@ -103,16 +110,21 @@ class Solver:
         return Searched(self._leftovers(space), float(scalars["closed_bound"]) * unit, nodes, weights, is_trusted)
 
     def _leftovers(self, space: Workspace) -> list[Leftover]:
-        left, count, unit = space.tree.leftovers, space.scalars["exported"], self.model.unit
+        left = space.tree.leftovers
+        count = space.scalars["exported"]
+        unit = self.model.unit
         if not count:
             return []
         sides = self.model.sides(space.legs, left.decisions[:count])
-        depths, bounds, prices = left.depth[:count], left.bound[:count] * unit, left.price[:count] * unit
+        depths = left.depth[:count]
+        bounds = left.bound[:count] * unit
+        prices = left.price[:count] * unit
         failures = left.has_failed[:count] > 0
         return list(map(Leftover, sides, depths.tolist(), bounds.tolist(), prices.tolist(), failures.tolist()))
 
     def _enter(self, decisions: Bytes, price: float) -> Workspace:
-        live, space = np.flatnonzero(decisions != DROPPED), self._space
+        live = np.flatnonzero(decisions != DROPPED)
+        space = self._space
         if space is None or not self._suits(space, decisions, live):
             is_small = len(decisions) <= _ALWAYS_KEEP and self.split.covers(self.model.asset)
             legs = np.arange(len(decisions)) if is_small else live
@@ -144,10 +156,12 @@ class Solver:
         return self.split if self.split.covers(self.model.asset[legs]) else self.known_split
 
     def _run(self, space: Workspace, decisions: Bytes, task: DiveTask) -> tuple[int, float]:
-        space.scalars["work"], space.scalars["work_limit"] = 0.0, task.work + _LONGEST_CALL * self._pace
+        space.scalars["work"] = 0.0
+        space.scalars["work_limit"] = task.work + _LONGEST_CALL * self._pace
         started = time.perf_counter()
         answer = run(space.qp, space.tree, decisions[space.legs], task)
-        seconds, work = time.perf_counter() - started, float(space.scalars["work"])
+        seconds = time.perf_counter() - started
+        work = float(space.scalars["work"])
         if seconds > 2e-3:
             self._pace = max(0.7 * self._pace + 0.3 * work / seconds, 1e7)
         # Many pivots wear a small inverse out, and a cold start is cheap for it.

@@ -37,9 +37,11 @@ def tuning_seconds(model: Model, assets: Ints) -> float:
 
 def tune(solver: Solver, decisions: Bytes) -> Iterator[float]:
     """Yields a valid bound after each short step, and leaves the best split in solver.split."""
-    model, assets = solver.model, live_assets(solver.model, decisions)
+    model = solver.model
+    assets = live_assets(solver.model, decisions)
     relaxed = solver.relax(decisions)
-    best_bound, best_split = relaxed.bound, solver.split
+    best_bound = relaxed.bound
+    best_split = solver.split
     stiffness = _STIFFNESS * model.problem.risk.scale
     finder = Diagonal(stiffened_covariance(model, assets, stiffness))
     may_fuse = model.problem.gross_range[1] < np.inf
@@ -54,9 +56,11 @@ def tune(solver: Solver, decisions: Bytes) -> Iterator[float]:
             tried.append((solver.relax(decisions, relaxed.price), solver.split))
         relaxed, split = max(tried, key=lambda pair: pair[0].bound)
         if relaxed.bound > best_bound:
-            best_bound, best_split = relaxed.bound, split
+            best_bound = relaxed.bound
+            best_split = split
         solver.split = best_split
-        sizes, weights = relaxed.sizes, model.weights(relaxed.sizes)
+        sizes = relaxed.sizes
+        weights = model.weights(relaxed.sizes)
         if split.is_fused:
             charged = np.bincount(model.asset, sizes, len(weights)) ** 2
         else:

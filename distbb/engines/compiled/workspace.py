@@ -22,7 +22,8 @@ _CACHE_ENTRIES = 20_000_000  # only the pages that are used take memory
 _ARENA_ENTRIES = 16_000_000  # for a dive's saved nodes
 _LEFTOVERS = 256  # nodes that a dive may hand back
 _NEARLY_WHOLE = 0.75  # of the variances: a diagonal this large has too little to gain from retuning
-_MARGIN, _GOLDEN = 1e-7, 0.6180339887  # multiples of the golden ratio, modulo 1, give each column its own margin
+_MARGIN = 1e-7
+_GOLDEN = 0.6180339887  # multiples of the golden ratio, modulo 1, give each column its own margin
 
 
 def _aligned(size: int, is_zeroed: bool = True) -> Floats:
@@ -37,7 +38,9 @@ def _vectors(count: int, width: int) -> list[Floats]:
 
 
 def _basis(width: int, stride: int) -> Basis:
-    members, position, starts = np.zeros(stride, np.uint32), np.zeros(width, np.int64), np.zeros(stride, np.int64)
+    members = np.zeros(stride, np.uint32)
+    position = np.zeros(width, np.int64)
+    starts = np.zeros(stride, np.int64)
     return Basis(members, position, _aligned(stride * stride), starts, *_vectors(3, stride))
 
 
@@ -49,7 +52,8 @@ def _retuner(legs: int) -> Retuner:
 
 def _choices(model: Model, legs: int) -> Choices:
     equations = np.flatnonzero(model.row_lo == model.row_hi)
-    listed, known = padded(legs) + 2 * WIDTH, min(legs, MOST_HELD) + len(equations) + 1
+    listed = padded(legs) + 2 * WIDTH
+    known = min(legs, MOST_HELD) + len(equations) + 1
     paired = padded(min(legs, MOST_PAIRED)) + WIDTH
     return Choices(
         own=np.zeros(legs),
@@ -88,11 +92,14 @@ class Workspace:
     """The columns of `legs`. All other legs are dropped."""
 
     def __init__(self, model: Model, legs: Ints, split: Split) -> None:
-        self.model, self.legs = model, legs
+        self.model = model
+        self.legs = legs
         self._kinked = np.flatnonzero(model.has_kink[legs])
         self.leg_of = np.concatenate([legs, legs[self._kinked]])
         scalars = np.zeros(1, SCALARS)[0]
-        scalars["legs"], scalars["risky"], scalars["rows"] = len(legs), len(self.leg_of), len(model.row_lo)
+        scalars["legs"] = len(legs)
+        scalars["risky"] = len(self.leg_of)
+        scalars["rows"] = len(model.row_lo)
         scalars["columns"] = columns = len(self.leg_of) + bool(model.worst_rows) + len(model.row_lo)
         scalars["width"] = width = padded(columns + len(model.row_lo))
         scalars["stride"] = stride = (min(width, _LARGEST_BASIS + 2 * len(model.row_lo)) + 3 * WIDTH) | WIDTH
@@ -116,7 +123,9 @@ class Workspace:
         self.set_split(split)
 
     def _source(self, columns: int) -> MatrixSource:
-        model, covariance, risky = self.model, self.model.covariance, len(self.leg_of)
+        model = self.model
+        covariance = self.model.covariance
+        risky = len(self.leg_of)
         rows = np.zeros((len(model.row_lo), columns))
         rows[:, : len(self.legs)] = model.below[:, self.legs]
         rows[:, len(self.legs) : risky] = model.above[:, self.legs[self._kinked]]
@@ -146,44 +155,61 @@ class Workspace:
         return NodeState(block, *block[: 10 * width].reshape(10, width), *block[10 * width :].reshape(3, counts))
 
     def _rules(self, width: int) -> DiscreteRules:
-        model, count = self.model, len(self.legs)
-        extension, partner = np.full(width, -1), np.full(width, -1)
+        model = self.model
+        count = len(self.legs)
+        extension = np.full(width, -1)
+        partner = np.full(width, -1)
         extension[self._kinked] = count + np.arange(len(self._kinked))
         extension[count : len(self.leg_of)] = self._kinked
         if model.problem.has_shorts:
             order = np.argsort(model.asset[self.legs], kind="stable")
             pairs = np.flatnonzero(np.diff(model.asset[self.legs][order]) == 0)
-            partner[order[pairs]], partner[order[pairs + 1]] = order[pairs + 1], order[pairs]
+            partner[order[pairs]] = order[pairs + 1]
+            partner[order[pairs + 1]] = order[pairs]
         return DiscreteRules(
             _aligned(width), extension, partner, model.group[self.leg_of], model.least, model.most, np.zeros(count)
         )
 
     def _set_legs(self) -> None:
-        model, point, pieces, top = self.model, self.qp.point, self.qp.pieces, self.qp.rules.top
-        count, risky = len(self.legs), len(self.leg_of)
-        pieces.floor[:risky], pieces.cap[:risky] = model.floor[self.leg_of], model.cap[self.leg_of]
+        model = self.model
+        point = self.qp.point
+        pieces = self.qp.pieces
+        top = self.qp.rules.top
+        count = len(self.legs)
+        risky = len(self.leg_of)
+        pieces.floor[:risky] = model.floor[self.leg_of]
+        pieces.cap[:risky] = model.cap[self.leg_of]
         pieces.origin[count:risky] = model.kink[self.legs[self._kinked]]
         top[:risky] = pieces.cap[:risky] - pieces.origin[:risky]
         top[self._kinked] = pieces.origin[count:risky]
-        point.hi[:risky], point.is_open[:risky] = top[:risky], 1.0
+        point.hi[:risky] = top[:risky]
+        point.is_open[:risky] = 1.0
         point.count_open[: len(model.most)] = np.bincount(model.group[self.legs], minlength=len(model.most))
         point.count_open[0] = count
 
     def _set_plain_columns(self) -> None:
         """The safe bound needs finite ends for every column, so slacks get those that their rows imply."""
-        model, point, pieces, rows = self.model, self.qp.point, self.qp.pieces, self.qp.source.rows
-        risky, columns, top = len(self.leg_of), rows.shape[1], self.qp.rules.top
+        model = self.model
+        point = self.qp.point
+        pieces = self.qp.pieces
+        rows = self.qp.source.rows
+        risky = len(self.leg_of)
+        columns = rows.shape[1]
+        top = self.qp.rules.top
         reach = np.abs(rows[:, :risky]) @ top[:risky] + 1.0  # 1 keeps a made-up end from ever binding
         if model.worst_rows:
             worst = float((reach + np.abs(model.row_lo))[: model.worst_rows].max())
-            point.lo[risky], point.hi[risky] = -worst, worst
+            point.lo[risky] = -worst
+            point.hi[risky] = worst
             reach[: model.worst_rows] += worst
         slacks = slice(columns - len(rows), columns)
         point.lo[slacks] = np.where(model.row_lo > -np.inf, model.row_lo, np.minimum(-reach, model.row_hi))
         point.hi[slacks] = np.where(model.row_hi < np.inf, model.row_hi, np.maximum(reach, model.row_lo))
-        pieces.floor[risky:columns], top[risky:columns] = point.lo[risky:columns], point.hi[risky:columns]
+        pieces.floor[risky:columns] = point.lo[risky:columns]
+        top[risky:columns] = point.hi[risky:columns]
         point.is_held[risky:columns] = 1.0
-        point.lo[columns : columns + len(rows)], point.hi[columns : columns + len(rows)] = -np.inf, np.inf
+        point.lo[columns : columns + len(rows)] = -np.inf
+        point.hi[columns : columns + len(rows)] = np.inf
 
     def set_split(self, split: Split) -> None:
         """Load the loss as constant + cost·x + x'Ax + Σ d·x², and the ceiling on it.
@@ -192,14 +218,21 @@ class Workspace:
         equation g·x = level adds stiffness·(g·x - level)², which is zero there. The ceiling takes every column at
         its largest size and all assets as perfectly correlated.
         """
-        self.split, self.is_cold = split, True
+        self.split = split
+        self.is_cold = True
         assets = self.model.asset[self.legs]
         is_nearly_whole = split.diagonal[assets].sum() > _NEARLY_WHOLE * self.model.variances[assets].sum()
         self.may_retune = not (split.is_fused or is_nearly_whole)
-        model, source, pieces, scalars = self.model, self.qp.source, self.qp.pieces, self.scalars
-        count, risky, equations = len(self.legs), len(self.leg_of), self.tree.choices.equations
+        model = self.model
+        source = self.qp.source
+        pieces = self.qp.pieces
+        scalars = self.scalars
+        count = len(self.legs)
+        risky = len(self.leg_of)
+        equations = self.tree.choices.equations
         point = self.qp.point
-        known, diagonal = source.scale * model.known_diagonal[source.asset], source.scale * split.diagonal[source.asset]
+        known = source.scale * model.known_diagonal[source.asset]
+        diagonal = source.scale * split.diagonal[source.asset]
         point.curvature[:risky] = 0.0 if split.is_fused else diagonal
         source.curvature[:risky], self.tree.curvature[:] = point.curvature[:risky], point.curvature[:count]
         point.softness[:] = 1 / np.maximum(point.curvature, 1e-100)
@@ -207,7 +240,8 @@ class Workspace:
         source.other_side[:] = diagonal - known + (diagonal if split.is_fused else 0.0)
         source.stiffness[:] = source.scale * split.stiffness * model.is_weight_equation
         stiffness = source.stiffness[equations]
-        levels, rows = model.row_lo[equations], source.rows[equations, :risky]
+        levels = model.row_lo[equations]
+        rows = source.rows[equations, :risky]
         pieces.cost[:count] = model.cost.below[self.legs]
         pieces.cost[count:risky] = model.cost.above[self.legs[self._kinked]]
         pieces.cost[risky] = -model.worst_weight if model.worst_rows else 0.0

@@ -43,7 +43,8 @@ def _round(
     pool, picks = setting.draw(size * BATCHES_A_ROUND)
     chances = np.full(size, 1 / size)
     threshold, spread = setting.tail_and_spread(v)
-    total, typical = np.zeros(len(v)), 0.0
+    total = np.zeros(len(v))
+    typical = 0.0
     for count, rows in enumerate(picks.reshape(-1, size), 1):
         batch = [(pool[rows], chances)]
         _, gradient, threshold_slope = risk_and_gradient(

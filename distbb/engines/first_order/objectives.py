@@ -24,7 +24,8 @@ class _Corner(NamedTuple):
 
 def improving_points(setting: Setting, method: Method, start: Floats, richest: Floats) -> Iterator[Floats]:
     """Points that meet the linear rules; the latest is the one to return. `richest` has the highest net return."""
-    problem, gains = setting.problem, setting.region.gains
+    problem = setting.problem
+    gains = setting.region.gains
     if not problem.objective.return_weight:
         yield from method(setting, 1.0, np.zeros(len(gains)), start)
     elif problem.risk_caps:
@@ -37,7 +38,8 @@ def improving_points(setting: Setting, method: Method, start: Floats, richest: F
 
 def _under_cap(setting: Setting, method: Method, start: Floats, richest: Floats, cap: float) -> Iterator[Floats]:
     """Close in on the cap from both sides of the frontier. Risk is convex, so a mix of the two sides meets it."""
-    problem, gains = setting.problem, setting.region.gains
+    problem = setting.problem
+    gains = setting.region.gains
 
     def corner(point: Floats) -> _Corner:
         return _Corner(point, setting.risk(setting.region.weights(point)), float(gains @ point))
@@ -60,7 +62,8 @@ def _under_cap(setting: Setting, method: Method, start: Floats, richest: Floats,
         yield bold.point
         return
     for _ in range(MOST_TRADE_OFFS):
-        mix, slope = _mix(safe, bold, cap), (bold.gain - safe.gain) / (bold.risk - safe.risk)
+        mix = _mix(safe, bold, cap)
+        slope = (bold.gain - safe.gain) / (bold.risk - safe.risk)
         if slope <= 0:
             yield safe.point
             return

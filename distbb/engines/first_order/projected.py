@@ -33,7 +33,9 @@ class _Descent:
     """A point is v followed by CVaR's threshold, in units of a typical asset's deviation."""
 
     def __init__(self, setting: Setting, risk_weight: float, gains: Floats, start: Floats) -> None:
-        self.setting, self.risk_weight, self.gains = setting, risk_weight, gains
+        self.setting = setting
+        self.risk_weight = risk_weight
+        self.gains = gains
         self.project = Projection(setting.region)
         self.metric = np.append(setting.region.metric, 1.0)
         self.best = np.append(start, setting.tail_and_spread(start)[0] / setting.problem.risk.scale)
@@ -43,7 +45,8 @@ class _Descent:
         width *= self.setting.tail_and_spread(self.best[:-1])[1]
         point = self.best
         value, gradient, size = self._evaluate(batches, point, width)
-        recent, records = deque([value], MEMORY), deque([value], patience + 1)
+        recent = deque([value], MEMORY)
+        records = deque([value], patience + 1)
         step = 0.01 / (np.abs(gradient).max() or 1.0)
         for _ in range(MOST_STEPS):
             move = self._move(point, gradient, step)
@@ -58,7 +61,8 @@ class _Descent:
                 move *= 0.3
             curvature = float(move @ (next_gradient - gradient))
             step = float(move @ (self.metric * move)) / curvature if curvature > 0 else np.inf
-            point, gradient = point + move, next_gradient
+            point = point + move
+            gradient = next_gradient
             if value < records[-1]:
                 self.best = point
                 yield point[:-1]
@@ -75,12 +79,15 @@ class _Descent:
 
     def _evaluate(self, batches: Batches, point: Floats, width: float) -> tuple[float, Floats, float]:
         """The objective, its gradient, and the size of its terms."""
-        problem, region, v = self.setting.problem, self.setting.region, point[:-1]
+        problem = self.setting.problem
+        region = self.setting.region
+        v = point[:-1]
         threshold = point[-1] * problem.risk.scale
         risk, gradient, threshold_slope = risk_and_gradient(
             self.setting.term, batches, self.setting.mean, region.weights(v), threshold, width
         )
         gradient = self.risk_weight * np.append(region.pull_back(gradient), threshold_slope * problem.risk.scale)
         gradient[:-1] -= self.gains
-        charge, gain = self.risk_weight * risk, float(self.gains @ v)
+        charge = self.risk_weight * risk
+        gain = float(self.gains @ v)
         return charge - gain, gradient, abs(charge) + abs(gain) + 1e-6 * self.risk_weight * problem.risk.scale

@@ -9,7 +9,8 @@ from distbb.problem.primitives import Distance, Total, Weighted
 
 TOLERANCE = 1e-11
 NEWTON_STEPS = 200
-_SOLVED, _INFEASIBLE = 0, 2
+_SOLVED = 0
+_INFEASIBLE = 2
 DUST = 1e-5  # multiplicative steps never reach zero; a smaller position or trade is meant to be none
 
 
@@ -21,7 +22,8 @@ class Polytope:
     """
 
     def __init__(self, problem: Problem) -> None:
-        (lowest, highest), size = problem.pieces.span(problem.pieces.side != 0, np.arange(problem.size)), problem.size
+        (lowest, highest) = problem.pieces.span(problem.pieces.side != 0, np.arange(problem.size))
+        size = problem.size
         origins = [total.origin for total in problem.totals if isinstance(total, Distance)]
         has_trades = bool(origins) or lowest.any()
         self.base = np.clip(origins[0] if origins else np.zeros(size), lowest, highest)
@@ -64,9 +66,11 @@ class Polytope:
 
     def cheapest(self, costs: Floats) -> Floats | None:
         """The vertex of least cost, or None if the region is empty."""
-        rows, limits = np.vstack([self.rows, -self.rows]), np.concatenate([self.highs, -self.lows])
+        rows = np.vstack([self.rows, -self.rows])
+        limits = np.concatenate([self.highs, -self.lows])
         finite = np.isfinite(limits)
-        bounds, scaled = [(0.0, float(cap)) for cap in self.caps], costs / (np.abs(costs).max() or 1)
+        bounds = [(0.0, float(cap)) for cap in self.caps]
+        scaled = costs / (np.abs(costs).max() or 1)
         found = linprog(
             scaled, rows[finite], limits[finite], bounds=bounds, options={"primal_feasibility_tolerance": 1e-9}
         )
@@ -106,13 +110,15 @@ class Projection:
 
     def _move_multipliers(self, z: Floats, v: Floats) -> bool:
         """One Newton step on the dual, with a line search. False once the multipliers are optimal."""
-        region, y = self.region, self.multipliers
+        region = self.region
+        y = self.multipliers
         totals = region.rows @ v
         targets = np.where(y > 0, region.highs, np.where(y < 0, region.lows, totals.clip(region.lows, region.highs)))
         if np.abs(totals - targets).max() <= TOLERANCE:
             return False
         direction = self._newton_direction(v, totals - targets)
-        start, shift = z - y @ region.rows / region.metric, direction @ region.rows
+        start = z - y @ region.rows / region.metric
+        shift = direction @ region.rows
 
         def ascent(step: float) -> float:
             return float(shift @ self._in_box(start - step * shift / region.metric) - direction @ targets)
@@ -121,7 +127,8 @@ class Projection:
         crosses = (y * direction < 0) & (region.lows < region.highs)
         to_zero = np.divide(-y, direction, out=np.full(len(y), np.inf), where=crosses)
         step = min(1.0, to_zero.min())
-        slope, last_slope = ascent(0.0), ascent(step)
+        slope = ascent(0.0)
+        last_slope = ascent(step)
         if not slope > 0:
             return False
         if last_slope < -1e-3 * slope:
@@ -130,7 +137,8 @@ class Projection:
         return True
 
     def _newton_direction(self, v: Floats, excess: Floats) -> Floats:
-        region, y = self.region, self.multipliers
+        region = self.region
+        y = self.multipliers
         hessian = region.rows * (self._slopes(v) / region.metric) @ region.rows.T
         hessian += 1e-9 * np.eye(len(y))
         is_free = (y != 0) | (region.lows == region.highs)

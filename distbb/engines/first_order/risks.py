@@ -56,11 +56,14 @@ def risk_and_gradient(
         product = term.covariances[0].times(active)
         return float(active @ product + term.ridge * x @ x), 2 * (product + term.ridge * x), 0.0
     centre = threshold if tail_share(term) < 1 else _fixed_centre(term, mean, active)
-    value, gradient, total_slope = 0.0, np.zeros(len(x)), 0.0
+    value = 0.0
+    gradient = np.zeros(len(x))
+    total_slope = 0.0
     for returns, chances in batches():
         values, slopes = penalties(term, -(returns @ active), centre, width)
         slopes *= chances
-        value, total_slope = value + float(chances @ values), total_slope + float(slopes.sum())
+        value = value + float(chances @ values)
+        total_slope = total_slope + float(slopes.sum())
         gradient -= slopes @ returns
     if isinstance(term, Shortfall) and term.is_centred:
         gradient += total_slope * mean
@@ -76,7 +79,8 @@ def exact_risk(term: Shortfall | SquaredShortfall, batches: Batches, mean: Float
 
     losses: Losses = read
     if tail_share(term) < 1:
-        held, level = _between(read, -np.inf, np.inf), 1 - tail_share(term)
+        held = _between(read, -np.inf, np.inf)
+        level = 1 - tail_share(term)
         if held is not None:
             losses = lambda: [held]  # noqa: E731
         centre = quantile(losses, level) if held is None else sorted_quantile(*held, level)
@@ -104,7 +108,8 @@ def quantile(losses: Losses, level: float) -> float:
         cells = sum(np.bincount(np.searchsorted(edges, v, "right"), p, BINS + 3) for v, p in losses())
         reached = np.cumsum(cells)
         cell = int(np.clip(np.searchsorted(reached, level), 1, BINS + 1))
-        low, high = edges[cell - 1], np.nextafter(edges[cell], -np.inf)
+        low = edges[cell - 1]
+        high = np.nextafter(edges[cell], -np.inf)
         held = _between(losses, low, high)
         if held is not None:
             return sorted_quantile(*held, level - reached[cell - 1]) if len(held[0]) else float(low)
@@ -113,16 +118,19 @@ def quantile(losses: Losses, level: float) -> float:
 
 
 def _extremes(losses: Losses, low: float, high: float) -> tuple[float, float]:
-    least, most = np.inf, -np.inf
+    least = np.inf
+    most = -np.inf
     for values, _ in losses():
         inside = values[(values >= low) & (values <= high)]
-        least, most = inside.min(initial=least), inside.max(initial=most)
+        least = inside.min(initial=least)
+        most = inside.max(initial=most)
     return float(least), float(most)
 
 
 def _between(losses: Losses, low: float, high: float) -> tuple[Floats, Floats] | None:
     """The losses in the range with their probabilities, or None if they are too many to hold."""
-    parts, count = [], 0
+    parts = []
+    count = 0
     for values, chances in losses():
         inside = (values >= low) & (values <= high)
         parts.append(np.array([values[inside], chances[inside]]))

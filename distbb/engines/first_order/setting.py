@@ -13,7 +13,8 @@ class Setting:
     """A convex problem, its region and its scenarios. With a file, the problem's own returns are a sample of it."""
 
     def __init__(self, problem: Problem, file: ScenarioFile | None, seed: int) -> None:
-        self.problem, self.file = problem, file
+        self.problem = problem
+        self.file = file
         self.region = Polytope(problem)
         self.rng = np.random.default_rng(seed)
         self.warnings: set[str] = set()

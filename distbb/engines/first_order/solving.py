@@ -52,8 +52,10 @@ def _descend(
     richest: Floats,
     progress: Callable[[Progress], None] | None,
 ) -> tuple[Status, Floats]:
-    problem, region = setting.problem, setting.region
-    began, shown = time.perf_counter(), -np.inf
+    problem = setting.problem
+    region = setting.region
+    began = time.perf_counter()
+    shown = -np.inf
     first = Projection(region)(region.point(np.full(problem.size, 1 / problem.size) if start is None else start))
     point = first if region.contains(first, 1e-8) else richest
     try:
@@ -71,7 +73,8 @@ def _descend(
 
 def _checked_result(setting: Setting, status: Status, points: list[Floats]) -> Result:
     """The result for the first of the points that meets every rule."""
-    problem, message = setting.problem, ""
+    problem = setting.problem
+    message = ""
     for point in points:
         x = setting.region.weights(point)
         x[np.abs(x) < 1e-12] = 0.0

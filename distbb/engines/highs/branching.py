@@ -36,11 +36,13 @@ def split_lots(pieces: Pieces, allowed: Mask, x: Floats, variances: Floats) -> l
     if (grid := pieces.grid) is None:
         return []
     is_inside = (allowed & (pieces.low + _NEAR < x) & (x < pieces.high - _NEAR)).any(axis=0)
-    below, above = grid.floor(x), grid.ceiling(x)
+    below = grid.floor(x)
+    above = grid.ceiling(x)
     costs = variances * (x - below) * (above - x) * is_inside * (np.minimum(x - below, above - x) > _NEAR)
     if not costs[asset := int(costs.argmax())] > 0:
         return []
-    own, is_upper_nearer = np.arange(len(x)) == asset, above[asset] - x[asset] < x[asset] - below[asset]
+    own = np.arange(len(x)) == asset
+    is_upper_nearer = above[asset] - x[asset] < x[asset] - below[asset]
     halves = [
         pieces.within(x - np.inf, np.where(own, below, np.inf)),
         pieces.within(np.where(own, above, -np.inf), x + np.inf),
@@ -56,7 +58,8 @@ def perspective_gains(point: Point) -> Floats:
 def find_faults(program: Program, allowed: Mask, point: Point) -> Faults:
     size = len(point.x)
     mixed = np.flatnonzero((point.shares.max(axis=0) < 1 - SMALL_SHARE) & (allowed.sum(axis=0) > 1))
-    x, distances = point.x[mixed], program.pieces.distances(point.x, allowed)[:, mixed]
+    x = point.x[mixed]
+    distances = program.pieces.distances(point.x, allowed)[:, mixed]
     gaps = distances.min(axis=0)
     distances[0, np.abs(x) > _NEAR] = 1e9
     true = np.maximum(distances, _NEAR).argmin(axis=0) * size + mixed
@@ -80,10 +83,12 @@ def find_faults(program: Program, allowed: Mask, point: Point) -> Faults:
 
 def part(pieces: Pieces, allowed: Mask, asset: int, x: float, by_side: bool) -> list[Mask]:
     """Two or three sets of the asset's pieces, which must be several: by side, or below, at and above x."""
-    own, sides = allowed[:, asset], pieces.side[:, asset]
+    own = allowed[:, asset]
+    sides = pieces.side[:, asset]
     parts = [own & (sides == side) for side in (LONG, SHORT, OUT)]
     if (not by_side and not (parts[0].any() and parts[1].any())) or sum(part.any() for part in parts) < 2:
-        below, above = pieces.high[:, asset] < x - _NEAR, pieces.low[:, asset] > x + _NEAR
+        below = pieces.high[:, asset] < x - _NEAR
+        above = pieces.low[:, asset] > x + _NEAR
         parts = [own & ~below & ~above, own & above, own & below]
     if sum(part.any() for part in parts) < 2:
         lowest = np.arange(len(own)) == np.where(own, pieces.middle[:, asset], np.inf).argmin()

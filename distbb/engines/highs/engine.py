@@ -44,7 +44,8 @@ class HighsEngine:
             self.tuning = tuning
 
     def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
-        deadline, node = time.perf_counter() + seconds, node._replace(bound=max(node.bound, self._least_loss))
+        deadline = time.perf_counter() + seconds
+        node = node._replace(bound=max(node.bound, self._least_loss))
         region = self._decode(node)
         children, closed_bound, point = self._expander.expand(region, incumbent)
         if not node.code and point is not None and len(children) > 1:
@@ -58,13 +59,15 @@ class HighsEngine:
         if len(children) == 1:  # it ran out of time
             self._paused = {**dict(list(self._paused.items())[1 - MOST_PAUSED :]), node.code: children[0]}
             return Dive([node._replace(bound=children[0].bound)], np.inf, 1, point and point.x, is_paused=True)
-        stack, solved = children[::-1], 1
+        stack = children[::-1]
+        solved = 1
         least = min((child.bound for child in children), default=np.inf)
         while stack and solved < max_nodes and time.perf_counter() < deadline:
             if stack[-1].bound - least > _DEEPEST * (incumbent.cutoff - least):
                 break
             region = stack.pop()
-            children, closed = [], region.bound
+            children = []
+            closed = region.bound
             if region.bound < incumbent.cutoff:
                 children, closed, _ = self._expander.expand(region, incumbent)
                 solved += 1
@@ -98,7 +101,9 @@ class HighsEngine:
         return region if pieces.grid is None else region._replace(pieces=replace(pieces, side=self._pieces.side))
 
     def _encode(self, regions: list[Region]) -> list[Node]:
-        nodes, start, encoded = [], None, b""
+        nodes = []
+        start = None
+        encoded = b""
         for region in regions:
             narrowed = replace(region.pieces or self._pieces, side=self._pieces.side * region.allowed)
             decisions = tightest_decisions(self._pieces, narrowed)
@@ -108,7 +113,8 @@ class HighsEngine:
                 decisions = decisions._replace(intervals=(*decisions.intervals, (self._problem.size, *region.interval)))
             if region.start is not None:
                 if region.start is not start:
-                    start, encoded = region.start, hints.encode_point(region.start)
+                    start = region.start
+                    encoded = hints.encode_point(region.start)
                 decisions = decisions._replace(hint=hints.encode(encoded, region.origin))
             nodes.append(Node(region.bound, region.depth, decisions.encode()))
         return nodes

@@ -15,7 +15,8 @@ from distbb.problem import Ints, Mask
 from distbb.problem.primitives import Pieces
 from distbb.search import Incumbent
 
-_FIRST_PATIENCE, _MOST_PATIENCE = 0.5, 1.2  # seconds before a node is paused: limits and Ctrl-C wait for it
+_FIRST_PATIENCE = 0.5
+_MOST_PATIENCE = 1.2  # seconds before a node is paused: limits and Ctrl-C wait for it
 _SOLVED = 1e-7  # a bound this near its value is as tight as HiGHS can make it
 _SPLIT_SHARE = 0.3  # an interval that causes this share of a node's gap is split before any asset
 _IN_SETS = 0.6  # power of an asset's own gain: small assets gain more together, as each is the others' substitute
@@ -60,7 +61,8 @@ class Expander:
         if region.pieces is not None:
             aim = aim._replace(program=replace(aim.program, pieces=region.pieces))
         pieces = aim.program.pieces
-        deadline, proved = time.perf_counter() + self._patience, -np.inf
+        deadline = time.perf_counter() + self._patience
+        proved = -np.inf
         for precision in (ROUGH, EXACT):
             request = Request(region.allowed, deadline, aim.cutoff, precision, region.start)
             bound, point, is_late = self._relaxation.solve(aim.program, request)
@@ -107,7 +109,8 @@ class Expander:
 
     def _branch(self, region: Region, aim: Aim, point: Point, faults: Faults) -> Expanded:
         """Pieces that cannot help are dropped from every child."""
-        bounds, closed_bound = point.certificate.bound + point.certificate.regrets, np.inf
+        bounds = point.certificate.bound + point.certificate.regrets
+        closed_bound = np.inf
         is_crowded = int(np.count_nonzero(point.shares[0] < 1 - SMALL_SHARE)) > self._goal.problem.count_range[1]
         gains = self._pseudocosts.estimate(point, faults.assets)
         asset = int(faults.assets[(gains if is_crowded else faults.errors + 1e-6 * gains).argmax()])
@@ -154,7 +157,8 @@ class Expander:
         """Split the goal's interval if that is what holds the bound down."""
         if region.interval is None:
             return []
-        (low, high), at = region.interval, self._goal.position(point.extras)
+        (low, high) = region.interval
+        at = self._goal.position(point.extras)
         if self._goal.error(region.interval, aim, (low + high) / 2) < _NO_ERROR:
             return []
         room = min(aim.cutoff - point.value, abs(point.value))

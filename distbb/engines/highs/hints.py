@@ -30,7 +30,8 @@ def decode(program: Program, hint: bytes) -> tuple[Point | None, Departure | Non
     if len(hint) < 40 or (words := np.frombuffer(hint, "<i4", offset=32))[0] != _LAYOUT:
         return None, None
     (asset, *rest), arrays = np.frombuffer(hint, "<f8", 4).tolist(), int(words[1])
-    real_lengths, lengths = words[2:7].tolist(), words[7 : 7 + arrays].tolist()
+    real_lengths = words[2:7].tolist()
+    lengths = words[7 : 7 + arrays].tolist()
     if real_lengths[2:] != [len(program.cost), len(program.row_low), real_lengths[4]]:
         return None, None
     pieces, *corner = _parted(words[7 + arrays :], lengths)
@@ -44,7 +45,8 @@ def decode(program: Program, hint: bytes) -> tuple[Point | None, Departure | Non
 
 
 def _parted(values: np.ndarray, lengths: list[int]) -> list[np.ndarray]:
-    parts, end = [], 0
+    parts = []
+    end = 0
     for length in lengths:
         parts.append(values[end : (end := end + length)])
     return parts

@@ -55,19 +55,24 @@ def _plan(
     free: list[tuple[float, int]], narrowed: list[list[tuple[float, int]]], picks: int
 ) -> tuple[float, list[list[int]]]:
     """Its merit, and its sets. Each list of gains and assets falls."""
-    left, sets, least = sum(gain for own in (free, *narrowed) for gain, _ in own), [], np.inf
+    left = sum(gain for own in (free, *narrowed) for gain, _ in own)
+    sets = []
+    least = np.inf
     for place in range(count := len(narrowed) + picks):
         is_narrowing = place < len(narrowed)
         own = narrowed[place] if is_narrowing else sorted(free, reverse=True)
         longest = len(own) - (1 if is_narrowing else count - place)  # each later child needs an asset too
         if longest < 1:
             return -1.0, []
-        taken, length = own[0][0], 1
+        taken = own[0][0]
+        length = 1
         while length < longest and taken + own[length][0] / 2 < left / (count - place + 1):
-            taken, length = taken + own[length][0], length + 1
+            taken = taken + own[length][0]
+            length = length + 1
         sets.append([asset for _, asset in own[:length]])
         free = free + own[length:] if is_narrowing else own[length:]
-        left, least = left - taken, min(least, taken)
+        left = left - taken
+        least = min(least, taken)
     return min(least, left) / log(len(sets) + 1), sets
 
 

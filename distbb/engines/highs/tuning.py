@@ -24,7 +24,8 @@ _MAGIC = b"highs-1:"
 class Tuner:
     def __init__(self, problem: Problem, program: Program, relaxation: Relaxation, is_wanted: bool) -> None:
         self._curves = [curve for curve in program.curves if isinstance(curve, Variance)]
-        self._all, self._relaxation = program.curves, relaxation
+        self._all = program.curves
+        self._relaxation = relaxation
         has_factors = any(curve.covariance.loadings is not None for curve in self._curves)
         is_small = problem.size <= (_LARGEST_FACTOR_MODEL if has_factors else _LARGEST)
         self.rounds_left = _ROUNDS if is_wanted and self._curves and is_small and not program.is_convex else 0
@@ -45,7 +46,8 @@ class Tuner:
         best = point.value, curves, point  # others must surely beat it: a known diagonal is best deep in the tree
         while self.rounds_left:
             tried = solve(self._propose(), self._latest or point)
-            best, self._latest = max(best, tried, key=lambda outcome: outcome[0]), tried[2]
+            best = max(best, tried, key=lambda outcome: outcome[0])
+            self._latest = tried[2]
             if time.perf_counter() > deadline:
                 break
         return best[1:]
@@ -86,7 +88,8 @@ class Tuner:
             return ()
         self.rounds_left = 0
         rows = np.frombuffer(tuning[len(_MAGIC) :], "<f8").reshape(len(self._curves), -1)
-        pairs, budget = zip(self._curves, rows, strict=True), self._budget
+        pairs = zip(self._curves, rows, strict=True)
+        budget = self._budget
         return self._among_all(
             replace(curve, diagonal=row[:-1], stiffness=float(row[-1]), budget=budget) for curve, row in pairs
         )

@@ -26,7 +26,10 @@ class PiecewiseEngine:
     name = "compiled"
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
-        self.problem, self.options, self.model, self.tuning = problem, options, PieceModel(problem), b""
+        self.problem = problem
+        self.options = options
+        self.model = PieceModel(problem)
+        self.tuning = b""
         self._known = known_split(self.model, "perspective" not in options.without)
         self.solver = PieceSolver(self.model, self._known, "fixing" not in options.without)
         self._root_steps: Iterator[Dive] | None = None
@@ -34,7 +37,8 @@ class PiecewiseEngine:
     def adopt(self, tuning: bytes) -> None:
         if tuning != self.tuning and (split := decode_split(self.model, tuning)) is not None:
             self.solver.use(split)
-            self.tuning, self._root_steps = tuning, iter(())
+            self.tuning = tuning
+            self._root_steps = iter(())
 
     def learn_from(self, other: Kernel) -> None:
         self.adopt(other.tuning)
@@ -66,7 +70,8 @@ class PiecewiseEngine:
             self._root_steps = self._root_steps or self._work_on_root(incumbent)
             if (step := next(self._root_steps, None)) is not None:
                 return step
-        pieces, loss = self.model.pieces, incumbent.loss
+        pieces = self.model.pieces
+        loss = incumbent.loss
         decisions = decode(self.problem, node)
         found = self.solver.search(
             narrowed_pieces(pieces, decisions), incumbent, "tree", seconds, max_nodes, node.bound
@@ -87,7 +92,8 @@ class PiecewiseEngine:
 
     def _work_on_root(self, incumbent: Incumbent) -> Iterator[Dive]:
         """Hands the root back unbranched after each step: once it is relaxed, and then while its diagonal is tuned."""
-        model, solver = self.model, self.solver
+        model = self.model
+        solver = self.solver
         spread = solver.relax(model.pieces)
         if spread.bound >= incumbent.cutoff:
             return
@@ -95,14 +101,19 @@ class PiecewiseEngine:
         is_factor_model = solver.split.roots.shape[1] < self.problem.size > _MOST_DENSE and solver.split.diagonal.any()
         if self.options.without & {"perspective", "tuning"} or is_factor_model or not model.risk_weight:
             return
-        stiffness, started = STIFFNESS * self.problem.risk.scale, time.perf_counter()
-        finder, best, best_split, gains = Diagonal(stiffened(model, stiffness)), spread, solver.split, None
+        stiffness = STIFFNESS * self.problem.risk.scale
+        started = time.perf_counter()
+        finder = Diagonal(stiffened(model, stiffness))
+        best = spread
+        best_split = solver.split
+        gains = None
         for _ in range(0 if finder.is_singular else _ROUNDS):
             if best.bound >= incumbent.cutoff or (split := split_at(model, finder.improve(gains), stiffness)) is None:
                 break
             solver.use(split)
             if (spread := solver.relax(model.pieces, precision=1e-3)).bound > best.bound:
-                best, best_split = spread, split
+                best = spread
+                best_split = split
             gains = (spread.amounts**2 / np.maximum(spread.shares, 1e-12)).sum(axis=0) - spread.weights**2
             if time.perf_counter() - started > _STEP_SECONDS:
                 yield Dive([ROOT._replace(bound=best.bound)], np.inf, 0, is_paused=True)

@@ -25,13 +25,17 @@ class PieceModel:
     def __init__(self, problem: Problem) -> None:
         (term,) = problem.risk.terms
         assert isinstance(term, Quadratic)
-        self.problem, self.pieces, self.unit = problem, problem.affine_pieces, problem.loss_scale
-        self.term, self.risk_weight = term, problem.objective.risk_weight / self.unit
+        self.problem = problem
+        self.pieces = problem.affine_pieces
+        self.unit = problem.loss_scale
+        self.term = term
+        self.risk_weight = problem.objective.risk_weight / self.unit
         self._exists = self.pieces.side != 0
         order = np.argsort(np.where(self._exists, self.pieces.middle, np.inf), axis=0, kind="stable")
         flat = (order * problem.size + np.arange(problem.size)).T
         self.places: Ints = flat[self._exists.flat[flat]]  # of the assets' pieces, in a flattened `Pieces` array
-        gains, return_weight = self._gains(), problem.objective.return_weight * problem.return_scale / self.unit
+        gains = self._gains()
+        return_weight = problem.objective.return_weight * problem.return_scale / self.unit
         self.has_worst = len(gains) > 1 and bool(return_weight)
         rows = [Bounded(self._charge(row.total), row.low, row.high) for row in problem.rows]
         rows += [Bounded(gain, 0.0, np.inf, worst=1.0) for gain in gains if self.has_worst]
@@ -55,9 +59,14 @@ class PieceModel:
 
     def narrowed(self, low: Floats, high: Floats) -> Pieces:
         """The inverse of `ends`."""
-        pieces, is_allowed = self.pieces, (low <= high)[: len(self.places)]
-        kept, lows, highs, sides = self.places[is_allowed], pieces.low.copy(), pieces.high.copy(), 0 * pieces.side
-        lows.flat[kept], highs.flat[kept] = low[: len(is_allowed)][is_allowed], high[: len(is_allowed)][is_allowed]
+        pieces = self.pieces
+        is_allowed = (low <= high)[: len(self.places)]
+        kept = self.places[is_allowed]
+        lows = pieces.low.copy()
+        highs = pieces.high.copy()
+        sides = 0 * pieces.side
+        lows.flat[kept] = low[: len(is_allowed)][is_allowed]
+        highs.flat[kept] = high[: len(is_allowed)][is_allowed]
         sides.flat[kept] = pieces.side.flat[kept]
         return Pieces(lows, highs, sides, pieces.grid)
 
@@ -73,7 +82,9 @@ class PieceModel:
 
     def _range(self, charge: Charge) -> tuple[float, float]:
         """No portfolio has a total outside it."""
-        pieces, exists, leverage = self.pieces, self._exists | ~self._exists.any(axis=0), self.problem.leverage
+        pieces = self.pieces
+        exists = self._exists | ~self._exists.any(axis=0)
+        leverage = self.problem.leverage
         values = charge.slope * np.array([pieces.low, pieces.high]) + charge.level
         sloped = float(np.abs(charge.slope).max()) * leverage
         least, most = (np.where(exists, [*values, charge.level], np.inf * sign) for sign in (1, -1))
@@ -84,25 +95,31 @@ class PieceModel:
 
     def _straight(self, charge: Charge) -> tuple[Mask, Floats, Floats]:
         """In which assets it is linear, and the slope and the level of their widest pieces."""
-        pieces, assets = self.pieces, np.arange(self.problem.size)
+        pieces = self.pieces
+        assets = np.arange(self.problem.size)
         widest = np.where(self._exists, pieces.high - pieces.low, -1).argmax(axis=0)
-        slope, level = charge.slope[widest, assets], charge.level[widest, assets]
+        slope = charge.slope[widest, assets]
+        level = charge.level[widest, assets]
         misses = (charge.slope - slope) * np.array([pieces.low, pieces.high]) + charge.level - level
         return (np.abs(misses) * self._exists).max(axis=(0, 1)) < _LINEAR, slope, level
 
     def _set_rows(self, rows: list[Bounded], largest_return: float) -> None:
         """A slack takes each row's value. The safe bound needs finite ends, and a made-up one never binds."""
-        size, self.extras = self.problem.size, self.has_worst + len(rows)
+        size = self.problem.size
+        self.extras = self.has_worst + len(rows)
         self.linear = np.zeros((size + self.extras, len(rows)))
         self.linear[size + self.has_worst :] = -np.eye(len(rows))
-        is_touched, ends = np.zeros((len(rows), size), bool), [(-largest_return, largest_return)] * self.has_worst
+        is_touched = np.zeros((len(rows), size), bool)
+        ends = [(-largest_return, largest_return)] * self.has_worst
         self.is_low_stated = np.zeros(len(rows), bool)
         for number, row in enumerate(rows):
             is_linear, slope, level = self._straight(row.charge)
-            self.linear[:size, number], is_touched[number] = slope * is_linear, ~is_linear
+            self.linear[:size, number] = slope * is_linear
+            is_touched[number] = ~is_linear
             self.linear[size, number] -= row.worst
             least, most = np.add(self._range(row.charge), np.array([-1, 1]) * (0.1 + row.worst * largest_return))
-            low, high = max(row.low, min(least, row.high)), min(row.high, max(most, row.low))
+            low = max(row.low, min(least, row.high))
+            high = min(row.high, max(most, row.low))
             self.is_low_stated[number] = low == row.low
             constant = float(level @ is_linear)
             ends.append((low - constant, high - constant))

@@ -26,7 +26,8 @@ class Factored(NamedTuple):
 def known_split(model: PieceModel, has_diagonal: bool = True) -> Factored:
     """Ridge, shrinkage and specific variances make the diagonal."""
     (covariance,) = model.term.covariances
-    diagonal, roots = covariance.specific + model.term.ridge, covariance.loadings
+    diagonal = covariance.specific + model.term.ridge
+    roots = covariance.loadings
     if not model.risk_weight:
         return Factored(np.zeros((len(diagonal), 0)), 0 * diagonal)
     if roots is None or not has_diagonal or roots.shape[1] > len(roots):
@@ -37,7 +38,8 @@ def known_split(model: PieceModel, has_diagonal: bool = True) -> Factored:
 
 
 def stiffened(model: PieceModel, stiffness: float) -> Floats:
-    (covariance,), equations = model.term.covariances, model.linear[: model.problem.size, model.is_equation]
+    (covariance,) = model.term.covariances
+    equations = model.linear[: model.problem.size, model.is_equation]
     return covariance.common() + np.diag(covariance.specific + model.term.ridge) + stiffness * equations @ equations.T
 
 

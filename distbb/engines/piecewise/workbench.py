@@ -9,17 +9,25 @@ from distbb.engines.piecewise.split import Factored
 
 _FEW_FACTORS = 16  # with more, a node that has fewer live weights is worth factoring anew
 _MOST_GRAM = 2000  # assets
-_STACK_ENTRIES, _FEWEST_FRAMES, _MOST_FRAMES = 8_000_000, 16, 400
+_STACK_ENTRIES = 8_000_000
+_FEWEST_FRAMES = 16
+_MOST_FRAMES = 400
 _FIRM = 0.25  # of the variance outside the diagonal: the rest is made up for by other assets
 
 
 def _form(model: PieceModel, split: Factored) -> Form:
     """Each equation g·x = target adds stiffness·(g·x - target)², which is zero at every portfolio."""
-    size, (variables, rows), factors = model.problem.size, model.linear.shape, split.roots.shape[1]
-    weight, grid, stride = model.risk_weight, model.pieces.grid, padded(rows + factors) + WIDTH
+    size = model.problem.size
+    (variables, rows) = model.linear.shape
+    factors = split.roots.shape[1]
+    weight = model.risk_weight
+    grid = model.pieces.grid
+    stride = padded(rows + factors) + WIDTH
     vectors = np.zeros((variables + 1, stride))
-    vectors[:variables, :rows], vectors[:size, rows : rows + factors] = model.linear, (2 * weight) ** 0.5 * split.roots
-    roots, targets = vectors[:size, rows : rows + factors], model.targets[model.is_equation]
+    vectors[:variables, :rows] = model.linear
+    vectors[:size, rows : rows + factors] = (2 * weight) ** 0.5 * split.roots
+    roots = vectors[:size, rows : rows + factors]
+    targets = model.targets[model.is_equation]
     pull = np.append(
         -2 * weight * split.stiffness * model.linear[:size, model.is_equation] @ targets, np.zeros(model.extras)
     )
@@ -58,7 +66,9 @@ def _form(model: PieceModel, split: Factored) -> Form:
 
 def build_bench(model: PieceModel, split: Factored) -> Bench:
     form = _form(model, split)
-    variables, pieces, stride = len(form.diagonal), len(form.slope), form.stride
+    variables = len(form.diagonal)
+    pieces = len(form.slope)
+    stride = form.stride
     block = np.zeros(padded(4 * pieces + form.rows))
     cell = Cell(block, *np.split(block[: 4 * pieces + form.rows], [pieces, 2 * pieces, 4 * pieces]))
     listed = np.zeros(variables + 1, np.int64)
@@ -86,7 +96,9 @@ def build_bench(model: PieceModel, split: Factored) -> Bench:
     )
     count = int(np.clip(_STACK_ENTRIES // len(block), _FEWEST_FRAMES, _MOST_FRAMES))
     frames = Frames(np.empty(count * len(block)), np.zeros(count), *np.zeros((2, count), np.int64))
-    spare, choice, first = np.zeros(2 * len(block)), listed.copy(), np.zeros(form.assets + len(block))
+    spare = np.zeros(2 * len(block))
+    choice = listed.copy()
+    first = np.zeros(form.assets + len(block))
     return Bench(
         np.zeros(1, COUNTERS)[0], form, cell, live, reading, newton, frames, spare, choice, np.zeros(form.assets), first
     )

@@ -24,8 +24,11 @@ class ReducingEngine:
     def __init__(
         self, problem: Problem, options: SearchOptions, build: Callable[[Problem, SearchOptions], Kernel]
     ) -> None:
-        self.name, self.tuning = "semidefinite" if options.engine == "semidefinite" else "compiled", b""
-        self.problem, self.options, self._build = problem, options, build
+        self.name = "semidefinite" if options.engine == "semidefinite" else "compiled"
+        self.tuning = b""
+        self.problem = problem
+        self.options = options
+        self._build = build
         self.goal = RiskReturnPlane(problem)
         self.polisher = Polisher(self.goal, self.kernel_for)
         # A kernel that is paused goes on with the same answers.
@@ -42,7 +45,8 @@ class ReducingEngine:
         return kernel
 
     def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
-        decisions, cutoff = decode(self.problem, node), incumbent.cutoff
+        decisions = decode(self.problem, node)
+        cutoff = incumbent.cutoff
         question = self.goal.ask(self._interval(decisions), cutoff)
         if question.low > question.high:
             return Dive([], cutoff, 1)
@@ -59,7 +63,8 @@ class ReducingEngine:
             if halves := self._halves_if_loose(node, question, relaxed.bound, self.goal.position(point)[0], cutoff):
                 return Dive(halves, inf, 1, point)
         dive = kernel.dive(inner, answers, seconds, max_nodes)
-        self._latest, self.tuning = kernel, self.tuning or kernel.tuning
+        self._latest = kernel
+        self.tuning = self.tuning or kernel.tuning
         if answers.best is not None:  # the dive pruned with it, so only the portfolio counts
             self.polisher.polish(answers.best.weights, incumbent, "tree")
             if incumbent.cutoff < cutoff:
@@ -86,7 +91,8 @@ class ReducingEngine:
         for variable, *ends in decisions.intervals:
             if variable == self.problem.size:
                 own_low, own_high = (self.goal.hurdle + end * self.problem.return_scale for end in ends)
-                low, high = max(low, own_low), min(high, own_high)
+                low = max(low, own_low)
+                high = min(high, own_high)
         return low, high
 
     def _bound_from(self, question: Question, relaxed: Outline, cutoff: float) -> float:
@@ -110,10 +116,13 @@ class ReducingEngine:
 
     def _halves(self, node: Node, question: Question, gain: float, cutoff: float) -> list[Node]:
         """Split the node's interval at g's kink, or else near this return. None if that cannot help."""
-        decisions, scale, (low, high) = decode(self.problem, node), self.problem.return_scale, question[:2]
+        decisions = decode(self.problem, node)
+        scale = self.problem.return_scale
+        (low, high) = question[:2]
         if not question.price or high - low < _NARROWEST * scale:
             return []
-        at, margin = self.goal.kink(cutoff), _NARROWEST * scale / 4
+        at = self.goal.kink(cutoff)
+        margin = _NARROWEST * scale / 4
         if not low + margin < at < high - margin:
             at = min(max(gain, low + (high - low) / 4), high - (high - low) / 4)
         own = [interval[1:] for interval in decisions.intervals if interval[0] == self.problem.size] or [(-inf, inf)]

@@ -18,11 +18,14 @@ class ReducingLocalSearch:
 
     def improve(self, point: Floats, incumbent: Incumbent, seconds: float, tally: Counter[str]) -> None:
         """A better portfolio moves the trade-off, so this goes on while it finds any."""
-        deadline, engine = time.perf_counter() + seconds, self._engine
+        deadline = time.perf_counter() + seconds
+        engine = self._engine
         self._calls += 1
         while (left := deadline - time.perf_counter()) > 0:
-            trade_off, cutoff = self._trade_off(incumbent), incumbent.cutoff
-            kernel, found = engine.kernel_for(trade_off), Incumbent(trade_off, incumbent.gap)
+            trade_off = self._trade_off(incumbent)
+            cutoff = incumbent.cutoff
+            kernel = engine.kernel_for(trade_off)
+            found = Incumbent(trade_off, incumbent.gap)
             if incumbent.best is not None:
                 found.offer(incumbent.best.weights, "start")
             kernel.local_search(self._calls - 1).improve(point, found, left, Counter())
@@ -36,7 +39,8 @@ class ReducingLocalSearch:
 
     def _trade_off(self, incumbent: Incumbent) -> Problem:
         """At the cap: the least risk for the same return. Below it: the objective's own tangent."""
-        goal, price = self._engine.goal, self._engine.polisher.price
+        goal = self._engine.goal
+        price = self._engine.polisher.price
         if incumbent.best is None:
             return goal.trade_off(price if isinstance(goal.objective, Ratio) else 0.0, goal.whole[0])
         gain, risk = goal.position(incumbent.best.weights)

@@ -19,7 +19,8 @@ class Polisher:
     """Risk and return both rise with the price. The best price is where the cap is reached, or the objective's own."""
 
     def __init__(self, goal: RiskReturnPlane, kernel_for: Callable[[Problem], Kernel]) -> None:
-        self._goal, self._kernel_for = goal, kernel_for
+        self._goal = goal
+        self._kernel_for = kernel_for
         self._first = self.price = 0.1 * goal.problem.risk.scale / goal.problem.return_scale
 
     def polish(self, weights: Floats, incumbent: Incumbent, source: str) -> None:
@@ -27,7 +28,9 @@ class Polisher:
         incumbent.offer(weights, source)
         if not goal.objective.return_weight:
             return
-        price, low, high = self.price, 0.0, inf
+        price = self.price
+        low = 0.0
+        high = inf
         tried: list[tuple[float, float, float]] = []  # price, return and risk
         for _ in range(_MOST_SOLVES):
             x = self._kernel_for(goal.trade_off(price)).best_near(weights)
@@ -50,14 +53,16 @@ class Polisher:
 
     def _own_price(self, gain: float, risk: float) -> float:
         """What the objective would pay in risk for a unit of return."""
-        goal, objective = self._goal, self._goal.objective
+        goal = self._goal
+        objective = self._goal.objective
         if isinstance(objective, Ratio):
             return 2 * risk / (gain - goal.hurdle) if gain > goal.hurdle else inf
         return objective.return_weight / objective.risk_weight if objective.risk_weight else inf
 
     def _predict(self, tried: list[tuple[float, float, float]]) -> float:
         """While the same limits bind, the return is m + 2k·price and the risk is v + k·price², for some m, v and k."""
-        cap, (price, gain, risk) = self._goal.problem.most_risk, tried[-1]
+        cap = self._goal.problem.most_risk
+        (price, gain, risk) = tried[-1]
         growth = (gain - tried[-2][1]) / (2 * (price - tried[-2][0])) if len(tried) > 1 and price != tried[-2][0] else 0
         if growth <= 0:
             return min(self._own_price(gain, risk), price * cap / risk if len(tried) == 1 and risk else inf)

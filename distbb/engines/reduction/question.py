@@ -46,7 +46,8 @@ class RiskReturnPlane:
     """The objective and the cap, in the plane of return and risk."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.objective = problem, problem.objective
+        self.problem = problem
+        self.objective = problem.objective
         self.cap = problem.most_risk + _MARGIN * abs(problem.most_risk)
         self.hurdle = self.objective.hurdle if isinstance(self.objective, Ratio) else 0.0
         top = min(abs(gain.coefficients).max() * problem.leverage + gain.constant for gain in problem.gains)
@@ -55,10 +56,12 @@ class RiskReturnPlane:
 
     def trade_off(self, price: float, low: float = -inf, high: float = inf) -> Problem:
         """Minimise risk - price·return, with no cap. A ceiling on a return that is not linear is left out."""
-        problem, (least, most) = self.problem, self.problem.return_range
+        problem = self.problem
+        (least, most) = self.problem.return_range
         # An equation would change what the diagonal is valid for.
         high = max(high, low + _MARGIN * problem.return_scale)
-        low, high = max(low, least), most if high >= self.whole[1] or not problem.has_linear_return else high
+        low = max(low, least)
+        high = most if high >= self.whole[1] or not problem.has_linear_return else high
         limits = (ReturnLimit("return", low, high),) if low > -inf or high < inf else ()
         return problem.with_goal(TradeOff("trade-off", 1.0, price), limits)
 
@@ -79,13 +82,16 @@ class RiskReturnPlane:
 
     def ask(self, interval: Interval, cutoff: float) -> Question:
         """The line is parallel to g's chord. As g is convex on each side of its kink, three points set its height."""
-        (low, high), objective = interval, self.objective
+        (low, high) = interval
+        objective = self.objective
         if isinstance(objective, TradeOff) and objective.return_weight:
             low = max(low, -cutoff / objective.return_weight)  # a risk is never negative
-        at_low, at_high = self.most_risk(low, cutoff), self.most_risk(high, cutoff)
+        at_low = self.most_risk(low, cutoff)
+        at_high = self.most_risk(high, cutoff)
         if low >= high or at_low == at_high or cutoff == inf:
             return Question(low, high, 0.0, self.most_risk(high, cutoff))
-        price, kink = (at_high - at_low) / (high - low), min(max(self.kink(cutoff), low), high)
+        price = (at_high - at_low) / (high - low)
+        kink = min(max(self.kink(cutoff), low), high)
         ceiling = max(self.most_risk(gain, cutoff) - price * gain for gain in (low, kink, high))
         return Question(low, high, price, ceiling)
 

@@ -22,10 +22,14 @@ _OVER_RELAXATION = 1.8  # ADMM converges for any value between 0 and 2
 _FRESH_EVERY = 3  # steps; those between reuse the last eigenvectors
 # A leg's stretch is volatility^_BY_VOLATILITY / (z + _LEAST_SHARE·mean z)^_BY_SHARE, scaled so that stretch·x has about
 # the length _LENGTH.
-_BY_VOLATILITY, _BY_SHARE, _LEAST_SHARE, _LENGTH = 0.4, 0.28, 0.3, 2.3
+_BY_VOLATILITY = 0.4
+_BY_SHARE = 0.28
+_LEAST_SHARE = 0.3
+_LENGTH = 2.3
 _MOST_CHANGE = 1.6  # of a stretch at one time: a leap magnifies the iterate's errors
 _PENALTY = 0.35  # rho, against K times the count's price
-_FIRST_PENALTY, _LEAST_PENALTY = 0.2, 1e-4  # rho, against a typical variance
+_FIRST_PENALTY = 0.2
+_LEAST_PENALTY = 1e-4  # rho, against a typical variance
 _ROW_PASSES = 4
 _SLIVER = 0.03  # of the mean z: this much of each leg's z gets the discount
 _MOST_DISCOUNT = 0.3  # of the count's price
@@ -46,11 +50,14 @@ class Iterate(NamedTuple):
 
 def first_iterate(model: Model, whole: Floats, decisions: Bytes, relaxed: Relaxed, diagonal: Floats) -> Iterate:
     """From the kernel's relaxation under this diagonal: Z is vv' with x²/z on its diagonal, and U holds the slopes."""
-    legs, is_equation = np.flatnonzero(decisions != DROPPED), model.row_lo == model.row_hi
-    x, shares = relaxed.sizes[legs], relaxed.shares[legs]
+    legs = np.flatnonzero(decisions != DROPPED)
+    is_equation = model.row_lo == model.row_hi
+    x = relaxed.sizes[legs]
+    shares = relaxed.shares[legs]
     stretch = model.volatility[legs] ** _BY_VOLATILITY / np.sqrt(x @ x + 0.01 / len(x))
     rho = _FIRST_PENALTY * model.risk_weight * model.problem.risk.scale
-    lifted, point = lift(model, whole, legs, decisions[legs] == HELD, stretch), np.append(1.0, stretch * x)
+    lifted = lift(model, whole, legs, decisions[legs] == HELD, stretch)
+    point = np.append(1.0, stretch * x)
     own = model.risk_weight * diagonal[model.asset[legs]] / stretch**2 * ~lifted.is_held
     equations = (relaxed.row_prices * is_equation) @ lifted.rows / (2 * stretch)
     slopes = lifted.cost[1:] @ point - own * point[1:] + equations
@@ -65,23 +72,33 @@ def first_iterate(model: Model, whole: Floats, decisions: Bytes, relaxed: Relaxe
 class Admm:
     def __init__(self, model: Model, whole: Floats, decisions: Bytes, start: Iterate) -> None:
         """`whole` is the model's `loss_matrix`. A leg that `start` lacks begins at zero."""
-        self._model, self._whole, self._is_free = model, whole, model.row_lo != model.row_hi
+        self._model = model
+        self._whole = whole
+        self._is_free = model.row_lo != model.row_hi
         self._age = 0  # of the eigenvectors, in steps
         legs = np.flatnonzero(decisions != DROPPED)
         places = np.minimum(np.searchsorted(start.legs, legs), len(start.legs) - 1)
-        is_known, lines = start.legs[places] == legs, np.append(0, places + 1)
-        matrix, missing = start.matrix.take(lines, axis=0).take(lines, axis=1), np.flatnonzero(~is_known) + 1
-        matrix[missing], matrix[:, missing] = 0.0, 0.0
-        self.shares, self._discount = start.shares[places] * is_known, start.discount
-        self._price, self._row_prices = start.price, start.row_prices.copy()
+        is_known = start.legs[places] == legs
+        lines = np.append(0, places + 1)
+        matrix = start.matrix.take(lines, axis=0).take(lines, axis=1)
+        missing = np.flatnonzero(~is_known) + 1
+        matrix[missing] = 0.0
+        matrix[:, missing] = 0.0
+        self.shares = start.shares[places] * is_known
+        self._discount = start.discount
+        self._price = start.price
+        self._row_prices = start.row_prices.copy()
         stretch = np.where(is_known, start.stretch[places], np.median(start.stretch))
         self._lift(legs, decisions[legs] == HELD, stretch, start.rho)
-        self._signed, self._dual = np.empty_like(matrix), matrix
+        self._signed = np.empty_like(matrix)
+        self._dual = matrix
         self._project_on_signs()
 
     @property
     def iterate(self) -> Iterate:
-        lifted, matrix, prices = self.lifted, self._signed + self._dual, self._row_prices.copy()
+        lifted = self.lifted
+        matrix = self._signed + self._dual
+        prices = self._row_prices.copy()
         return Iterate(lifted.legs, matrix, lifted.stretch, self.shares, self._discount, self._rho, self._price, prices)
 
     @property
@@ -100,7 +117,9 @@ class Admm:
 
     def rescale(self) -> None:
         """Fit the stretch and the penalty to the iterate, so that the entries of Z and of U are all of like size."""
-        model, old, most = self._model, self.lifted, self._model.most[0]
+        model = self._model
+        old = self.lifted
+        most = self._model.most[0]
         squares = np.maximum(np.diag(self._signed)[1:], 0) / old.stretch**2 + 1e-9
         squares *= np.clip(squares.sum(), 1 / most, 3 / most) / squares.sum()  # K weights have Σx² ≥ 1/K
         shares = np.minimum(self.shares, 1) + _LEAST_SHARE * most / len(old.legs)
@@ -121,7 +140,8 @@ class Admm:
         self._target -= self._pull
         inside = self._target - self.lifted.outside_equations(self._target)
         if is_fresh or self._age >= _FRESH_EVERY:
-            self._spectrum, self._age = Spectrum(inside), 0
+            self._spectrum = Spectrum(inside)
+            self._age = 0
         projection = self._spectrum.project_nearby(inside) if self._age else self._spectrum.projection()
         self._age += 1
         self._dual += _OVER_RELAXATION * projection
@@ -131,12 +151,15 @@ class Admm:
     def step_and_prove(self) -> Proof:
         """At ADMM's limit the remainder is -rho·U, which has no negative entry between two legs."""
         self.step(is_fresh=True)
-        root, target = self._rho**0.5 * self._spectrum.negative_root(), self._rho * self._target.astype(float)
+        root = self._rho**0.5 * self._spectrum.negative_root()
+        target = self._rho * self._target.astype(float)
         return prove(self.lifted, root, target, -self._rho * self._dual.astype(float), self._row_prices)
 
     def _lift(self, legs: Ints, is_held: np.ndarray, stretch: Floats, rho: float) -> None:
-        self.lifted, self._rho = lift(self._model, self._whole, legs, is_held, stretch), rho
-        self._pull, self._age = (self.lifted.cost / rho).astype(np.float32), _FRESH_EVERY
+        self.lifted = lift(self._model, self._whole, legs, is_held, stretch)
+        self._rho = rho
+        self._pull = (self.lifted.cost / rho).astype(np.float32)
+        self._age = _FRESH_EVERY
         self._free_rows = self.lifted.rows[self._is_free] / stretch
         self._given = np.zeros((5, len(legs)))
         self._given[count.IS_HELD] = is_held
@@ -145,8 +168,11 @@ class Admm:
 
     def _project_on_signs(self) -> None:
         """Split `_dual` into Z, the nearest matrix with a corner of 1, no negative entry and the count met, and U."""
-        lifted, given, rho = self.lifted, self._given, self._rho
-        given[count.SQUARE], found = np.diag(self._dual)[1:], np.empty((3, len(lifted.legs)))
+        lifted = self.lifted
+        given = self._given
+        rho = self._rho
+        given[count.SQUARE] = np.diag(self._dual)[1:]
+        found = np.empty((3, len(lifted.legs)))
         sliver = _SLIVER * self._model.most[0] / len(lifted.legs)
         for passes_left in reversed(range(_ROW_PASSES)):
             given[count.NEAR] = self._dual[0, 1:] - self._row_prices[self._is_free] @ self._free_rows / (2 * rho)
@@ -154,7 +180,8 @@ class Admm:
             self._price = rho * price
             if not passes_left or not self._reprice_rows(found[count.SIZE]):
                 break
-        self.shares, size = found[count.SHARE], len(lifted.legs) + 1
+        self.shares = found[count.SHARE]
+        size = len(lifted.legs) + 1
         np.maximum(self._dual, 0, out=self._signed)
         self._signed[0, 0] = 1.0
         self._signed[0, 1:] = self._signed[1:, 0] = found[count.SIZE]
@@ -163,7 +190,9 @@ class Admm:
 
     def _reprice_rows(self, stretched: Floats) -> bool:
         """The multipliers of the rows that are not equations take a gradient step. Returns whether they moved."""
-        model, rows, is_free = self._model, self._free_rows, self._is_free
+        model = self._model
+        rows = self._free_rows
+        is_free = self._is_free
         if not len(rows):
             return False
         rate = 2 * self._rho / np.maximum(rows**2 @ (stretched > 0), 1 / self.lifted.stretch.mean() ** 2) / len(rows)

@@ -17,8 +17,10 @@ def _at_price(given: Floats, j: int, price: float) -> tuple[float, float, float]
 
     For a given t the best x is 2·near·t/(2t + price), and Newton's method finds t.
     """
-    near, square = given[NEAR, j], given[SQUARE, j]
-    wanted, t = max(near, 0.0), max(square, 0.0)
+    near = given[NEAR, j]
+    square = given[SQUARE, j]
+    wanted = max(near, 0.0)
+    t = max(square, 0.0)
     for _ in range(30):
         pull = 4 * price * (wanted / (2 * t + price)) ** 2
         step = (2 * (t - square) - pull) / (2 + 4 * pull / (2 * t + price))
@@ -35,13 +37,15 @@ def _at_price(given: Floats, j: int, price: float) -> tuple[float, float, float]
 @njit(error_model="numpy")
 def _project_leg(given: Floats, j: int, price: float, discount: float, sliver: float) -> tuple[float, float, float]:
     """As `_at_price`, where the first `sliver` of z gets the discount."""
-    near, square = given[NEAR, j], given[SQUARE, j]
+    near = given[NEAR, j]
+    square = given[SQUARE, j]
     if given[IS_HELD, j]:
         return min(max(near, given[FLOOR, j]), given[CAP, j]), square, 1.0
     x, t, z = _at_price(given, j, price)
     if z >= sliver or not discount:
         return x, t, z
-    low, high = max(price - discount, 0.1 * price), price  # a discount never makes a leg free
+    low = max(price - discount, 0.1 * price)
+    high = price  # a discount never makes a leg free
     x, t, most = _at_price(given, j, low)
     if most <= sliver:
         return x, t, most
@@ -70,7 +74,8 @@ def project(given: Floats, picks: float, price: float, discount: float, sliver: 
         if abs(excess) < 1e-5 or (excess < 0 and price < 1e-8):  # the count is met, or does not bind
             break
         slope = min(max((last_excess - excess) / np.log(price / last_price), 0.02), 20.0) if last_price else 1.0
-        last_price, last_excess = price, excess
+        last_price = price
+        last_excess = excess
         price *= np.exp(min(max(excess / slope, -1.0), 1.0))
     return price
 

@@ -31,13 +31,15 @@ class SemidefiniteEngine(KernelEngine):
         super().__init__(problem, options)
         self._is_forced = options.engine == "semidefinite"
         self.name = "semidefinite" if self._is_forced else self.name
-        self._memory, self._handover = Memory(), Handover()
+        self._memory = Memory()
+        self._handover = Handover()
         self._paused: dict[bytes, Iterator[Dive]] = {}
 
     def learn_from(self, other: Kernel) -> None:
         super().learn_from(other)
         if isinstance(other, SemidefiniteEngine):
-            self._memory, self._handover = other._memory, other._handover
+            self._memory = other._memory
+            self._handover = other._handover
 
     def is_paused_at(self, node: Node) -> bool:
         return node.code in self._paused or super().is_paused_at(node)
@@ -46,7 +48,8 @@ class SemidefiniteEngine(KernelEngine):
         steps = self._paused.pop(node.code, None)
         if steps is None and not self._is_own(node):
             return super().dive(node, incumbent, seconds, max_nodes)
-        steps, deadline = steps or self._expand(node, incumbent, max_nodes), time.perf_counter() + seconds
+        steps = steps or self._expand(node, incumbent, max_nodes)
+        deadline = time.perf_counter() + seconds
         while (dive := next(steps)).is_paused:
             if time.perf_counter() > deadline:
                 self._paused[node.code] = steps
@@ -103,7 +106,9 @@ class SemidefiniteEngine(KernelEngine):
         yield Dive(children, sharpening.fixed_away, 1, sharpening.weights, solver="semidefinite")
 
     def _work(self, sharpening: Sharpening, node: Node, incumbent: Incumbent) -> Generator[Dive, None, None]:
-        legs, spent, started = len(sharpening.admm.lifted.legs), 0.0, time.perf_counter()
+        legs = len(sharpening.admm.lifted.legs)
+        spent = 0.0
+        started = time.perf_counter()
         for _ in sharpening.steps(incumbent):
             spent += time.perf_counter() - started
             bound = min(sharpening.bound, sharpening.fixed_away)

@@ -34,7 +34,8 @@ class Lifted(NamedTuple):
         It is O = NW + W'N', so v'Ov = 0 wherever N'v = 0, whatever W is: the pseudo-inverse need not be accurate. W is
         chosen so that matrix - O = (I - P)·matrix·(I - P), where P projects on N's columns.
         """
-        normals, duals = self.equations.astype(matrix.dtype), self.duals.astype(matrix.dtype)
+        normals = self.equations.astype(matrix.dtype)
+        duals = self.duals.astype(matrix.dtype)
         product = duals @ matrix
         half = product - 0.5 * (product @ duals.T) @ normals.T
         return np.hstack([normals, half.T]) @ np.vstack([half, normals.T])
@@ -53,7 +54,8 @@ def loss_matrix(model: Model) -> Floats:
 
 def lift(model: Model, whole: Floats, legs: Ints, is_held: Mask, stretch: Floats) -> Lifted:
     """`whole` is the model's `loss_matrix`."""
-    places, shrink = np.append(0, legs + 1), np.append(1.0, 1 / stretch)
+    places = np.append(0, legs + 1)
+    shrink = np.append(1.0, 1 / stretch)
     cost = whole.take(places, axis=0).take(places, axis=1)
     cost *= shrink
     cost *= shrink[:, None]

@@ -35,7 +35,8 @@ class Memory:
         self._kept.append(self._kept.pop(place))
         iterate = self._kept[-1][0]
         size = len(iterate.legs) + 1
-        matrix, is_lower = np.empty((size, size), np.float32), np.tri(size, dtype=bool)
+        matrix = np.empty((size, size), np.float32)
+        is_lower = np.tri(size, dtype=bool)
         matrix[is_lower] = matrix.T[is_lower] = iterate.matrix.astype(np.float32)
         return iterate._replace(matrix=matrix)
 
@@ -43,6 +44,9 @@ class Memory:
 def _distances(decisions: Bytes, iterate: Iterate) -> np.ndarray:
     """For each decision and leg, how far z must move from the iterate's if a node decides that."""
     shares = np.bincount(iterate.legs, iterate.shares, len(decisions)).clip(0, 1)
-    distances, missing = np.zeros((3, len(decisions)), np.float32), _MISSING * (decisions == DROPPED)
-    distances[OPEN], distances[HELD], distances[DROPPED] = missing + (decisions == HELD), missing + 1 - shares, shares
+    distances = np.zeros((3, len(decisions)), np.float32)
+    missing = _MISSING * (decisions == DROPPED)
+    distances[OPEN] = missing + (decisions == HELD)
+    distances[HELD] = missing + 1 - shares
+    distances[DROPPED] = shares
     return distances.ravel()

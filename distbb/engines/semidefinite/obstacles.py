@@ -7,7 +7,8 @@ from distbb.problem import Problem, SearchOptions
 from distbb.problem.primitives import Count, Distance, Quadratic, Ratio, RiskCap, TradeOff, Weighted
 
 MOST_ASSETS = 3000  # a step on more would take seconds, and gigabytes
-FEWEST_TRIED, MOST_TRIED = 40, 1500  # assets, unless the engine is asked for by name
+FEWEST_TRIED = 40
+MOST_TRIED = 1500  # assets, unless the engine is asked for by name
 FEWEST_AT_ROOT = 161  # with fewer, the root alone gains the kernel little: it retunes its diagonal in each subtree
 
 

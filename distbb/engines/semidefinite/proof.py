@@ -56,7 +56,9 @@ def _curvatures(lifted: Lifted, remainder: Floats) -> Floats:
     2·x_i·x_j ≤ c·x_i² + x_j²/c with c = w_i / w_j, where w is the legs' `weights`. A leg in a portfolio meets the held
     legs and at most `picks` open ones, itself included, so it pays for the worst of those.
     """
-    stretch, is_held, picks = lifted.stretch, lifted.is_held, lifted.picks
+    stretch = lifted.stretch
+    is_held = lifted.is_held
+    picks = lifted.picks
     weights = lifted.model.volatility[lifted.legs] ** 0.8
     charges = np.minimum(remainder[1:, 1:], 0.0)
     np.fill_diagonal(charges, 0.0)
@@ -80,14 +82,17 @@ def _minimise(lifted: Lifted, remainder: Floats, prices: Floats, allowance: floa
 
     Every shift gives valid bounds, so each bound takes its best one. Arrays are shifts by legs from step 2 on.
     """
-    model, rows, picks = lifted.model, lifted.rows, lifted.picks
+    model = lifted.model
+    rows = lifted.rows
+    picks = lifted.picks
     curvatures = _curvatures(lifted, remainder)
     limits = np.where(prices > 0, model.row_hi, np.where(prices < 0, model.row_lo, 0.0))
     budget = np.flatnonzero(model.row_lo == model.row_hi)[0]
     shifts = _SHIFTS * abs(remainder[0, 0])
     slopes = 2 * lifted.stretch * remainder[0, 1:] + prices @ rows + shifts * rows[budget]
     constants = remainder[0, 0] - prices @ limits - shifts[:, 0] * model.row_lo[budget] - allowance
-    floor, cap = model.floor[lifted.legs], model.cap[lifted.legs]
+    floor = model.floor[lifted.legs]
+    cap = model.cap[lifted.legs]
     inner = np.clip(-slopes / (2 * np.maximum(curvatures, 1e-100)), floor, cap)
     costs = np.minimum.reduce([x * (curvatures * x + slopes) for x in (inner, floor, cap)])
     gains = np.minimum(np.column_stack([costs[:, ~lifted.is_held], np.zeros(len(costs))]), 0.0)

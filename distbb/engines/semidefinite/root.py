@@ -29,7 +29,8 @@ class SemidefiniteRoot(Root):
         self, solver: Solver, search: Search, incumbent: Incumbent, max_nodes: int, sharpen: Sharpen, is_forced: bool
     ) -> None:
         super().__init__(solver, search, incumbent, max_nodes)
-        self._sharpen, self._is_forced = sharpen, is_forced
+        self._sharpen = sharpen
+        self._is_forced = is_forced
 
     def _tighten(self) -> Iterator[Dive]:
         """Tuning a small problem is cheap and mostly enough. In a large one, this bound first drops legs for it."""
@@ -50,7 +51,8 @@ class SemidefiniteRoot(Root):
     def _raise_bound(self, relaxed: Relaxed) -> Iterator[Dive]:
         sharpening = self._sharpen(self._decisions, self._bound, relaxed)
         yield from self._paced(self._bounds(sharpening))
-        self._decisions, self._fixed_away = sharpening.decisions, sharpening.fixed_away
+        self._decisions = sharpening.decisions
+        self._fixed_away = sharpening.fixed_away
         if self._bound < self._incumbent.cutoff:
             relaxed = yield from self._tune()
         yield self._what_is_left(relaxed, sharpening.beats(relaxed.bound, self._incumbent.cutoff))

@@ -13,12 +13,15 @@ from distbb.search import Incumbent
 
 _ROUND = 6  # steps to each proof
 _RESCALE_EVERY = 2  # rounds
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 40
+_FEWEST_ROUNDS = 3
+_MOST_ROUNDS = 40
 _WORTH_A_ROUND = 0.16  # of what the bound lacks
-_OF_THE_RISE, _LEAST_RISE = 3.0, 0.01  # or of this many times its rise, taken as at least this share of the lack
+_OF_THE_RISE = 3.0
+_LEAST_RISE = 0.01  # or of this many times its rise, taken as at least this share of the lack
 _IF_IT_MAY_CLOSE = 3.0  # times as patient
 _WORTH_COPYING = 0.03  # of the legs: for fewer, the matrices are not copied
-FEWEST_PICKS, FEWEST_SPARE = 3, 16
+FEWEST_PICKS = 3
+FEWEST_SPARE = 16
 _BETTER = 0.7  # of what the kernel's bound lacks: one that lacks more is not worth its cost
 
 Keep = Callable[[Bytes, Iterate], None]
@@ -34,9 +37,13 @@ class Sharpening:
     """Every portfolio of the node it began with meets `decisions`, or has a loss of at least `fixed_away`."""
 
     def __init__(self, model: Model, whole: Floats, decisions: Bytes, bound: float, start: Iterate, keep: Keep) -> None:
-        self._model, self._whole, self._keep = model, whole, keep
-        self.decisions, self.admm = decisions.copy(), Admm(model, whole, decisions, start)
-        self.bound, self.fixed_away = bound, np.inf  # in loss units
+        self._model = model
+        self._whole = whole
+        self._keep = keep
+        self.decisions = decisions.copy()
+        self.admm = Admm(model, whole, decisions, start)
+        self.bound = bound
+        self.fixed_away = np.inf  # in loss units
         self.bound_if_held = np.full(len(decisions), -np.inf)
         self.bound_if_dropped = np.full(len(decisions), -np.inf)
         self.own_bound = -np.inf  # the best that ADMM proved
@@ -53,7 +60,8 @@ class Sharpening:
 
     def _rounds(self, incumbent: Incumbent, patience: float) -> Iterator[None]:
         """Ends once a round gains too little, against what the bound lacks or has risen."""
-        inherited, last = self.bound, -np.inf
+        inherited = self.bound
+        last = -np.inf
         for round_ in range(1, int(_MOST_ROUNDS * patience)):
             for _ in range(_ROUND - 1):
                 self.admm.step()
@@ -81,8 +89,11 @@ class Sharpening:
         """Their bounds and decisions. A node that has become small is left whole."""
         if is_small(self._model, self.decisions):
             return [(self.bound, self.decisions)]
-        leg, held, dropped = self._leg_to_branch_on(), self.decisions.copy(), self.decisions.copy()
-        held[leg], dropped[leg] = HELD, DROPPED
+        leg = self._leg_to_branch_on()
+        held = self.decisions.copy()
+        dropped = self.decisions.copy()
+        held[leg] = HELD
+        dropped[leg] = DROPPED
         return [
             (max(self.bound, self.bound_if_held[leg]), held),
             (max(self.bound, self.bound_if_dropped[leg]), dropped),
@@ -90,12 +101,14 @@ class Sharpening:
 
     def _leg_to_branch_on(self) -> int:
         """A large weight whose z is fractional."""
-        legs, shares = self.admm.lifted.legs, self.admm.shares
+        legs = self.admm.lifted.legs
+        shares = self.admm.shares
         scores = self.admm.sizes * np.sqrt(1.01 - shares.clip(0, 1)) * self._model.volatility[legs]
         return int(legs[np.where(self.decisions[legs] == OPEN, scores, -np.inf).argmax()])
 
     def _take(self, proof: Proof) -> float:
-        legs, unit = self.admm.lifted.legs, self._model.unit
+        legs = self.admm.lifted.legs
+        unit = self._model.unit
         self.own_bound = max(self.own_bound, proof.bound * unit)
         self.bound = max(self.bound, self.own_bound)
         self.bound_if_held[legs] = np.maximum(self.bound_if_held[legs], proof.bound_if_held * unit)
@@ -110,7 +123,8 @@ class Sharpening:
                 self.decisions[is_decided] = decision
         if is_small(self._model, self.decisions):
             return False
-        live, held = np.count_nonzero(self.decisions != DROPPED), np.count_nonzero(self.decisions == HELD)
+        live = np.count_nonzero(self.decisions != DROPPED)
+        held = np.count_nonzero(self.decisions == HELD)
         if live < (1 - _WORTH_COPYING) * len(self.admm.lifted.legs) or held > self.admm.lifted.is_held.sum():
             self.admm = Admm(self._model, self._whole, self.decisions, self.admm.iterate)
         return True

@@ -15,10 +15,8 @@ from distbb.problem.values import checked_number, inline_toml
 
 def _parse(key: Key, value: Any) -> tuple[tuple[float, float], ...]:
     rows = inline_toml(key, value)
-    up_to, fee = (
-        Key(name="step_costs: up_to", type=float, low=0, strict=True),
-        Key(name="step_costs: fee", type=float, low=0),
-    )
+    up_to = Key(name="step_costs: up_to", type=float, low=0, strict=True)
+    fee = Key(name="step_costs: fee", type=float, low=0)
     try:
         pairs = [(size, price) for size, price in rows]
     except (TypeError, ValueError):

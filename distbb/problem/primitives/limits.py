@@ -21,7 +21,8 @@ class Shown(NamedTuple):
         return self.factor * level if self.power == 1 else max(self.factor * level, 0.0) ** self.power
 
 
-COUNT, NUMBER = Shown("count"), Shown("number")
+COUNT = Shown("count")
+NUMBER = Shown("number")
 
 
 class Gauge(NamedTuple):

@@ -10,7 +10,9 @@ from typing import NamedTuple
 from distbb.problem.arrays import Bytes, Floats, Ints, Mask, np
 from distbb.problem.primitives.grid import LotGrid
 
-OUT, LONG, SHORT = 1, 2, 4  # the sides of an asset, as bits; nodes store them
+OUT = 1
+LONG = 2
+SHORT = 4  # the sides of an asset, as bits; nodes store them
 NO_TRADE = 1e-7  # of the capital: a smaller trade is no trade
 
 
@@ -61,7 +63,8 @@ class Pieces:
         zero = np.zeros(self.low.shape[1])
         low = np.maximum(self.low[:, None], cells.low).reshape(-1, len(zero))
         high = np.minimum(self.high[:, None], cells.high).reshape(-1, len(zero))
-        side, exists = np.repeat(self.side, len(cells.low), axis=0), low <= high
+        side = np.repeat(self.side, len(cells.low), axis=0)
+        exists = low <= high
         out = np.where((exists & (side == OUT)).any(axis=0), OUT, 0).astype(np.uint8)
         exists &= (low != 0) | (high != 0)
         order = np.argsort(~exists, axis=0, kind="stable")[: max(exists.sum(axis=0).max(), 1)]
@@ -83,11 +86,14 @@ class Pieces:
 
     def within(self, least: Floats, most: Floats) -> "Pieces":
         """The same rows, narrowed to these limits on each weight. Only a grid lets a limit fall inside a piece."""
-        low, high = np.maximum(self.low, least), np.minimum(self.high, most)
+        low = np.maximum(self.low, least)
+        high = np.minimum(self.high, most)
         if self.grid is not None:
-            low[1:], high[1:] = self.grid.ceiling(low[1:]), self.grid.floor(high[1:])
+            low[1:] = self.grid.ceiling(low[1:])
+            high[1:] = self.grid.floor(high[1:])
         exists = (low <= high) & (self.side != 0)
-        low, high = np.where(exists, low, self.low), np.where(exists, high, self.high)
+        low = np.where(exists, low, self.low)
+        high = np.where(exists, high, self.high)
         return replace(self, low=low, high=high, side=self.side * exists)
 
     @cached_property
@@ -115,7 +121,8 @@ class Pieces:
     def span(self, allowed: Mask, assets: Ints) -> tuple[Floats, Floats]:
         """The least and greatest weight of these assets."""
         kept = allowed[:, assets]
-        low, high = np.where(kept, self.low[:, assets], np.inf), np.where(kept, self.high[:, assets], -np.inf)
+        low = np.where(kept, self.low[:, assets], np.inf)
+        high = np.where(kept, self.high[:, assets], -np.inf)
         return low.min(axis=0), high.max(axis=0)
 
     def distances(self, x: Floats, allowed: Mask) -> Floats:

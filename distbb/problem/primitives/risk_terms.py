@@ -117,7 +117,8 @@ class Drawdown(OverScenarios):
 
 def _tail_chances(losses: Floats, chances: Floats, weight: float) -> Floats:
     """Each scenario's part in the mean of the worst 1/weight share of the losses."""
-    order, parts = np.argsort(-losses), np.empty(len(losses))
+    order = np.argsort(-losses)
+    parts = np.empty(len(losses))
     covered = np.minimum(weight * np.cumsum(chances[order]), 1.0)
     covered[1:] -= covered[:-1].copy()
     parts[order] = covered

@@ -177,11 +177,13 @@ class Steps(Total):
     def cells(self, pieces: Pieces) -> Cells:
         """One cell for each step of a sale, one for no trade, and one for each step of a purchase."""
         starts = np.append(_CLEARANCE * NO_TRADE, self.ends[:-1] + _CLEARANCE * STEP_SLACK)
-        low, high = np.concatenate([-self.ends[::-1], [0], starts]), np.concatenate([-starts[::-1], [0], self.ends])
+        low = np.concatenate([-self.ends[::-1], [0], starts])
+        high = np.concatenate([-starts[::-1], [0], self.ends])
         cells = Cells(low[:, None] + self.origin, high[:, None] + self.origin)
         # A trade to zero or to a limit that passes its step by a rounding error is still in that step.
         for limit in (*pieces.low, *pieces.high):
-            past, before = limit - cells.high, cells.low - limit
+            past = limit - cells.high
+            before = cells.low - limit
             np.copyto(cells.high, limit, where=(high >= 0)[:, None] & (past > 0) & (past < NO_TRADE))
             np.copyto(cells.low, limit, where=(low <= 0)[:, None] & (before > 0) & (before < NO_TRADE))
         return cells

@@ -59,7 +59,9 @@ def budget_of(problem: Problem) -> Row:
 
 def _primitives(stated: Statement) -> Iterator[Row]:
     invested = gross_exposure(stated) if stated["budget"] == "gross" else Weighted(np.ones(len(stated.names)))
-    exposure, cash, is_lent = stated["net_exposure"], stated["max_cash"], has_cash(stated.values)
+    exposure = stated["net_exposure"]
+    cash = stated["max_cash"]
+    is_lent = has_cash(stated.values)
     has_lots = stated["lot_size"].any()
     if cash is None and has_lots and not is_lent:
         cash = _CASH_FOR_LOTS
@@ -74,7 +76,10 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 
 
 def _conflicts(problem: Problem) -> Iterator[str]:
-    budget, long, short, (least_held, most_held) = budget_of(problem), problem.long, problem.short, problem.count_range
+    budget = budget_of(problem)
+    long = problem.long
+    short = problem.short
+    (least_held, most_held) = problem.count_range
     is_gross = isinstance(budget.total, Distance)
     most = np.cumsum(np.sort(np.maximum(long.cap, short.cap * is_gross))[::-1][:most_held])
     if most.max(initial=0) < budget.low - SLACK:

@@ -18,7 +18,8 @@ class ConcentrationKeys(TypedDict, total=False):
 
 
 def _primitives(stated: Statement) -> Iterator[Row]:
-    threshold, most = stated["large_position"], stated["max_large_total"]
+    threshold = stated["large_position"]
+    most = stated["max_large_total"]
     if (threshold is None) != (most is None):
         raise InputError(
             "large_position and max_large_total go together. 5/10/40 is 0.05 and 0.4, with max_weight 0.1."

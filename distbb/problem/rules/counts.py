@@ -41,7 +41,8 @@ def count_rows(stated: Statement, name: str, members: Mask, limits: Values, pref
     A lower limit needs thresholds: otherwise a position too small to see would count, and no optimum would exist.
     """
     exact = limits.get("assets")
-    least, most = exact or limits.get("min_assets") or 0, exact or limits.get("max_assets")
+    least = exact or limits.get("min_assets") or 0
+    most = exact or limits.get("max_assets")
     key = prefix + ("assets" if exact else "min_assets" if least else "max_assets")
     for low, high in (("min_weight", "max_weight"), ("min_short", "max_short")):
         if least and (specks := np.flatnonzero(members & (stated[low] == 0) & (stated[high] > 0))).size:

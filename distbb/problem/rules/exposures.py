@@ -62,7 +62,8 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 def _rows(stated: Statement, name: str, coefficients: Floats, limit: Values) -> Iterator[Row]:
     """Scaled so that the largest coefficient is 1, whatever the column's units."""
     unit = float(np.abs(coefficients).max()) or 1.0
-    low, high = limit.get("min", -inf) / unit, limit.get("max", inf) / unit
+    low = limit.get("min", -inf) / unit
+    high = limit.get("max", inf) / unit
     shown = Shown("share" if "by" in limit else "number", unit)
     if not limit.get("active"):
         yield Row(name, Weighted(coefficients / unit), low, high, shown=shown)

@@ -67,19 +67,27 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 
 def _conflicts(problem: Problem) -> Iterator[str]:
     rows = [row for row in problem.rows if row.key.startswith("groups.")]
-    caps, most_held, budget = problem.long.cap, problem.count_range[1], budget_of(problem)
-    reaches, counts, floor, needed, is_grouped = {}, {}, 0.0, 0, np.zeros(problem.size, bool)
+    caps = problem.long.cap
+    most_held = problem.count_range[1]
+    budget = budget_of(problem)
+    reaches = {}
+    counts = {}
+    floor = 0.0
+    needed = 0
+    is_grouped = np.zeros(problem.size, bool)
     for name, total, low, high, *_ in rows:  # a group's count comes before its weight
         assert isinstance(total, Count | Weighted)
         members = total.members if isinstance(total, Count) else total.coefficients != 0
         title = name[0].upper() + name[1:]
         if isinstance(total, Count):
-            counts[name], needed = int(min(high, most_held, members.sum())), needed + int(max(low, 0))
+            counts[name] = int(min(high, most_held, members.sum()))
+            needed = needed + int(max(low, 0))
             if low > counts[name]:
                 yield f"{title} has a min_assets of {low}, but can hold only {counts[name]}."
         reaches[name] = most = float(np.sort(caps[members])[::-1][: counts.get(name, most_held)].sum())
         if isinstance(total, Weighted):
-            reaches[name], floor = min(most, high), floor + max(low, 0)
+            reaches[name] = min(most, high)
+            floor = floor + max(low, 0)
             if low > most + SLACK:
                 yield f"{title} has a min_weight of {low:.6g}, but can reach only {most:.6g}."
         is_grouped |= members

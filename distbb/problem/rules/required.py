@@ -25,7 +25,8 @@ class RequiredKeys(TypedDict, total=False):
 def _primitives(stated: Statement) -> Iterator[Domain]:
     if not stated["required"]:
         return
-    names, is_required = Names(stated.names), np.zeros(len(stated.names), bool)
+    names = Names(stated.names)
+    is_required = np.zeros(len(stated.names), bool)
     for entry in stated["required"]:
         for name in [entry] if names.find(entry) is not None else map(str.strip, entry.split(",")):
             if (asset := names.find(name)) is None:

@@ -34,7 +34,8 @@ def _primitives(stated: Statement) -> Iterator[ReturnLimit]:
 
 
 def _conflicts(problem: Problem) -> Iterator[str]:
-    goal, slack = problem.objective, SLACK * problem.return_scale
+    goal = problem.objective
+    slack = SLACK * problem.return_scale
     if not problem.return_limits and not isinstance(goal, Ratio):
         return
     # Where every trade is a purchase, a proportional cost is a lower mean. Other costs only lower the return further.
@@ -57,15 +58,20 @@ def _extreme_return(problem: Problem, rate: Floats | float, sign: int) -> float:
 
 def _best_total(problem: Problem, gains: Floats) -> float:
     """At least the greatest gains·x, by filling the budget from the best asset down."""
-    budget, floors, caps = budget_of(problem), -problem.short.cap, problem.long.cap
+    budget = budget_of(problem)
+    floors = -problem.short.cap
+    caps = problem.long.cap
     if isinstance(budget.total, Distance):
         gains, floors, caps = np.append(gains, -gains), np.zeros(2 * problem.size), np.append(caps, -floors)
     order = np.argsort(-gains)
-    gains, floors, caps = gains[order], floors[order], caps[order]
+    gains = gains[order]
+    floors = floors[order]
+    caps = caps[order]
     if not problem.has_shorts and not np.ptp(problem.long.floor) and not np.ptp(caps) and caps[0]:
         # With equal limits the best portfolio holds the fewest assets that it can, and those are the best ones.
         floors[: int(max(problem.count_range[0], np.ceil((budget.low - SLACK) / caps[0])))] = problem.long.floor[0]
-    room, left = (caps - floors) * (gains > 0 if budget.low < budget.high else 1), budget.high - floors.sum()
+    room = (caps - floors) * (gains > 0 if budget.low < budget.high else 1)
+    left = budget.high - floors.sum()
     filled = np.minimum(np.cumsum(np.minimum(room, left)), max(left, 0))
     return float(gains @ (floors + np.diff(filled, prepend=0)))
 

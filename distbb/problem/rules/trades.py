@@ -19,12 +19,14 @@ class TradeKeys(TypedDict, total=False):
 
 
 def _primitives(stated: Statement) -> Iterator[Row | Domain]:
-    holdings, least = stated["holdings"], stated["min_trade"]
+    holdings = stated["holdings"]
+    least = stated["min_trade"]
     if stated["max_trades"] is not None and stated["max_trades"] < len(holdings):
         yield Row("max_trades", Changes(holdings), high=stated["max_trades"], shown=COUNT)
     if least.any():
         is_free = least == 0  # then the middle cell is everything, and the others are empty
-        start, spread = np.where(is_free, inf, least), np.where(is_free, inf, 0.0)
+        start = np.where(is_free, inf, least)
+        spread = np.where(is_free, inf, 0.0)
         far = np.where(is_free, -inf, inf)
         cells = Cells.around(holdings, (-far, -start), (-spread, spread), (start, far))
         yield Domain("min_trade", cells, Gauge(least, True, 0, holdings))

@@ -22,7 +22,8 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 
 def _conflicts(problem: Problem) -> Iterator[str]:
     if (row := problem.row("max_turnover")) and isinstance(row.total, Distance):
-        sizes, most_held = np.sort(np.abs(row.total.origin)), problem.count_range[1]
+        sizes = np.sort(np.abs(row.total.origin))
+        most_held = problem.count_range[1]
         sold = float(sizes[: problem.size - most_held].sum())
         if (needed := sold + max(budget_of(problem).low - (sizes.sum() - sold), 0)) > row.high + SLACK:
             yield (

@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 
 from distbb.errors import ClusterError, InputError
 
-RAY_PORT, JOBS_PORT = 6379, 8265
+RAY_PORT = 6379
+JOBS_PORT = 8265
 CONNECT_SECONDS = 3.0
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
 

@@ -30,7 +30,8 @@ from distbb.runtime.cluster.addresses import (
 from distbb.runtime.cluster.environment import LOOPBACK, ensure_token, find_token, make_ray_folder, ray_environment
 from distbb.runtime.cluster.processes import end_session
 
-START_SECONDS, STOP_SECONDS = 120.0, 3.0
+START_SECONDS = 120.0
+STOP_SECONDS = 3.0
 LOG_NAME = "node.log"
 MOST_TRIES = 3
 _WORKER_PORTS = range(10002, 20000)

@@ -23,12 +23,14 @@ def _log(job_id: str) -> dict[str, Any] | None:
 
 def _files(job_id: str, names: list[str], offset: int) -> dict[str, Any]:
     """The sizes of those that exist, and a chunk of their contents laid end to end."""
-    folder, chunk = JobFolder(job_id).path, b""
+    folder = JobFolder(job_id).path
+    chunk = b""
     sizes = {path.name: path.stat().st_size for path in sorted(folder.glob("*")) if path.name in names}
     for name, size in sizes.items():
         with (folder / name).open("rb") as file:
             file.seek(min(offset, size))
-            chunk, offset = chunk + file.read(CHUNK_BYTES - len(chunk)), max(offset - size, 0)
+            chunk = chunk + file.read(CHUNK_BYTES - len(chunk))
+            offset = max(offset - size, 0)
     return {"sizes": sizes, "chunk": base64.b64encode(chunk).decode()}
 
 

@@ -36,7 +36,8 @@ def connect(address: str | None) -> "Jobs":
     """With no cluster up and none named, the jobs that this machine has kept can still be read."""
     if address in (None, "auto") and not any(node.is_running for node in our_nodes()) and all_jobs():
         return Jobs(None, is_here=True)
-    endpoint, head = jobs_address(address), our_head()
+    endpoint = jobs_address(address)
+    head = our_head()
     return Jobs(HeadApi(endpoint), head is not None and endpoint == jobs_address(head.address))
 
 
@@ -50,7 +51,8 @@ def checkpoint_running_jobs() -> list[JobStatus]:
 class Jobs:
     def __init__(self, head: HeadApi | None, is_here: bool) -> None:
         """`is_here` says that the jobs' folders are on this machine."""
-        self._head, self._is_here = head, is_here
+        self._head = head
+        self._is_here = is_here
 
     @property
     def head(self) -> HeadApi:
@@ -133,7 +135,8 @@ class Jobs:
     def fetch(self, job_id: str, names: Sequence[str], out: Path) -> list[str]:
         """Copy these files of the job's folder, as far as it has them. Returns those that it had."""
         answer = self._ask("files", job_id, names, 0)
-        sizes, chunk = answer["sizes"], base64.b64decode(answer["chunk"])
+        sizes = answer["sizes"]
+        chunk = base64.b64decode(answer["chunk"])
         offset = len(chunk)
         for name, left in sizes.items():
             with replacing(out / names[names.index(name)]) as file:
@@ -151,9 +154,11 @@ class Jobs:
         return sorted(ours, key=lambda run: run.get("start_time") or 0)
 
     def _log_of(self, run: Run) -> JobLog:
-        tags, state = run.get("metadata") or {}, run["status"].lower()
+        tags = run.get("metadata") or {}
+        state = run["status"].lower()
         text = "" if state == "pending" else self.head.call("GET", f"{_path(run['submission_id'])}/logs")["logs"]
-        kind, message = tags.get("distbb_kind", "solve"), (run["message"] or "").strip()[-400:]
+        kind = tags.get("distbb_kind", "solve")
+        message = (run["message"] or "").strip()[-400:]
         job = JobLog(_job_of(run), tags.get("distbb_input", ""), kind, state, parse_log(text), message)
         if state in ACTIVE:
             return job
@@ -192,7 +197,8 @@ class Jobs:
         """From another machine, that takes a short run of its own."""
         if self._is_here:
             return QUESTIONS[question](*arguments)
-        name, deadline = f"distbb-question-{secrets.token_hex(4)}", time.monotonic() + 2 * START_SECONDS
+        name = f"distbb-question-{secrets.token_hex(4)}"
+        deadline = time.monotonic() + 2 * START_SECONDS
         self._start(name, f"ask {question}", arguments, {}, {})
         while (run := self.head.call("GET", _path(name)))["status"].lower() in ACTIVE and time.monotonic() < deadline:
             time.sleep(POLL_SECONDS / 2)

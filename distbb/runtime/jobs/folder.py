@@ -13,8 +13,12 @@ from distbb.runtime.cluster.nodes import home
 from distbb.runtime.jobs.log import ENDED, JobLog, parse_log
 
 FORMAT_VERSION = 1
-CHECKPOINT, TASK = "checkpoint.arrow", "task.arrow"  # the work of a solve, and of a frontier or a batch
-RECORD, LOG, SITTING, LOCK = "job.json", "log.txt", "sitting.json", "job.lock"
+CHECKPOINT = "checkpoint.arrow"
+TASK = "task.arrow"  # the work of a solve, and of a frontier or a batch
+RECORD = "job.json"
+LOG = "log.txt"
+SITTING = "sitting.json"
+LOCK = "job.lock"
 
 
 def checked_id(job_id: str) -> str:
@@ -26,7 +30,8 @@ def checked_id(job_id: str) -> str:
 
 class JobFolder:
     def __init__(self, job_id: str) -> None:
-        self.id, self.path = job_id, home() / "jobs" / checked_id(job_id)
+        self.id = job_id
+        self.path = home() / "jobs" / checked_id(job_id)
 
     @property
     def exists(self) -> bool:
@@ -51,7 +56,8 @@ class JobFolder:
 
     def log(self) -> JobLog:
         unfinished = "running" if self.is_held else "lost" if self.sitting else "stopped"
-        record, entries = self.record, parse_log(self.log_text())
+        record = self.record
+        entries = parse_log(self.log_text())
         ended = JobLog(self.id, "", "", "", entries).latest(ENDED)
         return JobLog(self.id, record["input"], record["kind"], ended or unfinished, entries)
 

@@ -19,12 +19,14 @@ from distbb.runtime.jobs.log import BEGUN, ENDED, ERROR, LOST, NOTE, log_line
 
 PROGRAM = "distbb.cli.job_process"
 MOST_RESTARTS = 3
-STOPPED, WORTH_A_RESTART = 74, 75  # the driver's exit codes, beside those of errors
+STOPPED = 74
+WORTH_A_RESTART = 75  # the driver's exit codes, beside those of errors
 
 
 class Keeper:
     def __init__(self, job_id: str) -> None:
-        self._folder, self._is_stopping = JobFolder(job_id), False
+        self._folder = JobFolder(job_id)
+        self._is_stopping = False
         self._driver: subprocess.Popen[bytes] | None = None
         signal.signal(signal.SIGTERM, self._stop)
 

@@ -23,7 +23,8 @@ def upload(head: HeadApi, work: Path, record: dict[str, Any]) -> dict[str, Any]:
     """Returns the runtime environment that brings it to the job: the first part in its folder, the rest on its path."""
 
     def put(files: dict[str, bytes]) -> str:
-        name, package = f"_ray_pkg_{secrets.token_hex(8)}.zip", io.BytesIO()
+        name = f"_ray_pkg_{secrets.token_hex(8)}.zip"
+        package = io.BytesIO()
         with zipfile.ZipFile(package, "w") as archive:
             for member, content in files.items():
                 archive.writestr(member, content)
@@ -31,7 +32,8 @@ def upload(head: HeadApi, work: Path, record: dict[str, Any]) -> dict[str, Any]:
         return f"gcs://{name}"
 
     with work.open("rb") as file:
-        first, parts = file.read(PART_BYTES), iter(lambda: file.read(PART_BYTES), b"")
+        first = file.read(PART_BYTES)
+        parts = iter(lambda: file.read(PART_BYTES), b"")
         rest = [put({f"{work.name}.{number}": part}) for number, part in enumerate(parts)]
     label = json.dumps({"record": record, "work": work.name, "further_parts": len(rest)}).encode()
     return {"working_dir": put({work.name: first, _LABEL: label}), **({"py_modules": rest} if rest else {})}

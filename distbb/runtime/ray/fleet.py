@@ -42,7 +42,9 @@ class RayFleet:
     """Starts nothing until `hire`. A later `hire` gives the same actors new work."""
 
     def __init__(self, address: str | None = None, most_workers: int | None = None) -> None:
-        self._address, self._most_workers, self._tries = address, most_workers, 0
+        self._address = address
+        self._most_workers = most_workers
+        self._tries = 0
         self._link: Connection | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._thread: threading.Thread | None = None
@@ -86,14 +88,17 @@ class RayFleet:
         self._command("dismiss", worker)
 
     def poll(self, seconds: float) -> list[Event]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         while self._link is not None and len(events) < MOST_EVENTS and self._has_mail(0 if events else seconds):
             try:
                 round_, event = self._link.recv()
             except (EOFError, OSError):
-                round_, event = self._round, Failed(f"the connection to Ray ended{self._last_words()}", True)
+                round_ = self._round
+                event = Failed(f"the connection to Ray ended{self._last_words()}", True)
             if isinstance(event, Connected):
-                self._is_connected, self.cores = True, event.cores
+                self._is_connected = True
+                self.cores = event.cores
                 self._send_hiring()
             elif isinstance(event, Failed):
                 events.append(self._try_again(event))
@@ -129,7 +134,8 @@ class RayFleet:
         return Notice(f"Trying Ray again: {failure.message}")
 
     def _start(self, workers: int | None) -> None:
-        ray, self._tries = sys.modules.get("ray"), self._tries + 1
+        ray = sys.modules.get("ray")
+        self._tries = self._tries + 1
         if self._tries == 1 and (doubt := untested_ray()):
             self._events.append(Notice(f"Warning: {doubt}"))
         if os.name != "posix" or not hasattr(select, "poll"):
@@ -172,7 +178,8 @@ class RayFleet:
     def _send_hiring(self) -> None:
         """A large problem would block the pipe of a relay that is still starting."""
         if self._is_connected and self._hiring is not None:
-            (build_handler, workers), self._hiring = self._hiring, None
+            (build_handler, workers) = self._hiring
+            self._hiring = None
             self._command(
                 "hire", self._round, pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL), workers, self._most_workers
             )

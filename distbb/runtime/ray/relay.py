@@ -42,7 +42,8 @@ class Relay:
     """One thread owns the state. Commands and finished calls reach it through a queue."""
 
     def __init__(self, link: Connection, on_hang_up: Callable[[], None] = lambda: None) -> None:
-        self._link, self._on_hang_up = link, on_hang_up
+        self._link = link
+        self._on_hang_up = on_hang_up
         self._inbox: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
         self._run = secrets.token_hex(6)
         self._numbers = itertools.count(1)
@@ -55,7 +56,8 @@ class Relay:
         self._first_ready = 0.0
         self._failed_starts: Counter[str] = Counter()
         self._is_vacant = False
-        self._reservations, self._useful = Reservations(), 1
+        self._reservations = Reservations()
+        self._useful = 1
         self._most: int | None = None
 
     def serve(self) -> None:
@@ -96,7 +98,11 @@ class Relay:
             self._link.send((self._round, event))
 
     def _on_hire(self, round_: int, build_handler: bytes, wanted: int | None, most: int | None) -> None:
-        self._round, self._wanted, self._most, self._news, self._waiting = round_, wanted, most, None, []
+        self._round = round_
+        self._wanted = wanted
+        self._most = most
+        self._news = None
+        self._waiting = []
         self._setup = ray.put(build_handler)
         self._failed_starts.clear()
         for worker in self._members:
@@ -108,7 +114,8 @@ class Relay:
 
     def _on_send(self, worker: int, request: bytes) -> None:
         if member := self._members.get(worker):
-            news, member.news = None if member.news is self._news else self._news, self._news
+            news = None if member.news is self._news else self._news
+            member.news = self._news
             self._await(member.actor.answer.remote(self._round, request, news), self._answered, worker)
 
     def _on_publish(self, news: bytes) -> None:
@@ -149,7 +156,9 @@ class Relay:
 
     def _load(self, worker: int) -> None:
         member = self._members[worker]
-        member.hired, member.is_ready, member.news = time.monotonic(), False, None
+        member.hired = time.monotonic()
+        member.is_ready = False
+        member.news = None
         self._await(member.actor.load.remote(self._round, self._setup, version("distbb")), self._loaded, worker)
 
     def _loaded(self, worker: int, done: Future[Any]) -> None:

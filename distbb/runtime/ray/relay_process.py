@@ -13,7 +13,8 @@ from typing import Any, NoReturn
 from distbb.runtime.cluster.processes import adopt_orphans, end_own_session
 from distbb.runtime.fleet import Failed
 
-JOIN_SECONDS, START_SECONDS = 40.0, 180.0  # Ray would retry for many minutes
+JOIN_SECONDS = 40.0
+START_SECONDS = 180.0  # Ray would retry for many minutes
 
 
 def main() -> None:

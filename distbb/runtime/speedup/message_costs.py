@@ -29,7 +29,8 @@ class _Echo:
         self._ended = time.perf_counter()
 
     def answer(self, request: Any) -> tuple[float, Any]:
-        previous, self._ended = self._ended, time.perf_counter()
+        previous = self._ended
+        self._ended = time.perf_counter()
         return self._ended - previous, request
 
     def hear(self, message: Any) -> None:
@@ -48,9 +49,11 @@ def measure_costs(fleet: RayFleet, worker: int) -> MessageCosts:
         started = time.perf_counter()
         _call(fleet, worker, 1)
         round_trips.append(time.perf_counter() - started)
-    own, relay = time.thread_time(), fleet.relay_cpu_seconds()
+    own = time.thread_time()
+    relay = fleet.relay_cpu_seconds()
     pauses = [pause for _ in range(2 * CALLS // BURST) for pause in _call(fleet, worker, BURST)]
-    own, relay = time.thread_time() - own, fleet.relay_cpu_seconds() - relay
+    own = time.thread_time() - own
+    relay = fleet.relay_cpu_seconds() - relay
     return MessageCosts(
         statistics.median(round_trips), own / len(pauses), relay / len(pauses), statistics.median(pauses)
     )

@@ -29,7 +29,9 @@ class _Machine:
 
 class SimulatedFleet:
     def __init__(self, problem: Problem, options: SearchOptions, costs: MessageCosts) -> None:
-        self._problem, self._options, self._costs = problem, options, costs
+        self._problem = problem
+        self._options = options
+        self._costs = costs
         self._wire = max(0.0, costs.round_trip - costs.coordinator - costs.relay - costs.worker) / 2
         self._machines: dict[int, _Machine] = {}
         self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
@@ -42,7 +44,8 @@ class SimulatedFleet:
 
     def now(self) -> float:
         """The clock runs while the driver computes."""
-        mark, self._mark = self._mark, time.thread_time()
+        mark = self._mark
+        self._mark = time.thread_time()
         self._spend(self._mark - mark)
         return self._now
 

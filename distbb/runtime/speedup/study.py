@@ -19,7 +19,8 @@ from distbb.runtime.speedup.message_costs import MessageCosts, measure_costs, st
 from distbb.runtime.speedup.simulation import SimulatedFleet
 from distbb.runtime.staffing import count_cores
 
-MEASURED, PROJECTED = "measured", "projected"
+MEASURED = "measured"
+PROJECTED = "projected"
 
 
 class Timing(NamedTuple):
@@ -70,7 +71,8 @@ class MeteredFleet(RayFleet):
         super().send(worker, request)
 
     def take_reading(self) -> float:
-        mark, self._mark = self._mark, None
+        mark = self._mark
+        self._mark = None
         return 0.0 if mark is None else self._cpu_seconds() - mark
 
     def _cpu_seconds(self) -> float:
@@ -150,7 +152,8 @@ def _row(group: list[Timing], baseline: list[Timing]) -> StudyRow:
     nodes = statistics.median_low(timing.result.nodes for timing in group)
     base_nodes = statistics.median_low(timing.result.nodes for timing in baseline)
     speedup = statistics.median(timing.result.solve_seconds for timing in baseline) / statistics.median(times)
-    first, cores = group[0], max(group[0].workers, 1)
+    first = group[0]
+    cores = max(group[0].workers, 1)
     return StudyRow(
         kind=first.kind,
         workers=first.workers,

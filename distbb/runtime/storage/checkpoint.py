@@ -23,7 +23,9 @@ from distbb.search import SearchState
 from distbb.search.bundle import from_bytes
 
 FORMAT_VERSION = 2
-FILE_NAME, PREVIOUS_NAME, DAMAGED_NAME = "checkpoint.arrow", "checkpoint.previous.arrow", "checkpoint.damaged.arrow"
+FILE_NAME = "checkpoint.arrow"
+PREVIOUS_NAME = "checkpoint.previous.arrow"
+DAMAGED_NAME = "checkpoint.damaged.arrow"
 _SCHEMA = pa.schema({"data": pa.large_binary(), "crc32": pa.uint32()}, {"distbb_checkpoint": str(FORMAT_VERSION)})
 _BATCH_ROWS = 4096
 

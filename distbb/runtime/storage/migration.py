@@ -10,7 +10,8 @@ from distbb.problem import Problem, RelativeMarket, Statement, build_problem
 
 def _problem(names: Any, views: Any, groups: Any, probabilities: Any, warnings: Any, **values: Any) -> Problem:
     """It had a field for each key, and each group listed its members."""
-    labels, values["groups"] = np.full(len(names), "", object), {}
+    labels = np.full(len(names), "", object)
+    values["groups"] = {}
     for group in groups:
         labels[group.pop("members")] = name = group.pop("name")
         values["groups"][name] = group

@@ -22,9 +22,11 @@ def _price_extensions(qp: KernelState) -> None:
 
     At a size u above the kink k, it costs g_leg·k + g_extension·(u - k) + d·u². The symbols are `safe_bound`'s.
     """
-    pieces, gradient = qp.pieces, qp.point.gradient
+    pieces = qp.pieces
+    gradient = qp.point.gradient
     for extension in range(qp.scalars.legs, qp.scalars.risky):
-        j, kink = qp.rules.extension[extension], pieces.origin[extension]
+        j = qp.rules.extension[extension]
+        kink = pieces.origin[extension]
         above = (gradient[j] - gradient[extension]) * kink + _best_held_cost(
             gradient[extension], qp.point.curvature[j], qp.point.softness[j], max(pieces.floor[j], kink), pieces.cap[j]
         )
@@ -44,7 +46,9 @@ def row_terms(qp: KernelState) -> float:
 @inlined
 def quadratic_term(qp: KernelState) -> float:
     """x'Ax, read off the gradient: with the multipliers y, half of (x, y)'M(x, y) is x'Ax + y'Gx."""
-    point, cost, lanes = qp.point, qp.pieces.cost, splat(0.0)
+    point = qp.point
+    cost = qp.pieces.cost
+    lanes = splat(0.0)
     for k in range(0, qp.scalars.width, WIDTH):
         lanes = lanes + load(point.x, k) * (load(point.gradient, k) - load(cost, k))
     value = 0.5 * total(lanes)
@@ -67,7 +71,9 @@ def safe_bound(qp: KernelState) -> float:
 
     Returns inf if the bound passes every possible loss, and -inf if it overflowed.
     """
-    point, pieces, rules = qp.point, qp.pieces, qp.rules
+    point = qp.point
+    pieces = qp.pieces
+    rules = qp.rules
     for k in range(0, qp.scalars.width, WIDTH):
         gradient = load(point.gradient, k)
         x = lesser(greater((0.0 - gradient) * load(qp.point.softness, k), load(pieces.floor, k)), load(rules.top, k))
@@ -95,7 +101,8 @@ def safe_bound(qp: KernelState) -> float:
 @compiled
 def point_loss(qp: KernelState) -> float:
     """The objective at x."""
-    x, pieces = qp.point.x, qp.pieces
+    x = qp.point.x
+    pieces = qp.pieces
     value = qp.scalars.constant + quadratic_term(qp)
     for j in range(qp.scalars.columns):
         value += pieces.cost[j] * x[j]

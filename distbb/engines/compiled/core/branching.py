@@ -54,7 +54,8 @@ def choose_leg(qp: KernelState, room: float) -> int:
 
     Where the count binds, holding any leg is worth `room` more: it brings the last picks nearer.
     """
-    best, best_score = -1, -np.inf
+    best = -1
+    best_score = -np.inf
     moving = qp.scalars.size - 2 * qp.scalars.rows  # the basis, less a slack and a multiplier for each row
     is_crowded = qp.point.count_price[0] > 0 or qp.rules.most[0] - qp.point.count_held[0] < moving
     for j in range(qp.scalars.legs):
@@ -72,6 +73,7 @@ def choose_leg(qp: KernelState, room: float) -> int:
                 held = 0.5 * leg_size(qp, qp.rules.partner[j]) ** 2 / _freedom(qp, qp.rules.partner[j])
             score = dropped * (held + room * is_crowded + 1e-9 * dropped)  # the last term ranks legs with no other gain
         if score > best_score:
-            best, best_score = j, score
+            best = j
+            best_score = score
     qp.scalars.work += 5 * qp.scalars.legs
     return best

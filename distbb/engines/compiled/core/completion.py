@@ -22,11 +22,14 @@ MOST_PAIRED = 400  # open legs; with more, branching is cheaper
 _MOST_TRIPLED = 100
 PENALTY = 200.0  # on the square of each equation: it is zero at every portfolio, so any value is valid
 
-UNDECIDED, NARROWED, EMPTY = 0, 1, 2
+UNDECIDED = 0
+NARROWED = 1
+EMPTY = 2
 
 _SMALL_PIVOT = 1e-7  # relative to the penalty; below it, rounding could decide
 _ROUNDING = 1e-10  # an allowance, always in favour of keeping a choice
-_BASE, _PICKED = 0, 1  # levels of `linear` and `diagonal`: before the first of three picks, and after it
+_BASE = 0
+_PICKED = 1  # levels of `linear` and `diagonal`: before the first of three picks, and after it
 
 
 class Choices(NamedTuple):
@@ -52,10 +55,14 @@ class Choices(NamedTuple):
 @inlined
 def _list_legs(qp: KernelState, choices: Choices, is_sorted: bool) -> tuple[int, int]:
     """Fills choices.legs. Returns the number of open legs, and that of open and held legs together."""
-    point, count = qp.point, 0
-    keys, unsorted = choices.row, choices.survives
+    point = qp.point
+    count = 0
+    keys = choices.row
+    unsorted = choices.survives
     for j in range(qp.scalars.legs):
-        keys[count], unsorted[count], choices.legs[count] = max(qp.pieces.reduced[j], 0.0), j, j
+        keys[count] = max(qp.pieces.reduced[j], 0.0)
+        unsorted[count] = j
+        choices.legs[count] = j
         count += point.is_open[j] > 0
     if is_sorted:
         store(keys, count, np.inf)
@@ -68,7 +75,8 @@ def _list_legs(qp: KernelState, choices: Choices, is_sorted: bool) -> tuple[int,
             rank = int(total(ranks))
             while choices.legs[rank] >= 0:
                 rank += 1
-            choices.legs[rank], choices.reduced[rank] = int(unsorted[u]), keys[u]
+            choices.legs[rank] = int(unsorted[u])
+            choices.reduced[rank] = keys[u]
     listed = count
     for j in range(qp.scalars.legs):
         choices.legs[listed] = j
@@ -83,14 +91,20 @@ def _lagrangian(qp: KernelState, choices: Choices, listed: int) -> float:
     With the multipliers y, L = loss + y'Gx + PENALTY/2·Σ (g·x - level)² over the equations g·x = level. It equals the
     loss at every portfolio. Slacks and plain variables enter it linearly, and are put at their cheaper end.
     """
-    scalars, rows, x = qp.scalars, qp.source.rows, qp.point.x
-    linear, diagonal, stride = choices.linear[_BASE], choices.diagonal[_BASE], len(choices.row)
+    scalars = qp.scalars
+    rows = qp.source.rows
+    x = qp.point.x
+    linear = choices.linear[_BASE]
+    diagonal = choices.diagonal[_BASE]
+    stride = len(choices.row)
     value = row_terms(qp)
     for j in range(scalars.legs, scalars.columns):
         value += min(qp.point.gradient[j] * qp.point.lo[j], qp.point.gradient[j] * qp.point.hi[j])
     for u in range(listed):
         j = choices.legs[u]
-        linear[u], diagonal[u], choices.floor[u] = qp.pieces.cost[j], choices.own[j], qp.pieces.floor[j]
+        linear[u] = qp.pieces.cost[j]
+        diagonal[u] = choices.own[j]
+        choices.floor[u] = qp.pieces.floor[j]
         choices.survives[u] = 0.0
         for r in range(scalars.rows):
             linear[u] += x[scalars.columns + r] * rows[r, j]
@@ -107,7 +121,8 @@ def _lagrangian(qp: KernelState, choices: Choices, listed: int) -> float:
 @inlined
 def _schur_row(qp: KernelState, choices: Choices, u: int, known: int, first: int, end: int, out: Floats) -> None:
     """out[first:end] = leg u's row of H, less what the `known` rows of the factor explain."""
-    stride, equations = len(choices.row), len(choices.equations)
+    stride = len(choices.row)
+    equations = len(choices.equations)
     for p in range(known):
         choices.starts[p] = p * stride + first
         choices.times[p] = choices.factor[p * stride + u] * (PENALTY if p < equations else -1.0)
@@ -134,7 +149,8 @@ def _pick(choices: Choices, into: int, u: int, row: Floats, first: int, end: int
 def _eliminate_held(qp: KernelState, choices: Choices, count: int, listed: int) -> float:
     """The least of the Lagrangian over the held legs alone, or nan if they are nearly dependent."""
     value = _lagrangian(qp, choices, listed)
-    stride, known = len(choices.row), len(choices.equations)
+    stride = len(choices.row)
+    known = len(choices.equations)
     for u in range(listed - 1, count - 1, -1):
         if not choices.diagonal[_BASE, u] > _SMALL_PIVOT * max(choices.own[choices.legs[u]], 1.0):
             return np.nan
@@ -149,7 +165,8 @@ def _eliminate_held(qp: KernelState, choices: Choices, count: int, listed: int) 
 def _singles(qp: KernelState, choices: Choices, count: int, need: float) -> None:
     """Marks each leg whose gain, at its best size between floor and cap, is more than `need`."""
     for u in range(count):
-        linear, curvature = choices.linear[_BASE, u], max(choices.diagonal[_BASE, u] - _ROUNDING, 1e-100)
+        linear = choices.linear[_BASE, u]
+        curvature = max(choices.diagonal[_BASE, u] - _ROUNDING, 1e-100)
         x = min(max(-linear / curvature, choices.floor[u]), qp.pieces.cap[choices.legs[u]])
         choices.survives[u] = not -x * (linear + 0.5 * curvature * x) <= need
 
@@ -165,22 +182,33 @@ def _pairs(choices: Choices, level: int, first: int, end: int, need: float, room
     the determinant, and twice the gain is lu²/du + v_part²/(du·determinant). `pick_part` has the sign of the earlier
     pick's weight. Pairs whose reduced costs sum to `room` are ruled out by the safe bound.
     """
-    linear, diagonal, link, reduced = choices.linear[level], choices.diagonal[level], choices.link, choices.reduced
-    schur, stride, found, last = choices.schur, choices.stride, 0, end
+    linear = choices.linear[level]
+    diagonal = choices.diagonal[level]
+    link = choices.link
+    reduced = choices.reduced
+    schur = choices.schur
+    stride = choices.stride
+    found = 0
+    last = end
     if need <= 0 and pull < 0:
         return -1
     for u in range(first, end):
         if reduced[u] >= room:
             break
-        lu, du, su = linear[u], diagonal[u], link[u]
+        lu = linear[u]
+        du = diagonal[u]
+        su = link[u]
         left = 2 * need * du - lu * lu
         if left <= 0 and lu < 0 and pull * du < su * lu:
             return -1
         while last > u + 1 and reduced[u] + reduced[last - 1] >= room:
             last -= 1
         for k in range(u + 1, last, WIDTH):
-            cross, lv, dv = load(schur, u * stride + k) - su * load(link, k), load(linear, k), load(diagonal, k)
-            v_part, determinant = cross * lu - du * lv, du * dv - cross * cross
+            cross = load(schur, u * stride + k) - su * load(link, k)
+            lv = load(linear, k)
+            dv = load(diagonal, k)
+            v_part = cross * lu - du * lv
+            determinant = du * dv - cross * cross
             hits = bits(v_part * v_part >= left * determinant)
             if hits:
                 u_part = cross * lv - dv * lu
@@ -201,12 +229,15 @@ def _clears_floors(choices: Choices, level: int, u: int, v: int, cross: float, n
 
     Raising u by t from its best weight, while v follows, costs t²·determinant/(2·dv).
     """
-    lu, lv = choices.linear[level, u], choices.linear[level, v]
-    du, dv = choices.diagonal[level, u], choices.diagonal[level, v]
+    lu = choices.linear[level, u]
+    lv = choices.linear[level, v]
+    du = choices.diagonal[level, u]
+    dv = choices.diagonal[level, v]
     determinant = du * dv - cross * cross
     if determinant < _SMALL_PIVOT * du * dv:
         return True
-    xu, xv = (cross * lv - dv * lu) / determinant, (cross * lu - du * lv) / determinant
+    xu = (cross * lv - dv * lu) / determinant
+    xv = (cross * lu - du * lv) / determinant
     lift = max(max(choices.floor[u] - xu, 0.0) ** 2 / dv, max(choices.floor[v] - xv, 0.0) ** 2 / du)
     return -(lu * xu + lv * xv) - lift * determinant > 2 * need
 
@@ -254,7 +285,8 @@ def _score(qp: KernelState, choices: Choices, picks: int, count: int, listed: in
 
 @inlined
 def is_worth_completing(qp: KernelState) -> bool:
-    held, undecided = qp.point.count_held[0], qp.point.count_open[0]
+    held = qp.point.count_held[0]
+    undecided = qp.point.count_open[0]
     picks = qp.rules.most[0] - held
     if not qp.scalars.use_completion or qp.scalars.cutoff == np.inf or held > MOST_HELD or not 0 < picks < undecided:
         return False

@@ -9,7 +9,8 @@ from .jit import compiled, inlined
 from .state import LINEAR, KernelState
 
 DUST = 1e-10  # a smaller leg is not held
-_LEAST_RATIO, _MOST_RATIO = 0.25, 4.0  # of a price to the one before
+_LEAST_RATIO = 0.25
+_MOST_RATIO = 4.0  # of a price to the one before
 
 
 @inlined
@@ -38,7 +39,9 @@ def is_counted(qp: KernelState, j: int, c: int) -> bool:
 @compiled
 def count_excess(qp: KernelState, c: int) -> float:
     """The slope of the bound in count c's price: by how much the sum of z passes its limit."""
-    point, pieces, rules = qp.point, qp.pieces, qp.rules
+    point = qp.point
+    pieces = qp.pieces
+    rules = qp.rules
     used = least_used = point.count_held[c]
     is_priced = point.count_price[c] != 0
     for j in range(qp.scalars.legs):
@@ -57,7 +60,8 @@ def count_excess(qp: KernelState, c: int) -> float:
 @compiled
 def count_response(qp: KernelState, c: int) -> float:
     """How fast the sum of z falls as count c's price rises, while the basis stays. Leaves dx/dprice in basis.step."""
-    basis, pieces = qp.basis, qp.pieces
+    basis = qp.basis
+    pieces = qp.pieces
     response = 0.0
     for p in range(qp.scalars.size):
         j = basis.members[p]
@@ -126,7 +130,8 @@ def settle_price(qp: KernelState, c: int, cutoff: float, precision: float, round
             above = (prices[c], bound, excess)
         price = next_price(qp, c, excess, count_response(qp, c), bound)
         best_gain = abs(excess * (price - prices[c])) if prices[c] != 0 and price != _MOST_RATIO * prices[c] else np.inf
-        (low, low_bound, low_slope), (high, high_bound, high_slope) = below, above
+        (low, low_bound, low_slope) = below
+        (high, high_bound, high_slope) = above
         if not np.isnan(low + high):
             crossing = (high_bound - low_bound + low_slope * low - high_slope * high) / (low_slope - high_slope)
             best_gain = min(best_gain, excess * (crossing - prices[c]))
@@ -142,7 +147,8 @@ def settle_price(qp: KernelState, c: int, cutoff: float, precision: float, round
 def settle_prices(qp: KernelState, cutoff: float, precision: float) -> tuple[int, float]:
     """One price at a time, for at most 25 steps. With groups: twice round all counts, and then count 0 again."""
     counts = len(qp.rules.most)
-    outcome, bound = SOLVED, -np.inf
+    outcome = SOLVED
+    bound = -np.inf
     for turn in range(1 if counts == 1 else 2 * counts + 1):
         outcome, bound = settle_price(qp, turn % counts, cutoff, precision, 25)
         if outcome != SOLVED or bound >= cutoff:

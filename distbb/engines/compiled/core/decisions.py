@@ -7,12 +7,15 @@ from .matrix import move
 from .simd import WIDTH, bits, greater, load, lowest_bit
 from .state import KernelState
 
-OPEN, HELD, DROPPED = 0, 1, 2
+OPEN = 0
+HELD = 1
+DROPPED = 2
 
 
 @inlined
 def _tally(qp: KernelState, j: int, change: float) -> None:
-    point, group = qp.point, qp.rules.group[j]
+    point = qp.point
+    group = qp.rules.group[j]
     point.count_open[0] += change * point.is_open[j]
     point.count_held[0] += change * point.is_held[j]
     if group:
@@ -22,7 +25,8 @@ def _tally(qp: KernelState, j: int, change: float) -> None:
 
 @inlined
 def _bound_column(qp: KernelState, j: int, decision: int) -> None:
-    point, top = qp.point, qp.rules.top[j]
+    point = qp.point
+    top = qp.rules.top[j]
     point.is_open[j] = decision == OPEN
     point.lo[j] = min(max(qp.pieces.floor[j] - qp.pieces.origin[j], 0.0), top) if decision == HELD else 0.0
     point.hi[j] = 0.0 if decision == DROPPED else top
@@ -73,10 +77,12 @@ def set_legs(qp: KernelState, decisions: Bytes) -> None:
 @compiled
 def propagate(qp: KernelState) -> bool:
     """Decide the legs of every count that has no choice left. Returns False if a count cannot be met."""
-    point, rules = qp.point, qp.rules
+    point = qp.point
+    rules = qp.rules
     c = 0
     while c < len(rules.most):
-        held, undecided = point.count_held[c], point.count_open[c]
+        held = point.count_held[c]
+        undecided = point.count_open[c]
         if held > rules.most[c] or held + undecided < rules.least[c]:
             return False
         is_full = held == rules.most[c]
@@ -111,8 +117,10 @@ def fix_by_reduced_cost(qp: KernelState, bound: float) -> bool:
     An open leg with reduced cost r adds min(0, r) to the bound. Held it would add r, and dropped 0. So the dearer
     decision has the bound `bound` + |r|, and is ruled out if that reaches the cutoff.
     """
-    point, reduced = qp.point, qp.pieces.reduced
-    room, has_moved = qp.scalars.cutoff - bound, False
+    point = qp.point
+    reduced = qp.pieces.reduced
+    room = qp.scalars.cutoff - bound
+    has_moved = False
     for k in range(0, qp.scalars.legs, WIDTH):
         cost = load(reduced, k)
         decided = bits(greater(cost, 0.0 - cost) * load(point.is_open, k) >= room)

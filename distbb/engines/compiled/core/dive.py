@@ -20,9 +20,11 @@ from .retuning import Retuner, blend_worth, is_worth_retuning, retune
 from .stack import Leftovers, Stack, hand_back, restore, save
 from .state import LINEAR, KernelState
 
-CLOSED, BRANCH = 4, 5  # outcomes beside those of `solve`
+CLOSED = 4
+BRANCH = 5  # outcomes beside those of `solve`
 
-_MOST_CORRECTIONS, _LEAST_PROMISE = 2, 0.3  # for each node; of what its bound lacks
+_MOST_CORRECTIONS = 2
+_LEAST_PROMISE = 0.3  # for each node; of what its bound lacks
 _FIRST_RETUNINGS = 6  # a dive starts from the root's diagonal, and has to catch up
 
 
@@ -62,7 +64,8 @@ def offer_point(qp: KernelState, best: Floats) -> None:
     if is_portfolio(qp):
         loss = point_loss(qp)
         if loss < scalars.loss - 1e-3 * scalars.absolute_gap:
-            scalars.loss, scalars.cutoff = loss, loss - 0.999 * max(scalars.gap * abs(loss), scalars.absolute_gap)
+            scalars.loss = loss
+            scalars.cutoff = loss - 0.999 * max(scalars.gap * abs(loss), scalars.absolute_gap)
             read_legs(qp, best)
 
 
@@ -86,7 +89,8 @@ def _process(qp: KernelState, tree: Tree, bound: float, retunings: int) -> tuple
     """Bound the present node, and fix what can be fixed."""
     scalars = qp.scalars
     scalars.nodes += 1
-    corrections, has_completed = 0, False
+    corrections = 0
+    has_completed = False
     while propagate(qp):
         outcome, own = solve(qp, scalars.cutoff)
         bound = max(bound, own)
@@ -97,7 +101,8 @@ def _process(qp: KernelState, tree: Tree, bound: float, retunings: int) -> tuple
             break
         if outcome != SOLVED:
             return outcome, bound
-        held, undecided = qp.point.count_held[0], qp.point.count_open[0]
+        held = qp.point.count_held[0]
+        undecided = qp.point.count_open[0]
         has_moved = scalars.use_fixing and fix_by_reduced_cost(qp, own)
         if has_moved or held != qp.point.count_held[0]:
             continue
@@ -128,7 +133,8 @@ def _predict_prices(qp: KernelState, j: int, bound: float) -> tuple[float, float
     price = qp.point.count_price[0]
     if price == 0:
         return price, price
-    excess, response = count_excess(qp, 0), count_response(qp, 0)
+    excess = count_excess(qp, 0)
+    response = count_response(qp, 0)
     share = held_share(qp, j)
     if qp.point.piece[j] == LINEAR:
         p = qp.basis.position[j]
@@ -141,8 +147,13 @@ def _predict_prices(qp: KernelState, j: int, bound: float) -> tuple[float, float
 @compiled
 def search(qp: KernelState, tree: Tree, bound: float, max_nodes: int, work: float) -> None:
     """Search under the present decisions until a limit; what is left goes to tree.leftovers."""
-    scalars, stack, leftovers = qp.scalars, tree.stack, tree.leftovers
-    frames, depth, last_node, end_work = 0, 0, scalars.nodes + max_nodes, scalars.work + work
+    scalars = qp.scalars
+    stack = tree.stack
+    leftovers = tree.leftovers
+    frames = 0
+    depth = 0
+    last_node = scalars.nodes + max_nodes
+    end_work = scalars.work + work
     while True:
         is_full = scalars.exported + frames + 3 > len(leftovers.bound)  # a slot a frame, two children and a spare
         if bound >= scalars.cutoff:
@@ -156,8 +167,10 @@ def search(qp: KernelState, tree: Tree, bound: float, max_nodes: int, work: floa
                 depth += 1
                 qp.point.count_price[0], price_without = _predict_prices(qp, j, bound)
                 if save(qp, stack, frames):
-                    stack.leg[frames], stack.depth[frames] = j, depth
-                    stack.bound[frames], stack.price[frames] = bound, price_without
+                    stack.leg[frames] = j
+                    stack.depth[frames] = depth
+                    stack.bound[frames] = bound
+                    stack.price[frames] = price_without
                     frames += 1
                 else:
                     leftovers.decisions[hand_back(qp, leftovers, depth, bound, False), j] = DROPPED
@@ -170,7 +183,9 @@ def search(qp: KernelState, tree: Tree, bound: float, max_nodes: int, work: floa
         frames -= 1
         restore(qp, stack, frames)
         drop(qp, stack.leg[frames])
-        depth, bound, qp.point.count_price[0] = stack.depth[frames], stack.bound[frames], stack.price[frames]
+        depth = stack.depth[frames]
+        bound = stack.bound[frames]
+        qp.point.count_price[0] = stack.price[frames]
 
 
 @inlined

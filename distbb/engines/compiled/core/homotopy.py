@@ -14,23 +14,33 @@ from .pivots import advance, enter, leave
 from .simd import WIDTH, bits, greater, load, lowest_bit, store
 from .state import CURVED, RESTING, KernelState
 
-SOLVED, CUT_OFF, OUT_OF_TIME, FAILED = 0, 1, 2, 3
+SOLVED = 0
+CUT_OFF = 1
+OUT_OF_TIME = 2
+FAILED = 3
 
 _TOLERANCE = 1e-11  # by which a column may pass a limit without a pivot
 _MAX_DRIFT = 1e3  # distance moved before the gradient is computed afresh
-_EXACT, _PASSABLE, _MOST_REFINEMENTS = 1e-10, 1e-7, 3  # residuals: the second serves once refinement is used up
+_EXACT = 1e-10
+_PASSABLE = 1e-7
+_MOST_REFINEMENTS = 3  # residuals: the second serves once refinement is used up
 
 
 @compiled
 def start_cold(qp: KernelState) -> None:
     """Every column at its lower end, with a basis of slacks and multipliers."""
-    scalars, basis, point = qp.scalars, qp.basis, qp.point
+    scalars = qp.scalars
+    basis = qp.basis
+    point = qp.point
     for j in range(scalars.width):
-        point.x[j], point.piece[j] = point.lo[j] if j < scalars.columns else 0.0, RESTING
+        point.x[j] = point.lo[j] if j < scalars.columns else 0.0
+        point.piece[j] = RESTING
     scalars.size = 2 * scalars.rows
     for p in range(scalars.size):
         j = scalars.columns - scalars.rows + p
-        basis.members[p], basis.position[j], point.piece[j] = j, p, CURVED
+        basis.members[p] = j
+        basis.position[j] = p
+        point.piece[j] = CURVED
         for q in range(scalars.size):
             basis.inverse[p * scalars.stride + q] = -1.0 if abs(p - q) == scalars.rows else 0.0
     refresh_gradient(qp)
@@ -39,7 +49,8 @@ def start_cold(qp: KernelState) -> None:
 @inlined
 def _residual(qp: KernelState) -> float:
     """Sets the Newton system's right side, and returns its size."""
-    basis, size = qp.basis, 0.0
+    basis = qp.basis
+    size = 0.0
     for p in range(qp.scalars.size):
         j = basis.members[p]
         basis.right_side[p] = -qp.point.gradient[j] - own_slope(qp, j, qp.point.piece[j])
@@ -49,7 +60,9 @@ def _residual(qp: KernelState) -> float:
 
 @inlined
 def _aim(qp: KernelState) -> None:
-    basis, path, point = qp.basis, qp.path, qp.point
+    basis = qp.basis
+    path = qp.path
+    point = qp.point
     multiply(qp.scalars, basis, basis.right_side, basis.step)
     apply_to_step(qp)
     for k in range(0, qp.scalars.width, WIDTH):
@@ -61,7 +74,8 @@ def _aim(qp: KernelState) -> None:
 @inlined
 def _first_blocker(qp: KernelState) -> tuple[int, float]:
     path = qp.path
-    blocker, length = -1, 1.0
+    blocker = -1
+    length = 1.0
     for k in range(0, qp.scalars.width, WIDTH):
         goal = load(path.goal, k)
         beyond = bits(greater(goal - load(path.high, k), load(path.low, k) - goal) > _TOLERANCE)
@@ -71,15 +85,18 @@ def _first_blocker(qp: KernelState) -> tuple[int, float]:
             room = path.high[j] - path.watched[j] if path.goal[j] > path.high[j] else path.watched[j] - path.low[j]
             share = max(room, 1e-16) / abs(path.goal[j] - path.watched[j])  # at a limit, the fastest goes first
             if share < length or blocker < 0:
-                blocker, length = j, min(share, 1.0)
+                blocker = j
+                length = min(share, 1.0)
     return blocker, length
 
 
 @compiled
 def _follow_path(qp: KernelState, cutoff: float) -> tuple[int, float]:
-    scalars, path = qp.scalars, qp.path
+    scalars = qp.scalars
+    path = qp.path
     reshape(qp)
-    refinements, has_arrived = 0, False
+    refinements = 0
+    has_arrived = False
     for _ in range(200 + 10 * scalars.columns):  # more pivots than this count as cycling
         residual = _residual(qp)
         if has_arrived:

@@ -28,7 +28,8 @@ def diagonal_entry(scalars: Any, basis: Basis, p: int) -> float:
 
 @compiled
 def _add_outer(scalars: Any, inverse: Floats, vector: Floats, times: float) -> None:
-    size, stride = scalars.size, scalars.stride
+    size = scalars.size
+    stride = scalars.stride
     store(vector, size, 0.0)
     for k in range(0, size, WIDTH):
         part = times * load(vector, k)
@@ -46,14 +47,17 @@ def add_member(scalars: Any, basis: Basis, j: int, schur: float) -> None:
     for k in range(0, last + 1, WIDTH):
         store(basis.inverse, last * scalars.stride + k, 0.0)
     basis.step[last] = 1.0
-    basis.members[last], basis.position[j] = j, last
+    basis.members[last] = j
+    basis.position[j] = last
     scalars.size += 1
     _add_outer(scalars, basis.inverse, basis.step, 1 / schur)
 
 
 @compiled
 def remove_member(scalars: Any, basis: Basis, j: int) -> None:
-    p, last, stride = basis.position[j], scalars.size - 1, scalars.stride
+    p = basis.position[j]
+    last = scalars.size - 1
+    stride = scalars.stride
     pivot = diagonal_entry(scalars, basis, p)
     copy(basis.inverse, p * stride, basis.spare, 0, scalars.size)
     basis.spare[p] = basis.spare[last]

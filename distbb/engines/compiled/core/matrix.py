@@ -23,7 +23,8 @@ def _fill_row(source: MatrixSource, j: int, row: Floats, risky: int, columns: in
     own = source.common[source.asset[j]]
     for k in range(risky):
         if source.is_factored:
-            other, covariance = source.common[source.asset[k]], 0.0
+            other = source.common[source.asset[k]]
+            covariance = 0.0
             for factor in range(len(own)):
                 covariance += own[factor] * other[factor]
         else:
@@ -50,11 +51,13 @@ def _claim_slot(matrix: Matrix, piece: Floats, slot: int) -> int:
 @inlined
 def row_start(qp: KernelState, j: int) -> int:
     """Where row j of M starts in the cache."""
-    matrix, scalars = qp.matrix, qp.scalars
+    matrix = qp.matrix
+    scalars = qp.scalars
     if matrix.start[j] < 0:
         slot = _claim_slot(matrix, qp.point.piece, scalars.next_slot)
         scalars.next_slot = (slot + 1) % len(matrix.owner)
-        matrix.owner[slot], matrix.start[j] = j, slot * scalars.width
+        matrix.owner[slot] = j
+        matrix.start[j] = slot * scalars.width
         row = matrix.cache[slot * scalars.width : (slot + 1) * scalars.width]
         _fill_row(qp.source, j, row, scalars.risky, scalars.columns)
         scalars.work += scalars.width * (2 + 0.15 * qp.source.is_factored * qp.source.common.shape[1])
@@ -73,8 +76,14 @@ def combine(flat: Floats, starts: Ints, times: Floats, count: int, out: Floats, 
     for k in range(0, width, WIDTH):
         store(out, k, 0.0)
     for p in range(0, count - 3, 4):
-        a, b, c, d = starts[p], starts[p + 1], starts[p + 2], starts[p + 3]
-        ta, tb, tc, td = times[p], times[p + 1], times[p + 2], times[p + 3]
+        a = starts[p]
+        b = starts[p + 1]
+        c = starts[p + 2]
+        d = starts[p + 3]
+        ta = times[p]
+        tb = times[p + 1]
+        tc = times[p + 2]
+        td = times[p + 3]
         for k in range(0, width, WIDTH):
             part = ta * load(flat, a + k) + tb * load(flat, b + k) + tc * load(flat, c + k) + td * load(flat, d + k)
             store(out, k, load(out, k) + part)
@@ -91,7 +100,8 @@ def copy(source: Floats, source_start: int, target: Floats, target_start: int, w
 @inlined
 def apply_to_step(qp: KernelState) -> None:
     """path.change = M · basis.step."""
-    basis, size = qp.basis, qp.scalars.size
+    basis = qp.basis
+    size = qp.scalars.size
     for p in range(size):
         basis.starts[p] = qp.matrix.start[basis.members[p]]
     combine(qp.matrix.cache, basis.starts, basis.step, size, qp.path.change, qp.scalars.width)
@@ -116,7 +126,8 @@ def columns_of(qp: KernelState, j: int) -> tuple[int, int, int, int]:
 @compiled
 def set_curvature(qp: KernelState, leg: int, curvature: float) -> None:
     """Change the d of a leg's asset, and M with it. The caller sees to the gradient and the inverse."""
-    source, fall = qp.source, qp.source.curvature[leg] - curvature
+    source = qp.source
+    fall = qp.source.curvature[leg] - curvature
     if fall == 0:
         return
     for j in columns_of(qp, leg):

@@ -24,14 +24,18 @@ def own_slope(qp: KernelState, j: int, piece: float) -> float:
 
 @inlined
 def piece_towards(qp: KernelState, j: int, upwards: bool) -> float:
-    x, knee = qp.point.x[j], qp.pieces.knee[j]
+    x = qp.point.x[j]
+    knee = qp.pieces.knee[j]
     return LINEAR if (x < knee if upwards else x <= knee) else CURVED
 
 
 @inlined
 def watch_free(qp: KernelState, j: int, piece: float) -> None:
-    point, path, knee = qp.point, qp.path, qp.pieces.knee[j]
-    point.piece[j], path.watched[j] = piece, point.x[j]
+    point = qp.point
+    path = qp.path
+    knee = qp.pieces.knee[j]
+    point.piece[j] = piece
+    path.watched[j] = point.x[j]
     path.low[j] = point.lo[j] if piece == LINEAR else knee
     path.high[j] = knee if piece == LINEAR else point.hi[j]
 
@@ -39,7 +43,8 @@ def watch_free(qp: KernelState, j: int, piece: float) -> None:
 @inlined
 def watch_resting(qp: KernelState, j: int) -> None:
     """A column that has just stopped: it rests while minus its gradient lies between its slopes on both sides."""
-    point, path = qp.point, qp.path
+    point = qp.point
+    path = qp.path
     path.watched[j] = -own_slope(qp, j, point.piece[j])
     point.piece[j] = RESTING
     path.low[j] = -np.inf if point.x[j] >= point.hi[j] else -own_slope(qp, j, piece_towards(qp, j, True))
@@ -55,7 +60,9 @@ def can_leave(qp: KernelState, j: int) -> bool:
 
 @inlined
 def _set_prices(qp: KernelState) -> None:
-    pieces, prices, rules = qp.pieces, qp.point.count_price, qp.rules
+    pieces = qp.pieces
+    prices = qp.point.count_price
+    rules = qp.rules
     for k in range(0, qp.scalars.width, WIDTH):
         store(pieces.price, k, load(pieces.penalty, k) + prices[0])
     if len(rules.most) > 1:
@@ -70,10 +77,16 @@ def _shape_all_as_resting(qp: KernelState) -> None:
     An open leg costs the least of d·x²/z + price·z over its z. With tau = clip(sqrt(price / d), floor, cap), that is
     (d·tau + price / tau)·x up to the knee at tau, and d·x² + price beyond. A decided leg has only the curved piece.
     """
-    point, pieces, path = qp.point, qp.pieces, qp.path
+    point = qp.point
+    pieces = qp.pieces
+    path = qp.path
     for k in range(0, qp.scalars.width, WIDTH):
-        x, lo, hi = load(point.x, k), load(point.lo, k), load(point.hi, k)
-        price, curvature, origin = load(pieces.price, k), load(qp.point.curvature, k), load(pieces.origin, k)
+        x = load(point.x, k)
+        lo = load(point.lo, k)
+        hi = load(point.hi, k)
+        price = load(pieces.price, k)
+        curvature = load(qp.point.curvature, k)
+        origin = load(pieces.origin, k)
         tau = root(greater(price + price, 0.0) * load(qp.point.softness, k))
         tau = lesser(greater(tau, load(pieces.floor, k)), load(pieces.cap, k))
         slope = 0.5 * curvature * tau + price / greater(tau, 1e-100)
@@ -93,7 +106,8 @@ def _shape_all_as_resting(qp: KernelState) -> None:
 @compiled
 def reshape(qp: KernelState) -> None:
     """After prices or decisions changed: bring every column back inside its piece."""
-    point, scalars = qp.point, qp.scalars
+    point = qp.point
+    scalars = qp.scalars
     _set_prices(qp)
     _shape_all_as_resting(qp)
     for p in range(scalars.size - 1, -1, -1):

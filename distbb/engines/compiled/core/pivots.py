@@ -16,7 +16,8 @@ _TIE = 1e-11  # added to distances, so that the larger pivot wins a tie
 @inlined
 def advance(qp: KernelState, length: float) -> None:
     """Move along basis.step, whose effect on the gradient is path.change."""
-    basis, distance = qp.basis, 0.0
+    basis = qp.basis
+    distance = 0.0
     for p in range(qp.scalars.size):
         qp.point.x[basis.members[p]] += length * basis.step[p]
         distance += abs(basis.step[p])
@@ -27,7 +28,9 @@ def advance(qp: KernelState, length: float) -> None:
 @inlined
 def _conjugate_step(qp: KernelState, j: int) -> float:
     """Set basis.step to how the basis follows a unit rise of j. Returns the curvature along it, less j's own."""
-    basis, cache, start = qp.basis, qp.matrix.cache, row_start(qp, j)
+    basis = qp.basis
+    cache = qp.matrix.cache
+    start = row_start(qp, j)
     for p in range(qp.scalars.size):
         basis.right_side[p] = -cache[start + basis.members[p]]
     multiply(qp.scalars, basis, basis.right_side, basis.step)
@@ -40,7 +43,8 @@ def _conjugate_step(qp: KernelState, j: int) -> float:
 @compiled
 def _refine_step(qp: KernelState, j: int) -> float:
     """One round of refinement of `_conjugate_step`. Its curvature is then accurate to second order."""
-    basis, change = qp.basis, qp.path.change
+    basis = qp.basis
+    change = qp.path.change
     curvature = 0.0
     for is_final in (False, True):
         apply_to_step(qp)
@@ -69,16 +73,22 @@ def _exchange(qp: KernelState, entering: int, piece: float, schur: float, leavin
 @compiled
 def _slide(qp: KernelState, j: int, upwards: bool, piece: float, schur: float) -> None:
     """j enters along a flat direction: go until it, or a member, reaches the end of its piece."""
-    basis, path, x = qp.basis, qp.path, qp.point.x
+    basis = qp.basis
+    path = qp.path
+    x = qp.point.x
     sign = 1.0 if upwards else -1.0
     watch_free(qp, j, piece)
-    blocker, end = j, path.high[j] if upwards else path.low[j]
+    blocker = j
+    end = path.high[j] if upwards else path.low[j]
     length = nearest = abs(end - x[j])
     for p in range(qp.scalars.size):
-        k, rate = basis.members[p], sign * basis.step[p]
+        k = basis.members[p]
+        rate = sign * basis.step[p]
         limit = path.high[k] if rate > 0 else path.low[k]
         if abs(rate) > _LEAST_RATE and (limit - x[k]) / rate + _TIE / abs(rate) < nearest:
-            blocker, end, length = k, limit, max((limit - x[k]) / rate, 0.0)
+            blocker = k
+            end = limit
+            length = max((limit - x[k]) / rate, 0.0)
             nearest = (limit - x[k]) / rate + _TIE / abs(rate)
     advance(qp, sign * length)
     x[j] += sign * length
@@ -108,7 +118,8 @@ def enter(qp: KernelState, j: int, upwards: bool) -> None:
 @compiled
 def _follow_ray(qp: KernelState, sign: float) -> None:
     """No column can help to meet the rows. Push the multipliers until the safe bound shows it."""
-    basis, gain = qp.basis, 0.0
+    basis = qp.basis
+    gain = 0.0
     for p in range(qp.scalars.size):
         if basis.members[p] < qp.scalars.columns:
             basis.step[p] = 0.0
@@ -120,8 +131,11 @@ def _follow_ray(qp: KernelState, sign: float) -> None:
 @compiled
 def _push_back(qp: KernelState, j: int, upwards: bool) -> bool:
     """j must stop, but the rows may need it: move the multipliers until another column can take over."""
-    scalars, basis, path = qp.scalars, qp.basis, qp.path
-    sign, old_piece = -1.0 if upwards else 1.0, qp.point.piece[j]
+    scalars = qp.scalars
+    basis = qp.basis
+    path = qp.path
+    sign = -1.0 if upwards else 1.0
+    old_piece = qp.point.piece[j]
     copy(basis.inverse, basis.position[j] * scalars.stride, basis.step, 0, scalars.size)
     apply_to_step(qp)
     freedom = 2 * basis.step[basis.position[j]]
@@ -132,13 +146,17 @@ def _push_back(qp: KernelState, j: int, upwards: bool) -> bool:
     if freedom * (qp.matrix.cache[qp.matrix.start[j] + j] + 1) > ZERO_PIVOT:
         remove_member(scalars, basis, j)
         return True
-    helper, length, nearest = -1, np.inf, np.inf
+    helper = -1
+    length = np.inf
+    nearest = np.inf
     for k in range(scalars.columns):
         rate = sign * path.change[k]
         if qp.point.piece[k] == RESTING and abs(rate) > _LEAST_RATE:
             distance = ((path.high[k] if rate > 0 else path.low[k]) - path.watched[k]) / rate
             if distance + _TIE / abs(rate) < nearest:
-                helper, length, nearest = k, max(distance, 0.0), distance + _TIE / abs(rate)
+                helper = k
+                length = max(distance, 0.0)
+                nearest = distance + _TIE / abs(rate)
     if helper < 0:
         qp.point.piece[j] = old_piece
         _follow_ray(qp, sign)
@@ -165,7 +183,8 @@ def _push_back(qp: KernelState, j: int, upwards: bool) -> bool:
 @inlined
 def leave(qp: KernelState, j: int, upwards: bool) -> bool:
     """j has reached the end of its piece. Returns False if the rows cannot be met."""
-    point, old_piece = qp.point, qp.point.piece[j]
+    point = qp.point
+    old_piece = qp.point.piece[j]
     move(qp, j, qp.path.high[j] if upwards else qp.path.low[j])
     if point.x[j] < point.hi[j] if upwards else point.x[j] > point.lo[j]:
         piece = piece_towards(qp, j, upwards)

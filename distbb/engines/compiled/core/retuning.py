@@ -19,7 +19,8 @@ from .state import CURVED, LINEAR, RESTING, Basis, KernelState
 
 MOST_RETUNED = 160  # live assets
 
-_FEWEST_PICKS, _LEAST_ROOM = 5, 0.6  # picks left; what the bound lacks, in legs
+_FEWEST_PICKS = 5
+_LEAST_ROOM = 0.6  # picks left; what the bound lacks, in legs
 _EVEN_WORTH = 0.1  # of the mean goes to every leg: those unused here come in further down
 _BARRIER = 1.5  # mu, in units of what the bound lacks for each open leg
 _SMALL_PIVOT = 1e-7  # relative; A must be this far from singular, or rounding could hide that it is not convex
@@ -43,7 +44,9 @@ def _speaks_for_asset(qp: KernelState, j: int) -> bool:
 
 @inlined
 def _invert_live(qp: KernelState, retuner: Retuner) -> bool:
-    scalars, basis, point = retuner.scalars, retuner.basis, qp.point
+    scalars = retuner.scalars
+    basis = retuner.basis
+    point = qp.point
     scalars.size = 0
     for j in range(qp.scalars.legs):
         if _speaks_for_asset(qp, j):
@@ -72,12 +75,16 @@ def _charged(qp: KernelState, j: int) -> float:
 @compiled
 def blend_worth(qp: KernelState, share: float) -> float:
     """Move each asset's weight towards what a unit of its d adds to the bound. Returns their mean."""
-    point, mean = qp.point, 0.0
+    point = qp.point
+    mean = 0.0
     for j in range(qp.scalars.legs):
         if point.is_open[j]:
-            partner, charged, weight = qp.rules.partner[j], _charged(qp, j), leg_size(qp, j)
+            partner = qp.rules.partner[j]
+            charged = _charged(qp, j)
+            weight = leg_size(qp, j)
             if partner >= 0 and point.is_open[partner]:
-                charged, weight = charged + _charged(qp, partner), weight - leg_size(qp, partner)
+                charged = charged + _charged(qp, partner)
+                weight = weight - leg_size(qp, partner)
             point.worth[j] += share * (max(charged - weight**2, 0.0) - point.worth[j])
             mean += point.worth[j]
     return mean / max(point.count_open[0], 1.0)
@@ -96,7 +103,8 @@ def _sweep(qp: KernelState, retuner: Retuner, even: float, barrier: float) -> No
     With B the inverse of 2A, A stays definite until the curvature has risen by 1 / B_jj, to `most`. One step keeps at
     least a tenth of the curvature, and goes at most nine tenths of the way to `most`.
     """
-    scalars, basis = retuner.scalars, retuner.basis
+    scalars = retuner.scalars
+    basis = retuner.basis
     for p in range(scalars.size):
         j = basis.members[p]
         if qp.point.is_open[j]:
@@ -119,8 +127,12 @@ def _bend_curved(qp: KernelState, leg: int, extra: float) -> None:
 @compiled
 def _raise_diagonal(qp: KernelState, leg: int, rise: float) -> None:
     """Move curvature out of A and into the asset's own cost."""
-    point, basis, sign = qp.point, qp.basis, qp.source.sign
-    weight, free, last = 0.0, 0, -1
+    point = qp.point
+    basis = qp.basis
+    sign = qp.source.sign
+    weight = 0.0
+    free = 0
+    last = -1
     for j in columns_of(qp, leg):
         if j >= 0:
             weight += sign[j] * point.x[j]
@@ -157,18 +169,21 @@ def _worth_of_a_leg(qp: KernelState) -> float:
     """About what deciding one leg adds to the bound: the count's price, or else the cost of reaching a floor."""
     if qp.point.count_price[0] > 0:
         return qp.point.count_price[0]
-    costs, count = 0.0, 0
+    costs = 0.0
+    count = 0
     for p in range(qp.scalars.size):
         j = qp.basis.members[p]
         if j < qp.scalars.legs and qp.point.piece[j] == LINEAR:
-            costs, count = costs + 0.5 * qp.point.curvature[j] * threshold(qp, j) ** 2, count + 1
+            costs = costs + 0.5 * qp.point.curvature[j] * threshold(qp, j) ** 2
+            count = count + 1
     return costs / max(count, 1)
 
 
 @inlined
 def is_worth_retuning(qp: KernelState, bound: float) -> bool:
     """What the bound lacks, in legs, tells how large the subtree is."""
-    scalars, point = qp.scalars, qp.point
+    scalars = qp.scalars
+    point = qp.point
     if not scalars.use_retuning or scalars.cutoff == np.inf or qp.rules.most[0] - point.count_held[0] < _FEWEST_PICKS:
         return False
     if point.count_open[0] + point.count_held[0] > MOST_RETUNED * scalars.sides:

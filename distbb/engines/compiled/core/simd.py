@@ -34,7 +34,8 @@ class Mask(types.Type):
     """Eight booleans."""
 
 
-_lanes, _mask = Lanes("Lanes"), Mask("Mask")
+_lanes = Lanes("Lanes")
+_mask = Mask("Mask")
 register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 register_model(Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), WIDTH)))
 

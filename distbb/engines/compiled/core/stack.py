@@ -34,12 +34,15 @@ class Leftovers(NamedTuple):
 @compiled
 def save(qp: KernelState, stack: Stack, frame: int) -> bool:
     """A frame is the node's block, the basis's members, then the inverse's rows. Returns False if there is no room."""
-    block, size = qp.point.block, qp.scalars.size
-    start, width = stack.start[frame], padded(size)
+    block = qp.point.block
+    size = qp.scalars.size
+    start = stack.start[frame]
+    width = padded(size)
     end = start + len(block) + (size + 1) * width
     if end > len(stack.arena) or frame + 1 >= len(stack.start):
         return False
-    stack.start[frame + 1], stack.size[frame] = end, size
+    stack.start[frame + 1] = end
+    stack.size[frame] = size
     copy(block, 0, stack.arena, start, len(block))
     start += len(block)
     for p in range(size):
@@ -51,8 +54,10 @@ def save(qp: KernelState, stack: Stack, frame: int) -> bool:
 
 @compiled
 def restore(qp: KernelState, stack: Stack, frame: int) -> None:
-    block, size = qp.point.block, stack.size[frame]
-    start, width = stack.start[frame] + len(block), padded(size)
+    block = qp.point.block
+    size = stack.size[frame]
+    start = stack.start[frame] + len(block)
+    width = padded(size)
     copy(stack.arena, stack.start[frame], block, 0, len(block))
     qp.scalars.size = size
     for k in range(0, qp.scalars.legs, WIDTH):
@@ -62,7 +67,8 @@ def restore(qp: KernelState, stack: Stack, frame: int) -> None:
                 set_curvature(qp, j, qp.point.curvature[j])
     for p in range(size):
         j = int(stack.arena[start + p])
-        qp.basis.members[p], qp.basis.position[j] = j, p
+        qp.basis.members[p] = j
+        qp.basis.position[j] = p
         row_start(qp, j)
         copy(stack.arena, start + (p + 1) * width, qp.basis.inverse, p * qp.scalars.stride, size)
 
@@ -72,7 +78,9 @@ def hand_back(qp: KernelState, leftovers: Leftovers, depth: int, bound: float, h
     slot = qp.scalars.exported
     for j in range(qp.scalars.legs):
         leftovers.decisions[slot, j] = decision_of(qp, j)
-    leftovers.depth[slot], leftovers.bound[slot] = depth, bound
-    leftovers.price[slot], leftovers.has_failed[slot] = qp.point.count_price[0], has_failed
+    leftovers.depth[slot] = depth
+    leftovers.bound[slot] = bound
+    leftovers.price[slot] = qp.point.count_price[0]
+    leftovers.has_failed[slot] = has_failed
     qp.scalars.exported += 1
     return slot

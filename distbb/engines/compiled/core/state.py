@@ -18,7 +18,9 @@ import numpy as np
 from distbb.problem import Floats, Ints
 
 # What a column is doing: resting at a point, or free to move along one of its two pieces.
-RESTING, LINEAR, CURVED = 0.0, 1.0, 2.0
+RESTING = 0.0
+LINEAR = 1.0
+CURVED = 2.0
 
 SCALARS = np.dtype(
     [

@@ -29,18 +29,21 @@ class DcaStep(NamedTuple):
 def dca_steps(solver: Solver, decisions: Bytes, start: Floats, precision: float = 1e-4) -> Iterator[DcaStep]:
     """From the relaxed weights `start`. The penalty rises whenever z stalls short of being integral."""
     model = solver.model
-    sizes, most = model.sizes(start), int(model.most[0])
+    sizes = model.sizes(start)
+    most = int(model.most[0])
     smallest_held = np.sort(sizes)[-most] if 0 < most < len(sizes) else 0.0
     shares = np.minimum(sizes / np.maximum(np.maximum(model.floor, smallest_held), 1e-9), 1.0)
     scale = max(abs(loss(model.problem, start)), 0.01 * model.unit)
-    penalty, price = _FIRST_PENALTY * scale / max(min(most, int(np.count_nonzero(sizes))), 1), 0.0
+    penalty = _FIRST_PENALTY * scale / max(min(most, int(np.count_nonzero(sizes))), 1)
+    price = 0.0
     for _ in range(_MOST_STEPS):
         relaxed = solver.relax(decisions, price, penalty * (1 - 2 * shares), precision)
         if not np.isfinite(relaxed.bound):
             return
         yield DcaStep(penalty, relaxed)
         has_stalled = np.abs(relaxed.shares - shares).max() < 0.1
-        shares, price = relaxed.shares, relaxed.price
+        shares = relaxed.shares
+        price = relaxed.price
         if has_stalled and np.minimum(shares, 1 - shares).max() < _INTEGRAL:
             return
         penalty *= _GROWTH if has_stalled else 1.0

@@ -10,7 +10,8 @@ from distbb.problem import Bytes, Ints
 from distbb.search import Incumbent
 
 _SPARE_NODES = 12
-_FREED, _NODES_TO_REFILL = (6, 16), 400  # the range of legs that are set free
+_FREED = (6, 16)
+_NODES_TO_REFILL = 400  # the range of legs that are set free
 
 
 def held_legs(solver: Solver, incumbent: Incumbent) -> Ints:
@@ -22,7 +23,8 @@ def held_legs(solver: Solver, incumbent: Incumbent) -> Ints:
 
 
 def keeping(solver: Solver, decisions: Bytes, kept: Ints) -> Bytes:
-    model, decisions = solver.model, decisions.copy()
+    model = solver.model
+    decisions = decisions.copy()
     if model.problem.has_shorts:
         decisions[np.isin(model.asset, model.asset[kept])] = DROPPED
     decisions[kept] = HELD

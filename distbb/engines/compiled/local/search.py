@@ -21,7 +21,9 @@ _FAR = 1.0
 
 class KernelLocalSearch:
     def __init__(self, solver: Solver, options: SearchOptions, calls: int = 0) -> None:
-        self._shared, self._model, self._is_swapping = solver, solver.model, "swap" not in options.without
+        self._shared = solver
+        self._model = solver.model
+        self._is_swapping = "swap" not in options.without
         self._solver = Solver(solver.model, options.without)
         self._all_open = np.where(solver.model.is_required, HELD, OPEN).astype(np.uint8)
         self._rng = np.random.default_rng([options.seed, calls])
@@ -43,7 +45,8 @@ class KernelLocalSearch:
             tally["swap_improvements"] += incumbent.offer(local.best.weights, "swap")
 
     def _run_dca(self, point: Floats, local: Incumbent, deadline: float) -> None:
-        decisions, last = self._short_list(point), None
+        decisions = self._short_list(point)
+        last = None
         for step in dca_steps(self._solver, decisions, point):
             last = step
             if time.perf_counter() > deadline:

@@ -29,7 +29,8 @@ class SwapScores:
     def __init__(self, solver: Solver, held: Ints) -> None:
         self._model = model = solver.model
         relaxed = solver.relax(_only(solver, held))
-        prices, sizes = relaxed.row_prices, np.where(relaxed.sizes > 0, relaxed.sizes, relaxed.sizes[held].mean())
+        prices = relaxed.row_prices
+        sizes = np.where(relaxed.sizes > 0, relaxed.sizes, relaxed.sizes[held].mean())
         below = np.minimum(model.kink / np.maximum(sizes, 1e-9), 1.0)  # of a usual size: the share under the kink
         rows = model.above + below * (model.below - model.above)
         cost = model.cost.above + below * (model.cost.below - model.cost.above)
@@ -56,10 +57,13 @@ class SwapScores:
         its removal and the `strain` of its limits. `pull` and `curvature` are the entering leg's once i is out.
         """
         inverse = np.linalg.inv(rows[:, held])
-        x, follow, freedom = -inverse @ self._linear[held], inverse @ rows, np.diag(inverse)[:, None]
+        x = -inverse @ self._linear[held]
+        follow = inverse @ rows
+        freedom = np.diag(inverse)[:, None]
         curvature = np.maximum(self._diagonal - np.einsum("ij,ij->j", rows, follow), _RIDGE) + follow**2 / freedom
         pull = self._linear + x @ rows - follow * (x[:, None] / freedom)
-        floor, cap = self._model.floor, self._model.cap
+        floor = self._model.floor
+        cap = self._model.cap
         entering = np.minimum(np.maximum(-pull / curvature, floor), cap)
         strain = (x - np.clip(x, floor[held], cap[held]))[:, None] ** 2 / freedom
         change = 0.5 * (x[:, None] ** 2 / freedom - strain) + entering * (pull + 0.5 * curvature * entering)
@@ -74,8 +78,10 @@ class SwapScores:
             change[is_own.any(axis=0) & ~is_own] = np.inf
         change[:, held] = change[model.is_required[held]] = np.inf
         if len(model.most) > 1:
-            counts, leaving = np.bincount(model.group[held], minlength=len(model.most)), model.group[held, None]
-            is_full, is_bare = counts >= model.most, counts <= model.least
+            counts = np.bincount(model.group[held], minlength=len(model.most))
+            leaving = model.group[held, None]
+            is_full = counts >= model.most
+            is_bare = counts <= model.least
             is_full[0] = is_bare[0] = False
             change[(leaving != model.group) & (is_full[model.group] | is_bare[leaving])] = np.inf
 
@@ -90,14 +96,21 @@ def _descend(
     scores: SwapScores, held: Ints, rows: Floats, evicted: Ints, deadline: float, rng: np.random.Generator
 ) -> tuple[float, Ints, Floats]:
     """Replace the `evicted` positions, then take the best swap that is not tabu until that stops helping."""
-    held, rows = held.copy(), rows.copy()
+    held = held.copy()
+    rows = rows.copy()
     free_from = np.zeros(rows.shape[1], np.int64)
-    best, best_held, best_rows = np.inf, held, rows
-    move, last_gain = 0, len(evicted)
+    best = np.inf
+    best_held = held
+    best_rows = rows
+    move = 0
+    last_gain = len(evicted)
     while move <= last_gain + _PATIENCE:
         value, change = scores.after_swaps(held, rows)
         if move >= len(evicted) and value < best - _LEAST_GAIN:
-            best, best_held, best_rows, last_gain = value, held.copy(), rows.copy(), move
+            best = value
+            best_held = held.copy()
+            best_rows = rows.copy()
+            last_gain = move
         change[:, free_from > move] = np.inf
         must_stay = np.arange(len(held)) != evicted[move] if move < len(evicted) else free_from[held] > move
         change[must_stay] = np.inf
@@ -105,8 +118,10 @@ def _descend(
         if change[out, leg] == np.inf or time.perf_counter() > deadline:
             break
         move += 1
-        free_from[held[out]], free_from[leg] = move + len(evicted) + rng.integers(*_TENURE), move + 1
-        held[out], rows[out] = leg, scores.row(int(leg))
+        free_from[held[out]] = move + len(evicted) + rng.integers(*_TENURE)
+        free_from[leg] = move + 1
+        held[out] = leg
+        rows[out] = scores.row(int(leg))
     return best, best_held, best_rows
 
 
@@ -116,7 +131,8 @@ def tabu_search(solver: Solver, incumbent: Incumbent, rounds: int, deadline: flo
     if not 0 < len(held) <= _MOST_HELD:
         return
     scores = SwapScores(solver, held)
-    rows, evicted = np.array([scores.row(leg) for leg in held]), held[:0]
+    rows = np.array([scores.row(leg) for leg in held])
+    evicted = held[:0]
     best = current = np.inf
     for _ in range(rounds):
         value, new_held, new_rows = _descend(scores, held, rows, evicted, deadline, rng)
@@ -124,7 +140,9 @@ def tabu_search(solver: Solver, incumbent: Incumbent, rounds: int, deadline: flo
             best = value
             solver.search(_only(solver, new_held), incumbent, "swap", seconds=0.01, max_nodes=1)
         if value < current + rng.exponential(_TEMPERATURE * abs(incumbent.loss) / solver.model.unit):
-            current, held, rows = value, new_held, new_rows
+            current = value
+            held = new_held
+            rows = new_rows
         if time.perf_counter() > deadline:
             return
         evicted = rng.permutation(len(held))[: rng.integers(1, len(held) // 2 + 2)]

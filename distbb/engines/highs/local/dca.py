@@ -15,7 +15,9 @@ from distbb.engines.highs.relaxation.contract import Point, Request
 from distbb.problem import Floats, Mask, Problem, loss, violations
 from distbb.problem.primitives import Count, Steps
 
-_FIRST_WEIGHT, _GROWTH, _RAISES = 0.02, 4.0, 8  # the penalty's weight, against the size of the objective
+_FIRST_WEIGHT = 0.02
+_GROWTH = 4.0
+_RAISES = 8  # the penalty's weight, against the size of the objective
 _MAX_STEPS = 12
 _SETTLED = 0.1  # a tangent that moves less than this would repeat the step
 _MAX_AIMS = 5
@@ -65,7 +67,8 @@ class Descent:
             start = self.solve(program, allowed, start, tilt=weight * slopes)
             if start is None:
                 return
-            objective, previous = start.value - weight * np.vdot(slopes, start.shares), slopes
+            objective = start.value - weight * np.vdot(slopes, start.shares)
+            previous = slopes
             penalty, slopes = self._penalty(self.pieces, start.shares)
             yield Step(float(objective + weight * penalty), start)
             if np.abs(slopes - previous).max() < _SETTLED:
@@ -73,7 +76,8 @@ class Descent:
 
     def descend(self, x: Floats, deadline: float) -> Found | None:
         """Run DCA from x, raising the penalty until the result is a portfolio or the deadline comes."""
-        program, first = self.goal.aim_near(x), self.settle_near(x)
+        program = self.goal.aim_near(x)
+        first = self.settle_near(x)
         allowed = self._short_list(x, first)
         start = first and first.point
         size = abs(loss(self.problem, x)) / self.problem.loss_scale
@@ -84,7 +88,8 @@ class Descent:
             taken = list(self.steps(program, allowed, shares, weight, start))
             if not taken:
                 break
-            start, weight = taken[-1].point, weight * _GROWTH
+            start = taken[-1].point
+            weight = weight * _GROWTH
             x = start.x
             if self._penalty(self.pieces, start.shares)[0] < 1e-7:
                 break
@@ -93,7 +98,8 @@ class Descent:
 
     def _short_list(self, x: Floats, first: Found | None) -> Mask:
         """The pieces that DCA may use. In a large problem: those of the largest weights and the best others."""
-        allowed, length = self.pieces.side != 0, max(_SHORT_LIST, 2 * self.problem.count_range[1])
+        allowed = self.pieces.side != 0
+        length = max(_SHORT_LIST, 2 * self.problem.count_range[1])
         if first is None or len(x) < 2 * length:
             return allowed
         order = np.lexsort((first.point.certificate.entry, -np.abs(x), first.weights == 0))
@@ -128,7 +134,8 @@ class Descent:
             value = np.inf if violations(self.problem, x) else loss(self.problem, x)
             if value >= ceiling - 1e-9 * self.problem.loss_scale:
                 break
-            found, ceiling = Found(value, x, start), value
+            found = Found(value, x, start)
+            ceiling = value
         return found
 
     def _on_steps(self, program: Program, sides: Mask, chosen: Mask, relaxed: Point, cutoff: float) -> Point | None:
@@ -140,12 +147,14 @@ class Descent:
 
     def _on_lots(self, program: Program, sides: Mask, point: Point, cutoff: float) -> Point | None:
         """Fix the dearest lots to the nearest, a third at a time, and let the other weights make up for them."""
-        pieces, grid = self.pieces, self.pieces.grid
+        pieces = self.pieces
+        grid = self.pieces.grid
         assert grid is not None
         allowed = pieces.only(pieces.distances(point.x, sides).argmin(axis=0))
         while len(loose := np.flatnonzero(np.abs(point.x - grid.nearest(point.x)) > _ON_A_LOT)):
             dearest = loose[np.argsort(-grid.step[loose])[: -(-len(loose) // 3)]]
-            is_fixed, nearest = np.isin(np.arange(len(point.x)), dearest), grid.nearest(point.x)
+            is_fixed = np.isin(np.arange(len(point.x)), dearest)
+            nearest = grid.nearest(point.x)
             for lots in (nearest, grid.floor(point.x), grid.ceiling(point.x)):
                 narrowed = pieces.within(np.where(is_fixed, lots, -np.inf), np.where(is_fixed, lots, np.inf))
                 if found := self.solve(
@@ -154,5 +163,6 @@ class Descent:
                     break
             if found is None:
                 return None
-            pieces, point = narrowed, found
+            pieces = narrowed
+            point = found
         return point

@@ -11,7 +11,8 @@ from distbb.problem.primitives import Pieces
 
 def on_sides(pieces: Pieces, shares: Floats) -> tuple[float, Floats]:
     """Σ(z + z') - Σ(z - z')² for long and short shares z and z'. Without shorts that is Σz(1 - z)."""
-    is_held, net = np.abs(pieces.direction), (pieces.direction * shares).sum(axis=0)
+    is_held = np.abs(pieces.direction)
+    net = (pieces.direction * shares).sum(axis=0)
     return float(np.vdot(is_held, shares) - net @ net), is_held - 2 * net * pieces.direction
 
 

@@ -25,7 +25,8 @@ def round_to_pieces(problem: Problem, pieces: Pieces, allowed: Mask, x: Floats, 
         elif isinstance(total, Weighted) and low > total.constant and not is_net(total):
             held[order[total.coefficients[order] > 0][:1]] = True
     order = order[~held[order]]
-    count, (least, most) = np.count_nonzero(held), problem.count_range
+    count = np.count_nonzero(held)
+    (least, most) = problem.count_range
     wanted = max(np.count_nonzero(is_wanted[order]), _to_carry(problem, x, held, order), least - count)
     held[order[: max(min(wanted, most - count), 0)]] = True
     return pieces.only(_repaired(problem, pieces, allowed, x, nearest * held))
@@ -36,10 +37,13 @@ def _repaired(problem: Problem, pieces: Pieces, allowed: Mask, x: Floats, choice
     rows = [row for row in problem.rows if row.total.has_jumps and not row.pays_costs]
     if all(is_overall_count(row.total) for row in rows):
         return choice
-    assets, nearest, choice = np.arange(len(x)), np.clip(x, pieces.low, pieces.high), choice.copy()
+    assets = np.arange(len(x))
+    nearest = np.clip(x, pieces.low, pieces.high)
+    choice = choice.copy()
     parts = np.array([slope * nearest + level for slope, level in (row.total.charge(pieces) for row in rows)])
     low, high = (np.array(ends)[:, None, None] for ends in zip(*((row.low, row.high) for row in rows), strict=True))
-    sizes, distances = np.abs(parts).max(axis=(1, 2), keepdims=True) + _DUST, (nearest - x) ** 2
+    sizes = np.abs(parts).max(axis=(1, 2), keepdims=True) + _DUST
+    distances = (nearest - x) ** 2
 
     def misses(totals: Floats) -> Floats:
         return (np.maximum(np.maximum(low - totals, totals - high) - _DUST, 0) / sizes).sum(axis=0)
@@ -68,12 +72,16 @@ def _to_carry(problem: Problem, x: Floats, held: Mask, order: Ints) -> int:
 
 def round_to_steps(steps: Steps, pieces: Pieces, allowed: Mask, chosen: Mask, x: Floats) -> Mask:
     """Move the purchases that barely enter a fee step to the step below, while the others have room for the rest."""
-    choice, assets = chosen.argmax(axis=0), np.arange(len(x))
-    low, high = pieces.low[choice, assets], pieces.high[choice, assets]
+    choice = chosen.argmax(axis=0)
+    assets = np.arange(len(x))
+    low = pieces.low[choice, assets]
+    high = pieces.high[choice, assets]
     below = np.where(allowed & (pieces.high < low), pieces.high, -np.inf)
-    drops, room = high - below.max(axis=0), float((high - x).sum())
+    drops = high - below.max(axis=0)
+    room = float((high - x).sum())
     buys = np.flatnonzero((low > steps.origin) & np.isfinite(drops))
     for asset in buys[np.argsort((x - low)[buys] / drops[buys])]:
         if drops[asset] <= room + _DUST:
-            choice[asset], room = below[:, asset].argmax(), room - drops[asset]
+            choice[asset] = below[:, asset].argmax()
+            room = room - drops[asset]
     return pieces.only(choice)

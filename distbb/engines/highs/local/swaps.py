@@ -9,7 +9,8 @@ from distbb.engines.highs.relaxation.bound import certify
 from distbb.engines.highs.relaxation.contract import Point
 from distbb.problem import Mask
 
-_ENTRANTS, _LEAVERS = 8, 3  # tried from each portfolio, for each unit of breadth
+_ENTRANTS = 8
+_LEAVERS = 3  # tried from each portfolio, for each unit of breadth
 
 
 class SwapSearch:
@@ -47,7 +48,9 @@ class SwapSearch:
 
     def _regions(self, found: Found, breadth: int) -> Iterator[tuple[int, Mask]]:
         """Open a position or turn it round, by reduced cost; then close one of the smallest."""
-        pieces, x, point = self._descent.pieces, found.weights, found.point
+        pieces = self._descent.pieces
+        x = found.weights
+        point = found.point
         exists = pieces.side != 0
         support = exists & (pieces.direction == np.sign(x))
         support[0] = exists[0]

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from distbb.engines.highs.model.risks.facets import Facets
     from distbb.engines.highs.model.risks.shortfall import ScenarioLosses
 
-RISK, GAIN = 0, 1  # the extra columns that every program has, in units of `risk.scale` and `return_scale`
+RISK = 0
+GAIN = 1  # the extra columns that every program has, in units of `risk.scale` and `return_scale`
 
 # Extra columns and their coefficients. Both broadcast to (rows, entries a row).
 Terms = Sequence[tuple[ArrayLike, ArrayLike]]
@@ -79,7 +80,8 @@ class Program:
     def needless_low_ends(self) -> Mask:
         """Pieces whose smaller end an asset that may be out can do without: a part of the larger end is no worse."""
         shape = len(self.charged), *self.pieces.low.shape
-        levels, is_only_capped = self.levels.reshape(shape), self.row_low[self.charged] <= 0
+        levels = self.levels.reshape(shape)
+        is_only_capped = self.row_low[self.charged] <= 0
         is_count = ~(self.slopes.any(axis=1) | (self.levels < 0).any(axis=1) | self.on_extras[self.charged].any(axis=1))
         return np.count_nonzero(levels[~(is_count & is_only_capped)], axis=0) == 0
 
@@ -133,7 +135,8 @@ class Builder:
 
     def cover_risks(self, low: float, high: float) -> None:
         """Widen the RISK column to the values that a risk can take."""
-        self.low[RISK], self.high[RISK] = min(self.low[RISK], low), max(self.high[RISK], high)
+        self.low[RISK] = min(self.low[RISK], low)
+        self.high[RISK] = max(self.high[RISK], high)
 
     def add_curve(self, curve: Curve, slot: Slot) -> None:
         self._curves.append(curve)
@@ -156,7 +159,8 @@ class Builder:
     ) -> Ints:
         """One row, or one for each row of `weights`: low <= weights·x + charge + extras <= high."""
         weights = np.zeros((1, self.problem.size)) if weights is None else np.atleast_2d(weights)
-        rows, when_out = len(self._row_low) + np.arange(len(weights)), 0.0
+        rows = len(self._row_low) + np.arange(len(weights))
+        when_out = 0.0
         if charge is not None:
             when_out = charge.level[0].sum()
             self._charges.update(dict.fromkeys(rows.tolist(), Charge(charge.slope, charge.level - charge.level[0])))

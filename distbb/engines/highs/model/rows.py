@@ -19,7 +19,8 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
 
     The columns `paid` are further costs.
     """
-    problem, unit = builder.problem, builder.problem.return_scale
+    problem = builder.problem
+    unit = builder.problem.return_scale
     charge = Charge(*(-np.sum([cost.charge(builder.pieces) for cost in costs], axis=0) / unit)) if costs else None
     reach = (
         max(np.abs(gain.coefficients).max() * problem.leverage + abs(gain.constant) for gain in problem.gains) / unit
@@ -28,7 +29,8 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
     if charge is not None:
         reach += np.abs(charge.slope).max() * problem.leverage + np.abs(charge.level).max(axis=0).sum()
     low, high = problem.return_range
-    builder.low[GAIN], builder.high[GAIN] = max(-reach, low / unit), min(reach, high / unit)
+    builder.low[GAIN] = max(-reach, low / unit)
+    builder.high[GAIN] = min(reach, high / unit)
     for gain in problem.gains:
         floor = -gain.constant / unit
         builder.add_rows(
@@ -41,7 +43,8 @@ def add_step_cuts(builder: Builder, steps: Steps) -> None:
 
     Envelopes miss this, since they let the last step be paid in part.
     """
-    invested, trades = builder.problem.net_range[0], builder.pieces.high - steps.origin
+    invested = builder.problem.net_range[0]
+    trades = builder.pieces.high - steps.origin
     for unit in np.unique([np.diff(steps.ends, prepend=0).min(), steps.ends[0], min(steps.ends[-1], trades.max())]):
         needed = (invested - steps.origin.sum()) / unit if unit > 1e-3 and invested > -np.inf else 0.0
         if 1e-3 < needed % 1 < 1 - 1e-3:

@@ -68,7 +68,10 @@ def load(highs: highspy.Highs, dense: Dense) -> None:
     square = np.zeros((0, 0)) if dense.hessian is None else dense.hessian
     hessian = compress(np.triu(square), columns)
     sizes = columns, rows, len(matrix[2]), len(hessian[2])
-    column_wise, triangular, minimise, offset = 1, 1, 1, 0.0
+    column_wise = 1
+    triangular = 1
+    minimise = 1
+    offset = 0.0
     ranges = dense.low, dense.high, dense.row_low, dense.row_high
     kinds = np.zeros(columns, np.int32)  # all continuous
     highs.passModel(*sizes, column_wise, triangular, minimise, offset, dense.cost, *ranges, *matrix, *hessian, kinds)
@@ -81,7 +84,10 @@ def load_rows(
     matrix: tuple[np.ndarray, np.ndarray, Floats],
 ) -> None:
     """An LP from its columns' costs and ranges, its rows' ranges, and its compressed rows."""
-    row_wise, minimise, offset, kinds = 2, 1, 0.0, np.zeros(len(columns[0]), np.int32)
+    row_wise = 2
+    minimise = 1
+    offset = 0.0
+    kinds = np.zeros(len(columns[0]), np.int32)
     highs.passModel(
         len(kinds), len(rows[0]), len(matrix[2]), row_wise, minimise, offset, *columns, *rows, *matrix, kinds
     )

@@ -30,14 +30,17 @@ def ends(pieces: Pieces, assets: Ints, allowed: Mask, needless: Mask | None = No
     """
     place, row = allowed[1:, assets].T.nonzero()
     piece = (row + 1) * allowed.shape[1] + assets[place]
-    low, high = pieces.low.flat[piece], pieces.high.flat[piece]
+    low = pieces.low.flat[piece]
+    high = pieces.high.flat[piece]
     is_wide = high > low
     if needless is not None:
         is_single = needless.flat[piece]
-        low, is_wide = np.where(is_single & (high > 0), high, low), is_wide & ~is_single
+        low = np.where(is_single & (high > 0), high, low)
+        is_wide = is_wide & ~is_single
     at = np.concatenate([low, high[is_wide]])
     share = 1 / np.maximum(np.abs(at), 1)  # keeps a huge limit from turning a position into a tiny column
-    piece, place = np.concatenate([piece, piece[is_wide]]), np.concatenate([place, place[is_wide]])
+    piece = np.concatenate([piece, piece[is_wide]])
+    place = np.concatenate([place, place[is_wide]])
     return Columns(piece, place, at * share, share, np.zeros(len(at)), 1 / share)
 
 
@@ -45,6 +48,7 @@ def hull(pieces: Pieces, assets: Ints, allowed: Mask, is_plain: Mask, needless: 
     """As `ends`, but a plain asset, whose pieces form one interval, is one column of its weight."""
     mixed = ends(pieces, assets, allowed & ~is_plain, needless)
     place = np.flatnonzero(is_plain[assets])
-    owners, ones = assets[place], np.ones(len(place))
+    owners = assets[place]
+    ones = np.ones(len(place))
     piece = allowed[:, owners].argmax(axis=0) * allowed.shape[1] + owners
     return mixed.joined(Columns(piece, place, ones, 0 * ones, *pieces.span(allowed, owners)))

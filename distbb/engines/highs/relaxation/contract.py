@@ -11,7 +11,8 @@ from distbb.problem import Floats, Ints, Mask
 from .bound import Certificate
 
 SMALL_SHARE = 1e-9
-EXACT, ROUGH = 1e-10, 0.03
+EXACT = 1e-10
+ROUGH = 0.03
 LEAST_SIZE = 1e-3  # of the objective, so that relative tests work near zero
 _CAP_SLACK = 1e-8  # relative; a point may pass the cap on risk by this much
 _OF_THE_MARGIN = 0.1
@@ -53,7 +54,8 @@ class Request(NamedTuple):
 
     def is_met(self, program: Program, point: Point, distance: float, bound: float) -> bool:
         """Whether a bound at this distance from the point's merit is exact, or tight against what it lacks."""
-        size, cap = abs(point.value) + LEAST_SIZE, program.high[RISK]
+        size = abs(point.value) + LEAST_SIZE
+        cap = program.high[RISK]
         if point.extras[RISK] - cap > max(self.precision, _CAP_SLACK) * max(abs(cap), 1e-9):
             return False
         if point.excess > max(self.precision * _OF_THE_MARGIN, _CAP_SLACK):

@@ -34,22 +34,26 @@ class Cuts:
 
     def look_at(self, x: Floats, is_first: bool = False) -> tuple[float, float]:
         """The own risk at x, and by how much the others pass their caps. A facet that cuts x off becomes a row."""
-        own, excess = -np.inf, 0.0
+        own = -np.inf
+        excess = 0.0
         for number, facets in enumerate(self._facets):
-            line, known = facets.touching(x), self.lines[self._owners == number]
+            line = facets.touching(x)
+            known = self.lines[self._owners == number]
             value = float(line[:-1] @ x + line[-1])
             own = max(own, value) if facets.cap == np.inf else own
             excess += max(value - facets.cap, 0.0)
             is_new = value > (known[:, :-1] @ x + known[:, -1]).max(initial=-np.inf) + _NEW
             if is_new and (is_first or facets.cap == np.inf or value > facets.cap):
                 facets.keep(line)
-                self.lines, self._owners = np.vstack([self.lines, line]), np.append(self._owners, number)
+                self.lines = np.vstack([self.lines, line])
+                self._owners = np.append(self._owners, number)
         return own, excess
 
     def tangent(self, prices: Floats) -> Tangent:
         """From any multipliers on the first rows."""
         prices, count = np.maximum(prices, 0), len(prices)
-        level, slope = float(prices @ self.floors[:count]), prices @ self.lines[:count, :-1]
+        level = float(prices @ self.floors[:count])
+        slope = prices @ self.lines[:count, :-1]
         return Tangent(float(prices @ self.is_own[:count]), level, slope, None)
 
     def strain(self, prices: Floats) -> float:

@@ -33,7 +33,8 @@ def hot_start(dense: Dense, guess: Solved) -> HotStart:
     activity, rows = _onto_limits(reached, dense.row_low, dense.row_high, guess.prices)
 
     # A basis takes one free column for each active row. Rows that repeat others are left slack.
-    active, free = np.flatnonzero(rows != _FREE), np.flatnonzero(columns == _FREE)
+    active = np.flatnonzero(rows != _FREE)
+    free = np.flatnonzero(columns == _FREE)
     block = dense.matrix[active[:, None], free]
     basic = _independent(block)
     binding = active if len(basic) == len(active) else active[_independent(block[:, basic].T)[: len(basic)]]
@@ -41,8 +42,10 @@ def hot_start(dense: Dense, guess: Solved) -> HotStart:
     row_statuses = np.full(len(rows), _BASIC)
     row_statuses[binding] = rows[binding]
     basis = highspy.HighsBasis()
-    basis.col_status, basis.row_status = [*_STATUSES[columns], Basis.kUpper], list(_STATUSES[row_statuses])
-    basis.valid, basis.alien = True, False
+    basis.col_status = [*_STATUSES[columns], Basis.kUpper]
+    basis.row_status = list(_STATUSES[row_statuses])
+    basis.valid = True
+    basis.alien = False
 
     owing = dense._replace(
         cost=np.concatenate([dense.cost, [_DEBT_COST]]),

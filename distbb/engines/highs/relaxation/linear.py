@@ -22,7 +22,8 @@ from .window import Window
 
 _SPARE = 20  # unused assets that a node starts with
 _BATCH = 16  # assets that join the working set at a time, at least
-_LEAST_WINDOW, _WINDOW_GROWTH = 20, 2.0  # scenarios: this many, and so many more for each asset in use
+_LEAST_WINDOW = 20
+_WINDOW_GROWTH = 2.0  # scenarios: this many, and so many more for each asset in use
 _FOR_A_KINK = 5  # scenarios, in the window of a further cap
 _SLACK_PRICES = 1e3, 1e5, 1e7, 1e9
 _NO_SLACK = 1e-10
@@ -39,7 +40,10 @@ class LinearRelaxation:
         if is_plainly_infeasible(program, request.allowed):
             return Answer(np.inf)
         working, windows, marks = _starting_sets(program, request)
-        bound, limit, point, slack_prices = -np.inf, request.cutoff, None, iter(_SLACK_PRICES)
+        bound = -np.inf
+        limit = request.cutoff
+        point = None
+        slack_prices = iter(_SLACK_PRICES)
         slack_price = next(slack_prices)
         while time.perf_counter() < request.deadline:
             lp = WorkingLp(program, request, np.flatnonzero(working), windows)
@@ -54,7 +58,8 @@ class LinearRelaxation:
             if bound >= request.cutoff:
                 return Answer(bound)
             found = lp.read_solution(self._highs, priced.values)
-            point, marks = _as_point(program, request, found, priced.prices, proof, windows), found.marks
+            point = _as_point(program, request, found, priced.prices, proof, windows)
+            marks = found.marks
             is_solved = status == Status.kOptimal and priced.slack <= _NO_SLACK
             if is_solved and request.is_met(program, point, point.value - bound, bound):
                 return Answer(bound, point)
@@ -76,7 +81,8 @@ class LinearRelaxation:
 
 def _starting_sets(program: Program, request: Request) -> tuple[Mask, list[Window], np.ndarray]:
     """The assets, the windows and the marks of the basis to begin with."""
-    allowed, start = request.allowed, request.start
+    allowed = request.allowed
+    start = request.start
     working = ~allowed[0]
     if start is None:
         calmest = entering(program.variances, (allowed[1:] == 0).all(axis=0), _BATCH, np.inf)

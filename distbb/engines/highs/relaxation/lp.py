@@ -43,7 +43,10 @@ class LpSolution(NamedTuple):
 
 class WorkingLp:
     def __init__(self, program: Program, request: Request, assets: Ints, windows: list[Window]) -> None:
-        self._program, self._request, self._assets, self._windows = program, request, assets, windows
+        self._program = program
+        self._request = request
+        self._assets = assets
+        self._windows = windows
         allowed = request.allowed
         is_plain = ~allowed[0] & (allowed.sum(axis=0) == 1)
         spare_low = program.needless_low_ends & allowed[0] if request.tilt is None else None
@@ -61,9 +64,12 @@ class WorkingLp:
 
     def _label(self) -> Ints:
         """Numbers that a column or row keeps from one LP to the next, for all but the windows' own."""
-        program, columns, windows = self._program, self._columns, np.arange(len(self._windows))
+        program = self._program
+        columns = self._columns
+        windows = np.arange(len(self._windows))
         is_low = np.abs(columns.amount) < program.pieces.largest.flat[columns.piece] * columns.share * (1 - 1e-12)
-        rows, size = len(program.row_low), program.pieces.low.size
+        rows = len(program.row_low)
+        size = program.pieces.low.size
         kinds = (np.arange(self._first_piece), self._first_piece + 2 * columns.piece + is_low)
         first_row = self._first_piece + 2 * size
         row_kinds = (np.arange(rows), rows + self._assets[self._mixed], rows + size + windows)
@@ -71,22 +77,30 @@ class WorkingLp:
         return np.concatenate([*kinds, first_row + np.concatenate(row_kinds)])
 
     def load(self, highs: highspy.Highs, slack_price: float, marks: Ints) -> None:
-        program, columns, tilt = self._program, self._columns, self._request.tilt
+        program = self._program
+        columns = self._columns
+        tilt = self._request.tilt
         slacks = program.slacks.shape[1]
         tilts = np.zeros(len(columns.piece)) if tilt is None else tilt.flat[columns.piece] * columns.share
-        cost, low = [program.cost, np.full(slacks, slack_price), tilts], [program.low, np.zeros(slacks), columns.low]
+        cost = [program.cost, np.full(slacks, slack_price), tilts]
+        low = [program.low, np.zeros(slacks), columns.low]
         high = [program.high, np.full(slacks, np.inf), columns.high]
         top, row_low, row_high = self._top_rows()
-        blocks, first = [], self._first_window
+        blocks = []
+        first = self._first_window
         for row, window in zip(top[self._first_risk :], self._windows, strict=True):
-            tail, (gains, own, floor) = window.tail, window.risk_row(self._assets)
-            row[RISK], row[len(program.cost)], row[first : first + len(own)] = tail.cap == np.inf, 1.0, own
+            tail = window.tail
+            (gains, own, floor) = window.risk_row(self._assets)
+            row[RISK] = tail.cap == np.inf
+            row[len(program.cost)] = 1.0
+            row[first : first + len(own)] = own
             row[self._first_piece : self._first_window] = gains[columns.place] * columns.amount
             row_low.append(np.array([floor - tail.cap if tail.cap < np.inf else floor]))
             cost.append(np.zeros(len(own)))
             low.append(np.zeros(len(own)))
             high.append(np.full(len(own), np.inf))
-            low[-1][0], high[-1][0] = -tail.reach * tail.has_level, tail.reach * tail.has_level
+            low[-1][0] = -tail.reach * tail.has_level
+            high[-1][0] = tail.reach * tail.has_level
             block = window.rows(self._assets[columns.place], columns.amount)
             if first > self._first_window:  # the columns of earlier windows lie between
                 block.columns[block.columns >= len(columns.piece)] += first - self._first_window
@@ -104,7 +118,9 @@ class WorkingLp:
 
     def _top_rows(self) -> tuple[Floats, list[Floats], Floats]:
         """All but the scenarios' rows, with the risks' left empty."""
-        program, columns, own = self._program, self._columns, len(self._program.row_low)
+        program = self._program
+        columns = self._columns
+        own = len(self._program.row_low)
         width = self._first_window + sum(len(window.labels) + 1 for window in self._windows)
         top = np.zeros((self._first_risk + len(self._windows), width))
         top[:own, : self._first_piece] = np.hstack([program.on_extras, program.slacks])
@@ -128,25 +144,33 @@ class WorkingLp:
             is_beyond = window.is_beyond & ~is_kink
             columns += [np.array([window.tail.has_level]), is_beyond]
             binding.append(is_beyond | is_kink)
-        is_basic, is_binding = np.concatenate(columns), np.concatenate(binding)
+        is_basic = np.concatenate(columns)
+        is_binding = np.concatenate(binding)
         basis = highspy.HighsBasis()
         basis.col_status = _STATUSES[is_basic * 1].tolist()
         basis.row_status = _STATUSES[np.where(is_binding, _UPPER * (row_low == -np.inf), _BASIC)].tolist()
-        basis.valid, basis.alien = True, bool(is_basic.sum() != is_binding.sum())  # HiGHS mends an alien one
+        basis.valid = True
+        basis.alien = bool(is_basic.sum() != is_binding.sum())  # HiGHS mends an alien one
         return basis
 
     def read_prices(self, highs: highspy.Highs) -> LpPrices:
-        program, (rows, width), (values, prices) = self._program, self._shape, solution(highs)
+        program = self._program
+        (rows, width) = self._shape
+        (values, prices) = solution(highs)
         if len(values) != width or len(prices) != rows:
-            values, prices = np.zeros(width), np.zeros(rows)
-        tangent, row = NO_TANGENT, self._first_risk + len(self._windows)
+            values = np.zeros(width)
+            prices = np.zeros(rows)
+        tangent = NO_TANGENT
+        row = self._first_risk + len(self._windows)
         for weight, window in zip(prices[self._first_risk : row], self._windows, strict=True):
             tangent = tangent.plus(window.tangent(weight, prices[row : (row := row + len(window.labels))]))
         slack = values[len(program.cost) : self._first_piece].sum()
         return LpPrices(values, slack, prices[: len(program.row_low)], tangent)
 
     def read_solution(self, highs: highspy.Highs, values: Floats) -> LpSolution:
-        (rows, width), columns, shape = self._shape, self._columns, self._request.allowed.shape
+        (rows, width) = self._shape
+        columns = self._columns
+        shape = self._request.allowed.shape
         is_basic = np.zeros(width + rows, bool)
         if values.any():
             is_basic[basic_variables(highs)] = True
@@ -155,15 +179,19 @@ class WorkingLp:
         shares.flat[self._fixed] = 1
         shares[0] = 1 - shares.sum(axis=0)
         amounts = gather(shape, columns.piece, taken * columns.amount)
-        risk, excess, x = -np.inf, 0.0, amounts.sum(axis=0)
-        column, row = self._first_window, self._first_risk + len(self._windows)
+        risk = -np.inf
+        excess = 0.0
+        x = amounts.sum(axis=0)
+        column = self._first_window
+        row = self._first_risk + len(self._windows)
         for window in self._windows:
             count = len(labels := window.labels)
             is_kink = ~is_basic[column + 1 : column + 1 + count] & ~is_basic[width + row : width + row + count]
             reached = window.move_to(x, values[column], labels[is_kink & is_basic.any()])
             risk = max(risk, reached) if window.tail.cap == np.inf else risk
             excess += max(reached - window.tail.cap, 0.0)
-            column, row = column + count + 1, row + count
+            column = column + count + 1
+            row = row + count
         is_marked = np.append(
             is_basic[: self._first_window], ~is_basic[width:][: len(self._labels) - self._first_window]
         )

@@ -23,7 +23,8 @@ class PeakWindow(Window):
     def __init__(self, tail: Falls, x: Floats, kinks: Ints, size: int) -> None:
         periods = len(tail.weights)
         super().__init__(tail, x, kinks[kinks < periods], size)
-        self._wealth, self.kinks = tail.wealth(x), kinks
+        self._wealth = tail.wealth(x)
+        self.kinks = kinks
         ties = kinks[kinks >= periods] - periods
         self._is_peak = np.zeros(periods, bool)
         self._is_peak[ties] = True
@@ -61,10 +62,12 @@ class PeakWindow(Window):
 
     def rows(self, assets: Ints, amounts: Floats) -> Rows:
         """level + excess ≥ peak - wealth for each fall, and peak ≥ wealth for each possible peak."""
-        count, peaks = len(self.scenarios), np.flatnonzero(self._is_peak)
+        count = len(self.scenarios)
+        peaks = np.flatnonzero(self._is_peak)
         periods = np.concatenate([self.scenarios, peaks])
         signs = np.where(np.arange(len(periods)) < count, 1.0, -1.0)[:, None]
-        wealth, peak = self.tail.gains(periods, assets).T * amounts, peaks <= periods[:, None]
+        wealth = self.tail.gains(periods, assets).T * amounts
+        peak = peaks <= periods[:, None]
         starts, columns, values = compress(
             np.hstack([signs * wealth, signs > 0, np.eye(len(periods), count), -signs * peak])
         )
@@ -78,7 +81,8 @@ class PeakWindow(Window):
     def move_to(self, x: Floats, level: float, kinks: Ints) -> float:
         """Where that costs nothing, the LP may raise a peak early. Some rows then look like kinks, and are none."""
         self._wealth = self.tail.wealth(x)
-        excesses, labels = self._excesses(level), self.labels
+        excesses = self._excesses(level)
+        labels = self.labels
         # Rows that join later keep the part that they played here, so that the basis stays dual feasible.
         self._is_beyond = np.append(self._is_summed, np.zeros_like(self._is_summed))
         self._is_beyond[labels] = excesses[labels] > 0

@@ -40,9 +40,11 @@ class QpSolver:
         return None
 
     def _from(self, guess: Solved, dense: Dense, deadline: float) -> Solved | None:
-        start, point = hot_start(dense, guess), HighsSolution()
+        start = hot_start(dense, guess)
+        point = HighsSolution()
         self._load(start.dense)
-        point.col_value, point.row_value = (_MAGNIFY * start.values).tolist(), (_MAGNIFY * start.activity).tolist()
+        point.col_value = (_MAGNIFY * start.values).tolist()
+        point.row_value = (_MAGNIFY * start.activity).tolist()
         self._qp.setSolution(point)
         self._qp.setBasis(start.basis)
         return self._run(dense, _REGULARISATIONS[0], deadline)
@@ -50,7 +52,8 @@ class QpSolver:
     def _load(self, dense: Dense) -> None:
         cost, low, high, matrix, row_low, row_high, hessian = dense
         assert hessian is not None
-        big, steep = _MAGNIFY, _STEEPEN
+        big = _MAGNIFY
+        steep = _STEEPEN
         ranges = big * low, big * high, matrix, big * row_low, big * row_high
         load(self._qp, Dense(big * steep * cost, *ranges, steep * hessian))
         self._qp.setOptionValue("qp_iteration_limit", 100 + 6 * len(cost))
@@ -87,8 +90,10 @@ class QpSolver:
         values, vectors = np.linalg.eigh(dense.hessian)
         kept = values > 1e-12 * values.max(initial=0)
         roots = (vectors[:, kept] * np.sqrt(_CUT_COST * values[kept])).T
-        (rows, columns), rank = dense.matrix.shape, len(roots)
-        zeros, unit = np.zeros(rank), np.eye(rank)
+        (rows, columns) = dense.matrix.shape
+        rank = len(roots)
+        zeros = np.zeros(rank)
+        unit = np.eye(rank)
         lifted = Dense(
             cost=np.concatenate([_CUT_COST * dense.cost, zeros, zeros + 1]),
             low=np.concatenate([dense.low, zeros - np.inf, zeros]),

@@ -25,7 +25,8 @@ _STALLS = 5  # rounds without progress before giving up
 _MAX_ROUNDS = 100
 _SLACK_CAP_WEIGHT = 1e-4  # keeps some curvature in the model while a cap does not bind
 _LEAST_SHARE = 0.3  # a smaller frozen share would hold a piece too stiffly to its ratio
-_SHRINK, _RISE = 0.8, 0.02  # progress: the distance shrinks to this share, or the bound rises by this share of it
+_SHRINK = 0.8
+_RISE = 0.02  # progress: the distance shrinks to this share, or the bound rises by this share of it
 _HALVINGS = 8
 
 
@@ -41,20 +42,25 @@ class QuadraticRelaxation:
 
 class _Sequence:
     def __init__(self, solver: QpSolver, program: Program, request: Request) -> None:
-        self._solver, self._program, self._request = solver, program, request
+        self._solver = solver
+        self._program = program
+        self._request = request
         self._bound = -np.inf
         self._point: Point | None = None
         self._wants_cuts = False
-        allowed, start = request.allowed, request.start
+        allowed = request.allowed
+        start = request.start
         self._usable = allowed[1:].any(axis=0)
         if start is None:
-            count, pieces = len(program.curves), program.pieces
+            count = len(program.curves)
+            pieces = program.pieces
             ratios = np.clip(0.1 * pieces.direction, pieces.low, pieces.high)  # a first guess: positions of 10%
             blend = np.full(count, (program.cost[RISK] or 1) / count)
             self._working = ~allowed[0]
             self._working[entering(program.variances, (allowed[1:] == 0).all(axis=0), _BATCH, np.inf)] = True
             x = self._working / max(self._working.sum(), 1) * self._usable
-            self._centre, self._curves = Centre(x, blend, ratios, np.ones(allowed.shape)), Curves(program, x)
+            self._centre = Centre(x, blend, ratios, np.ones(allowed.shape))
+            self._curves = Curves(program, x)
         else:
             curves = Curves(program, start.x)
             if start.certificate is NO_CERTIFICATE:
@@ -65,7 +71,9 @@ class _Sequence:
 
     def run(self) -> Answer:
         """The best bound of all rounds. `distance` runs from it up to the latest point's merit."""
-        request, stalls, least_distance = self._request, 0, np.inf
+        request = self._request
+        stalls = 0
+        least_distance = np.inf
         latest = request.start
         for _ in range(_MAX_ROUNDS):
             if time.perf_counter() > request.deadline:
@@ -85,7 +93,8 @@ class _Sequence:
                 return Answer(self._bound, self._point, is_late=time.perf_counter() > request.deadline)
             point, curves = self._evaluate(model, solved)
             rise = point.certificate.bound - self._bound
-            latest, self._bound = point, max(self._bound, point.certificate.bound)
+            latest = point
+            self._bound = max(self._bound, point.certificate.bound)
             distance = self._merit(point, point) - self._bound
             if self._bound >= request.cutoff or request.is_met(self._program, point, distance, self._bound):
                 return Answer(self._bound, point)
@@ -97,7 +106,8 @@ class _Sequence:
             if stalls >= _STALLS:
                 if self._wants_cuts or distance < 1e-7 * (abs(point.value) + LEAST_SIZE):  # as tight as HiGHS gets
                     break
-                self._wants_cuts, stalls = True, 0
+                self._wants_cuts = True
+                stalls = 0
         return Answer(self._bound, self._point)
 
     def _core(self, point: Point) -> Mask:
@@ -120,7 +130,8 @@ class _Sequence:
 
     def _evaluate(self, model: Subproblem, solved: Solved) -> tuple[Point, Curves]:
         """The QP's point, and the bound that its multipliers and the curves' tangents at that point certify."""
-        program, request = self._program, self._request
+        program = self._program
+        request = self._request
         shares, amounts, extras = model.primal(solved)
         prices, blend = model.multipliers(solved.prices)
         curves = Curves(program, amounts.sum(axis=0))
@@ -140,7 +151,8 @@ class _Sequence:
         risk, excess = curves.risk(point.shares, point.amounts)
         if self._cuts is not None:
             own, more = self._cuts.look_at(point.x)
-            risk, excess = max(risk, own), excess + more
+            risk = max(risk, own)
+            excess = excess + more
         if risk > -np.inf:
             point.extras[RISK] = risk
         tilt = 0.0 if self._request.tilt is None else np.vdot(self._request.tilt, point.shares)
@@ -154,14 +166,17 @@ class _Sequence:
 
     def _damp(self, point: Point, curves: Curves) -> tuple[Point, Curves]:
         """Step back towards the last point while this one is worse: Newton's steps alone can cycle."""
-        last, trial = self._point, point
+        last = self._point
+        trial = point
         if last is not None:
             ceiling = self._merit(last, point) + 1e-9 * abs(last.value)  # a tie within rounding passes
             for _ in range(_HALVINGS):
                 if self._merit(trial, point) <= ceiling:
                     break
-                shares, amounts = (last.shares + trial.shares) / 2, (last.amounts + trial.amounts) / 2
-                extras, curves = (last.extras + trial.extras) / 2, Curves(self._program, amounts.sum(axis=0))
+                shares = (last.shares + trial.shares) / 2
+                amounts = (last.amounts + trial.amounts) / 2
+                extras = (last.extras + trial.extras) / 2
+                curves = Curves(self._program, amounts.sum(axis=0))
                 trial = self._scored(point._replace(x=curves.x, shares=shares, amounts=amounts, extras=extras), curves)
         self._point = trial
         return trial, curves
@@ -172,7 +187,8 @@ class _Sequence:
         return self._centre.blend.sum() / 2 if is_over or point.excess > 0.01 else 0.0
 
     def _move_to(self, point: Point, curves: Curves, least_weight: float = 0.0) -> None:
-        pieces, proof = self._program.pieces, point.certificate
+        pieces = self._program.pieces
+        proof = point.certificate
         total = point.blend.sum()
         blend = point.blend + max((least_weight or _SLACK_CAP_WEIGHT * (total == 0)) - total, 0) / len(point.blend)
         # An unused piece is centred where its cost for a unit of weight is least: it will enter there.

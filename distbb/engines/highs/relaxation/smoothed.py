@@ -30,7 +30,8 @@ class SmoothedTail:
     """A scenario's chance rises from 0 to its weight along a short ramp around the level, in place of a step."""
 
     def __init__(self, tail: ScenarioLosses) -> None:
-        self._tail, self.diagonal = tail, np.zeros(len(tail.centre))
+        self._tail = tail
+        self.diagonal = np.zeros(len(tail.centre))
         self._at = np.zeros(0)
 
     def remainder(self, x: Floats) -> tuple[float, Floats]:
@@ -41,7 +42,8 @@ class SmoothedTail:
     def hessian(self, x: Floats, assets: Ints) -> Floats:
         """The density of losses at the level, times the covariance of the returns there."""
         self._look_at(x)
-        weights, gains = self._tail.weights[self._near], self._tail.gains(self._near, assets)
+        weights = self._tail.weights[self._near]
+        gains = self._tail.gains(self._near, assets)
         if self._tail.has_level:
             gains -= (gains @ weights / max(weights.sum(), 1e-300))[:, None]
         return (gains * weights) @ gains.T / self._span
@@ -49,10 +51,13 @@ class SmoothedTail:
     def _look_at(self, x: Floats) -> None:
         if np.array_equal(x, self._at):
             return
-        tail, losses = self._tail, self._tail.losses(x)
+        tail = self._tail
+        losses = self._tail.losses(x)
         excess = losses - tail.level(losses)
-        distances, count = np.abs(excess), min(3 * _BAND, len(losses) - 1)
-        self._at, self._near = x.copy(), np.argpartition(distances, count)[:count]
+        distances = np.abs(excess)
+        count = min(3 * _BAND, len(losses) - 1)
+        self._at = x.copy()
+        self._near = np.argpartition(distances, count)[:count]
         self._span = max(2 * float(distances[self._near].max()), 1e-3)  # all losses may be equal
         self._chances = tail.weights * np.clip(0.5 + excess / (self._span / 3), 0, 1)
         ramp = self._near[np.abs(excess[self._near]) < self._span / 6]
@@ -66,12 +71,15 @@ class SmoothedRelaxation:
 
     def __init__(self, most_held: int) -> None:
         self._most_held = most_held
-        self._quadratic, self._linear = QuadraticRelaxation(), LinearRelaxation()
+        self._quadratic = QuadraticRelaxation()
+        self._linear = LinearRelaxation()
 
     def solve(self, program: Program, request: Request) -> Answer:
-        high, start = program.high.copy(), request.start
+        high = program.high.copy()
+        start = request.start
         high[RISK] = high[RISK] if program.is_capped else np.inf
-        curves, caps = tuple(map(SmoothedTail, program.tails)), np.array([tail.cap for tail in program.tails])
+        curves = tuple(map(SmoothedTail, program.tails))
+        caps = np.array([tail.cap for tail in program.tails])
         smooth = replace(program, curves=curves, caps=caps, tails=(), high=high)
         if start is not None and len(start.blend) != len(smooth.curves):
             start = start._replace(blend=np.full(len(smooth.curves), (program.cost[RISK] or 1) / len(smooth.curves)))

@@ -37,7 +37,8 @@ class Curves:
 
     def __init__(self, program: Program, x: Floats) -> None:
         remainders = [curve.remainder(x) for curve in program.curves]
-        self.x, self._is_own = x, program.is_own
+        self.x = x
+        self._is_own = program.is_own
         self.caps = np.where(program.is_own, 0.0, program.caps)
         self.values = np.array([value for value, _ in remainders])
         self.gradients = np.array([gradient for _, gradient in remainders])
@@ -65,7 +66,9 @@ class Subproblem:
     def __init__(
         self, program: Program, request: Request, working: Mask, centre: Centre, curves: Curves, cuts: Cuts | None
     ) -> None:
-        self._program, self._request, self._cut_rows = program, request, len(cuts or ())
+        self._program = program
+        self._request = request
+        self._cut_rows = len(cuts or ())
         allowed = request.allowed
         self._is_merged = program.is_convex and request.tilt is None
         is_plain = working if self._is_merged else ~allowed[0] & (allowed.sum(axis=0) == 1)
@@ -73,7 +76,8 @@ class Subproblem:
         is_flat = request.tilt is None and not curves.diagonals.any()  # then z matters to the count alone
         self._needless = program.needless_low_ends & allowed[0] & is_flat
         self._columns = columns = hull(program.pieces, self._assets, allowed & working, is_plain, self._needless)
-        self._owners, self._is_plain = self._assets[columns.place], columns.share == 0
+        self._owners = self._assets[columns.place]
+        self._is_plain = columns.share == 0
         self._ratios = np.where(self._is_plain, centre.x[self._owners], centre.ratios.flat[columns.piece])
         self._fixed = columns.piece[self._is_plain]  # pieces whose share is one
         # One curve without a cap needs no row: it is the objective.
@@ -83,20 +87,24 @@ class Subproblem:
         if request.tilt is not None:
             cost += request.tilt.flat[columns.piece] * columns.share
         slopes, levels = self._tangents(centre, curves)
-        low, high = np.append(program.low, columns.low), np.append(program.high, columns.high)
+        low = np.append(program.low, columns.low)
+        high = np.append(program.high, columns.high)
         if self._has_curve_rows:
             low[RISK] = -np.inf if program.is_own.any() else low[RISK]
         else:
             cost += program.cost[RISK] * slopes[0]  # of the only curve
             low[RISK] = 0
-            high[RISK], slopes, levels = 0, slopes[:0], levels[:0]
+            high[RISK] = 0
+            slopes = slopes[:0]
+            levels = levels[:0]
         extras = len(program.cost)
         padded = np.zeros((len(low), len(low)))
         padded[extras:, extras:] = hessian
         self.dense = Dense(np.append(program.cost, cost), low, high, *self._rows(slopes, levels), padded)
         if cuts:
             rows = np.zeros((len(cuts), len(low)))
-            rows[:, RISK], rows[:, extras:] = cuts.is_own, -cuts.lines[:, self._owners] * columns.amount
+            rows[:, RISK] = cuts.is_own
+            rows[:, extras:] = -cuts.lines[:, self._owners] * columns.amount
             self.dense = self.dense._replace(
                 matrix=np.vstack([self.dense.matrix, rows]),
                 row_low=np.append(self.dense.row_low, cuts.floors),
@@ -108,13 +116,15 @@ class Subproblem:
 
     def _curvature(self, centre: Centre, curves: Curves) -> tuple[Floats, Floats]:
         """The linear part and the Hessian of the second-order terms."""
-        columns, assets = self._columns, self._assets
+        columns = self._columns
+        assets = self._assets
         common = np.zeros((len(assets), len(assets)))
         for weight, curve in zip(centre.blend, self._program.curves, strict=True):
             if weight > 0:
                 common += weight * curve.hessian(centre.x, assets)
         spread = common[columns.place] * columns.amount[:, None]
-        ratios, is_plain = self._ratios, self._is_plain
+        ratios = self._ratios
+        is_plain = self._is_plain
         offsets = columns.amount - ratios * columns.share
         shares = np.where(is_plain, 1, centre.shares.flat[columns.piece])
         stiffness = 2 * (centre.blend @ curves.diagonals)[self._owners] / shares
@@ -125,14 +135,16 @@ class Subproblem:
 
     def _tangents(self, centre: Centre, curves: Curves) -> tuple[Floats, Floats]:
         """Each curve is at least slopes·columns + level: its remainder's tangent, and d·x²/z ≥ d·(2tx - t²z)."""
-        columns, ratios = self._columns, self._ratios
+        columns = self._columns
+        ratios = self._ratios
         slopes = curves.gradients[:, self._owners] * columns.amount
         slopes += curves.diagonals[:, self._owners] * (ratios * (2 * columns.amount - ratios * columns.share))
         fixed = curves.diagonals[:, self._owners] @ (ratios * self._is_plain) ** 2
         return slopes, curves.values - curves.caps - curves.gradients @ centre.x - fixed
 
     def _rows(self, slopes: Floats, levels: Floats) -> tuple[Floats, Floats, Floats]:
-        program, columns = self._program, self._columns
+        program = self._program
+        columns = self._columns
         counts = np.bincount(columns.place, columns.share > 0, len(self._assets))
         mixed = np.flatnonzero(counts > self._request.allowed[0, self._assets])  # one column's own limit is enough
         own, extras = program.on_extras.shape
@@ -141,7 +153,8 @@ class Subproblem:
         matrix[:own, :extras] = program.on_extras
         matrix[:own, extras:] = program.on_weights[:, self._owners] * columns.amount
         matrix[program.charged, extras:] += program.charges_at(columns.piece, columns.amount, columns.share)
-        matrix[own:first_mixed, RISK], matrix[own:first_mixed, extras:] = program.is_own[: len(levels)], -slopes
+        matrix[own:first_mixed, RISK] = program.is_own[: len(levels)]
+        matrix[own:first_mixed, extras:] = -slopes
         matrix[first_mixed:, extras:] = (mixed[:, None] == columns.place) * columns.share
         used = np.zeros(own)
         used[program.charged] = program.levels[:, self._fixed].sum(axis=1)
@@ -151,11 +164,15 @@ class Subproblem:
 
     def guess(self, point: Point) -> Solved:
         """A nearby point, in the columns and rows of this model."""
-        columns, pieces = self._columns, self._program.pieces
-        shares, amounts = point.shares.flat[columns.piece], point.amounts.flat[columns.piece]
-        low, high = pieces.low.flat[columns.piece], pieces.high.flat[columns.piece]
+        columns = self._columns
+        pieces = self._program.pieces
+        shares = point.shares.flat[columns.piece]
+        amounts = point.amounts.flat[columns.piece]
+        low = pieces.low.flat[columns.piece]
+        high = pieces.high.flat[columns.piece]
         at_high = (amounts - low * shares) / np.maximum(high - low, 1e-100) * (high > low)
-        is_high, is_plain = columns.amount > (low + high) / 2 * columns.share + _DUST, self._is_plain
+        is_high = columns.amount > (low + high) / 2 * columns.share + _DUST
+        is_plain = self._is_plain
         taken = np.where(is_high, at_high, shares - at_high) / (columns.share + is_plain)
         taken = np.where(self._needless.flat[columns.piece], amounts / (columns.amount + 1e-100), taken)
         values = np.concatenate([point.extras, np.where(is_plain, point.x[self._owners], taken)])
@@ -169,7 +186,8 @@ class Subproblem:
 
         Without a cap the RISK column has no upper end, so a larger sum would make the bound -inf.
         """
-        program, own = self._program, len(self._program.row_low)
+        program = self._program
+        own = len(self._program.row_low)
         cost = objective_weight * program.cost[RISK]
         blend = np.maximum(prices[own : own + len(program.curves)], 0) if self._has_curve_rows else np.array([cost])
         mine = blend[program.is_own] + 1e-100
@@ -179,12 +197,15 @@ class Subproblem:
 
     def primal(self, solved: Solved) -> tuple[Floats, Floats, Floats]:
         """Shares, amounts and extras."""
-        columns, shape, extras = self._columns, self._request.allowed.shape, len(self._program.cost)
+        columns = self._columns
+        shape = self._request.allowed.shape
+        extras = len(self._program.cost)
         taken = np.minimum(np.maximum(solved.values[extras:], columns.low), columns.high)
         taken[np.abs(taken) < _DUST] = 0
         amounts = gather(shape, columns.piece, taken * columns.amount)
         if self._is_merged:
-            pieces, x = self._program.pieces, amounts.sum(axis=0)
+            pieces = self._program.pieces
+            x = amounts.sum(axis=0)
             shares = pieces.only(pieces.distances(x, self._request.allowed).argmin(axis=0)).astype(float)
             amounts = shares * x
         else:

@@ -29,7 +29,8 @@ class Window:
 
     def __init__(self, tail: ScenarioLosses, x: Floats, kinks: Ints, size: int) -> None:
         """Around the weights x, whose scenarios at the level are `kinks`."""
-        self.tail, losses = tail, tail.losses(x)
+        self.tail = tail
+        losses = tail.losses(x)
         self._excess = losses - (losses[kinks[0]] * tail.has_level if len(kinks) else tail.level(losses))
         distances = np.abs(self._excess)
         distances[kinks] = distances[distances.argmin()] = -1.0
@@ -37,7 +38,8 @@ class Window:
         self.scenarios = np.argpartition(distances, size)[:size] if size < len(losses) else np.arange(len(losses))
         self._is_summed = self._excess > 0
         self._is_summed[self.scenarios] = False
-        self.kinks, self._is_under_cap = kinks, False
+        self.kinks = kinks
+        self._is_under_cap = False
 
     @property
     def labels(self) -> Ints:
@@ -51,7 +53,8 @@ class Window:
 
     def risk_row(self, assets: Ints) -> tuple[Floats, Floats, float]:
         """The risk is at least floor - gains·x - own·(its own columns). Returns gains, own and floor."""
-        tail, scenarios = self.tail, np.flatnonzero(self._is_summed)
+        tail = self.tail
+        scenarios = np.flatnonzero(self._is_summed)
         weights = tail.weights[scenarios]
         if len(scenarios) * 8 < len(tail.weights):
             gains = tail.gains(scenarios, assets) @ weights
@@ -62,10 +65,13 @@ class Window:
 
     def rows(self, assets: Ints, amounts: Floats) -> Rows:
         """Each is level + excess ≥ loss. A column of the hull stands for its amount of its asset."""
-        count, hull = len(self.scenarios), len(assets)
-        values, columns = np.ones((count, hull + 2)), np.empty((count, hull + 2), np.int64)
+        count = len(self.scenarios)
+        hull = len(assets)
+        values = np.ones((count, hull + 2))
+        columns = np.empty((count, hull + 2), np.int64)
         values[:, :hull] = self.tail.gains(self.scenarios, assets).T * amounts
-        columns[:, :-1], columns[:, -1] = np.arange(hull + 1), hull + 1 + np.arange(count)
+        columns[:, :-1] = np.arange(hull + 1)
+        columns[:, -1] = hull + 1 + np.arange(count)
         return Rows(np.full(count, hull + 2), columns.ravel(), values.ravel(), self.tail.offsets[self.scenarios])
 
     def tangent(self, weight: float, prices: Floats) -> Tangent:
@@ -84,7 +90,8 @@ class Window:
     def move_to(self, x: Floats, level: float, kinks: Ints) -> float:
         """Note the LP's solution. Returns the true risk there, or a little more."""
         losses = self.tail.losses(x)
-        self._excess, self.kinks = losses - level, kinks
+        self._excess = losses - level
+        self.kinks = kinks
         if self.tail.cap == np.inf:
             return self.tail.risk(losses, level)
         risk = self.tail.risk(losses, self.tail.level(losses))  # a cap that does not bind leaves the LP's level loose
@@ -97,8 +104,10 @@ class Window:
             return False
         wrong = np.where(self._is_summed, -self._excess, self._excess)
         wrong[self.scenarios] = 0.0
-        joining, most = np.flatnonzero(wrong > _CROSSED), max(len(self.scenarios), 50)
+        joining = np.flatnonzero(wrong > _CROSSED)
+        most = max(len(self.scenarios), 50)
         if len(joining) > most:
             joining = joining[np.argpartition(-wrong[joining], most)[:most]]
-        self.scenarios, self._is_summed[joining] = np.append(self.scenarios, joining), False
+        self.scenarios = np.append(self.scenarios, joining)
+        self._is_summed[joining] = False
         return len(joining) > 0

@@ -23,7 +23,10 @@ def dot(flat: Floats, start: int, vector: Floats, width: int) -> float:
 @compiled
 def list_live(bench: Bench) -> bool:
     """Sets the fixed variables aside. Returns False if a variable has no piece left."""
-    form, cell, live, counters = bench.form, bench.cell, bench.live, bench.counters
+    form = bench.form
+    cell = bench.cell
+    live = bench.live
+    counters = bench.counters
     for k in range(0, form.stride, WIDTH):
         store(live.fixed, k, 0.0)
     count = listed = counters.ends = 0
@@ -38,17 +41,22 @@ def list_live(bench: Bench) -> bool:
             return False
         j = live.piece[begin]
         if listed > begin + 1 or cell.low[j] < cell.high[j]:
-            live.variable[count], live.begin[count] = i, begin
+            live.variable[count] = i
+            live.begin[count] = begin
             count += 1
             continue
-        listed, x = begin, cell.low[j]
-        bench.reading.x[i], cell.mass[2 * j], cell.mass[2 * j + 1] = x, 1.0, 0.0
+        listed = begin
+        x = cell.low[j]
+        bench.reading.x[i] = x
+        cell.mass[2 * j] = 1.0
+        cell.mass[2 * j + 1] = 0.0
         if x != 0:
             add_row(form.vectors, i * form.stride, x, live.fixed, form.stride)
         counters.fixed_cost += (form.diagonal[i] * x + form.slope[j]) * x + form.level[j]
         for t in range(form.touches[i]):
             live.fixed[form.touched[i, t]] += form.row_slope[j, t] * x + form.row_level[j, t]
-    live.begin[count], counters.live = listed, count
+    live.begin[count] = listed
+    counters.live = count
     for p in range(listed):
         counters.ends += 1 + (cell.low[live.piece[p]] < cell.high[live.piece[p]])
     counters.work += 100 + 4 * len(form.slope)
@@ -75,12 +83,18 @@ def cheapest_weight(bench: Bench, i: int, j: int) -> float:
 
 @inlined
 def _sum_weights(bench: Bench) -> None:
-    form, live, reading, newton = bench.form, bench.live, bench.reading, bench.newton
+    form = bench.form
+    live = bench.live
+    reading = bench.reading
+    newton = bench.newton
     for place in range(bench.counters.live):
-        i, x = live.variable[place], 0.0
+        i = live.variable[place]
+        x = 0.0
         for p in range(live.begin[place], live.begin[place + 1]):
             x += amount(bench, live.piece[p])
-        reading.x[i], newton.times[place], newton.starts[place] = x, x, i * form.stride
+        reading.x[i] = x
+        newton.times[place] = x
+        newton.starts[place] = i * form.stride
     combine(form.vectors, newton.starts, newton.times, bench.counters.live, reading.totals, form.stride)
     add_row(live.fixed, 0, 1.0, reading.totals, form.stride)
     copy(reading.totals, 0, reading.multipliers, 0, form.stride)
@@ -99,7 +113,11 @@ def evaluate(bench: Bench) -> None:
 
     The bound is inf if it passes every possible loss, and -inf if it overflowed.
     """
-    form, live, reading, counters, prices = bench.form, bench.live, bench.reading, bench.counters, bench.cell.prices
+    form = bench.form
+    live = bench.live
+    reading = bench.reading
+    counters = bench.counters
+    prices = bench.cell.prices
     _sum_weights(bench)
     squares = sizes = 0.0
     for k in range(form.rows, form.rows + form.factors):
@@ -109,17 +127,24 @@ def evaluate(bench: Bench) -> None:
     value = form.constant + counters.fixed_cost + squares
     bound = value - 2 * squares + dot(live.fixed, 0, reading.multipliers, form.stride)
     for place in range(counters.live):
-        i, least = live.variable[place], np.inf
-        common, d = dot(form.vectors, i * form.stride, reading.multipliers, form.stride), form.diagonal[i]
+        i = live.variable[place]
+        least = np.inf
+        common = dot(form.vectors, i * form.stride, reading.multipliers, form.stride)
+        d = form.diagonal[i]
         for p in range(live.begin[place], live.begin[place + 1]):
             j = live.piece[p]
-            slope, level, part, z = common + form.slope[j], form.level[j], amount(bench, j), share(bench, j)
+            slope = common + form.slope[j]
+            level = form.level[j]
+            part = amount(bench, j)
+            z = share(bench, j)
             value += (d * part / z + form.slope[j]) * part + level * z
             for t in range(form.touches[i]):
                 r = form.touched[i, t]
-                slope, level = slope + prices[r] * form.row_slope[j, t], level + prices[r] * form.row_level[j, t]
+                slope = slope + prices[r] * form.row_slope[j, t]
+                level = level + prices[r] * form.row_level[j, t]
                 reading.totals[r] += form.row_slope[j, t] * part + form.row_level[j, t] * z
-            reading.slope[j], reading.level[j] = slope, level
+            reading.slope[j] = slope
+            reading.level[j] = level
             x = cheapest_weight(bench, i, j)
             if form.step[i] > 0 and bench.cell.low[j] < x < bench.cell.high[j]:
                 x = form.origin[i] + form.step[i] * np.floor((x - form.origin[i]) / form.step[i] + 0.5)
@@ -127,9 +152,11 @@ def evaluate(bench: Bench) -> None:
             least = min(least, reading.regret[j])
         for p in range(live.begin[place], live.begin[place + 1]):
             reading.regret[live.piece[p]] -= least
-        bound, sizes = bound + least, sizes + abs(least)
+        bound = bound + least
+        sizes = sizes + abs(least)
     bound -= _ROUNDING * (sizes + squares + abs(form.constant))
-    counters.value, counters.miss = value, 0.0
+    counters.value = value
+    counters.miss = 0.0
     for r in range(form.rows):
         counters.miss += abs(reading.totals[r])
     counters.bound = (np.inf if bound > form.ceiling else bound) if abs(bound) < np.inf else -np.inf

@@ -51,8 +51,10 @@ def _gain_on(bench: Bench, i: int, j: int) -> float:
 
     The weight moves against its firmness, from where it is towards where the piece has its mass.
     """
-    x, own = bench.reading.x[i], amount(bench, j) / share(bench, j)
-    firmness, d = bench.form.firmness[i], bench.form.diagonal[i]
+    x = bench.reading.x[i]
+    own = amount(bench, j) / share(bench, j)
+    firmness = bench.form.firmness[i]
+    d = bench.form.diagonal[i]
     moved = nearest_weight(bench, j, x + (own - x) * d / firmness)
     return (firmness - d) * (moved - x) ** 2 + d * (moved - own) ** 2
 
@@ -63,7 +65,10 @@ def choose(bench: Bench, least_share: float, room: float) -> tuple[int, int, boo
 
     It has the largest product of the gains of its children. Any decision is worth `room` more: it uses up a pick.
     """
-    form, live, best, best_score = bench.form, bench.live, (-1, -1, False), 0.0
+    form = bench.form
+    live = bench.live
+    best = (-1, -1, False)
+    best_score = 0.0
     for place in range(bench.counters.live):
         i = live.variable[place]
         first, second = _two_largest(bench, i)
@@ -75,22 +80,28 @@ def choose(bench: Bench, least_share: float, room: float) -> tuple[int, int, boo
             )
             widths = bench.cell.high[first] - bench.cell.low[first], bench.cell.high[second] - bench.cell.low[second]
             if score >= best_score:
-                best, best_score = (i, first if widths[0] <= widths[1] else second, False), score
+                best = (i, first if widths[0] <= widths[1] else second, False)
+                best_score = score
         elif form.step[i] > 0 and bench.cell.low[first] < x < bench.cell.high[first]:
             down = x - lot_below(bench, i, x)
             up = form.step[i] - down
             score = form.firmness[i] ** 2 * (down * up) ** 2
             if min(down, up) > least_share * form.step[i] and score >= best_score:
-                best, best_score = (i, first, True), score
+                best = (i, first, True)
+                best_score = score
     bench.counters.work += 8 * bench.counters.ends
     return best
 
 
 @inlined
 def push(bench: Bench, bound: float, depth: int, is_new_choice: bool) -> None:
-    frames, top, block = bench.frames, bench.counters.top, bench.cell.block
+    frames = bench.frames
+    top = bench.counters.top
+    block = bench.cell.block
     copy(block, 0, frames.blocks, top * len(block), len(block))
-    frames.bound[top], frames.depth[top], frames.is_new_choice[top] = bound, depth, is_new_choice
+    frames.bound[top] = bound
+    frames.depth[top] = depth
+    frames.is_new_choice[top] = is_new_choice
     bench.counters.top += 1
     bench.counters.work += 0.5 * len(block)
 
@@ -98,7 +109,10 @@ def push(bench: Bench, bound: float, depth: int, is_new_choice: bool) -> None:
 @compiled
 def part_pieces(bench: Bench, i: int, pivot: int, bound: float) -> None:
     """The pieces below the pivot, the pivot, and those above it. Mass away from a point makes a child come first."""
-    first, end, block, merits = bench.form.first[i], bench.form.first[i + 1], bench.cell.block, bench.newton.means
+    first = bench.form.first[i]
+    end = bench.form.first[i + 1]
+    block = bench.cell.block
+    merits = bench.newton.means
     starts = (first, pivot, pivot + 1, end)
     for child in range(3):
         merits[child] = -1.0
@@ -110,7 +124,9 @@ def part_pieces(bench: Bench, i: int, pivot: int, bound: float) -> None:
         child = 0
         for other in range(3):
             child = other if merits[other] < merits[child] else child
-        merit, merits[child], regret = merits[child], np.inf, np.inf
+        merit = merits[child]
+        merits[child] = np.inf
+        regret = np.inf
         if merit < 0:
             continue
         for j in range(first, end):
@@ -125,8 +141,11 @@ def part_pieces(bench: Bench, i: int, pivot: int, bound: float) -> None:
 @compiled
 def part_lots(bench: Bench, i: int, j: int, bound: float) -> None:
     """Both lots lie in piece j, so no other piece, such as a closed position, lies between them."""
-    cell, x, step = bench.cell, bench.reading.x[i], bench.form.step[i]
-    low, high = cell.low[j], cell.high[j]
+    cell = bench.cell
+    x = bench.reading.x[i]
+    step = bench.form.step[i]
+    low = cell.low[j]
+    high = cell.high[j]
     below = max(min(lot_below(bench, i, x), lot_below(bench, i, high - step / 2)), low)
     above = min(lot_below(bench, i, below + 1.5 * step), high)
     copy(cell.block, 0, bench.spare, 0, len(cell.block))

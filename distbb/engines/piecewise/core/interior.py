@@ -8,10 +8,13 @@ from .bound import amount, cheapest_weight, evaluate, share
 from .state import Bench
 from .system import factorise, find_step, gather_vectors
 
-SOLVED, CUT_OFF, STALLED = 0, 1, 2
+SOLVED = 0
+CUT_OFF = 1
+STALLED = 2
 
 _MOST_STEPS = 50
-_JAMMED, _FRESH_MASS = 1e-8, 0.01  # a miss of the rows; what each end gains for a second start
+_JAMMED = 1e-8
+_FRESH_MASS = 0.01  # a miss of the rows; what each end gains for a second start
 _TO_THE_BOUNDARY = 0.99
 _OF_THE_MARGIN = 0.15  # a node that cannot close is solved to within this share of what it lacks
 _LEAST_SIZE = 1e-6  # of the loss, so that relative tests work near zero
@@ -25,7 +28,9 @@ def end_count(bench: Bench, j: int) -> int:
 
 @inlined
 def _normalise(bench: Bench, place: int) -> None:
-    live, mass, whole = bench.live, bench.cell.mass, 0.0
+    live = bench.live
+    mass = bench.cell.mass
+    whole = 0.0
     for p in range(live.begin[place], live.begin[place + 1]):
         whole += share(bench, live.piece[p])
     for p in range(live.begin[place], live.begin[place + 1]):
@@ -36,12 +41,14 @@ def _normalise(bench: Bench, place: int) -> None:
 @compiled
 def prepare(bench: Bench) -> None:
     """Make the inherited masses fit the live pieces, and evaluate them."""
-    live, mass = bench.live, bench.cell.mass
+    live = bench.live
+    mass = bench.cell.mass
     for place in range(bench.counters.live):
         for p in range(live.begin[place], live.begin[place + 1]):
             j = live.piece[p]
             if end_count(bench, j) == 1:
-                mass[2 * j], mass[2 * j + 1] = share(bench, j) + 1e-30, 0.0
+                mass[2 * j] = share(bench, j) + 1e-30
+                mass[2 * j + 1] = 0.0
             else:
                 mass[2 * j], mass[2 * j + 1] = mass[2 * j] + 1e-30, mass[2 * j + 1] + 1e-30
         _normalise(bench, place)
@@ -51,10 +58,14 @@ def prepare(bench: Bench) -> None:
 @compiled
 def _centre(bench: Bench, gap: float) -> None:
     """Move off the boundary, so that each mass times its dual is at least the same part of `gap`."""
-    live, cell, newton, reading = bench.live, bench.cell, bench.newton, bench.reading
+    live = bench.live
+    cell = bench.cell
+    newton = bench.newton
+    reading = bench.reading
     product = gap / max(bench.counters.ends, 1)
     for place in range(bench.counters.live):
-        i, least = live.variable[place], np.inf
+        i = live.variable[place]
+        least = np.inf
         d = bench.form.diagonal[i]
         for p in range(live.begin[place], live.begin[place + 1]):
             j = live.piece[p]
@@ -83,7 +94,9 @@ def _centre(bench: Bench, gap: float) -> None:
 @compiled
 def _longest_step(bench: Bench) -> float:
     """Fills the duals' steps. Returns how far all masses and duals stay positive."""
-    mass, newton, steepest = bench.cell.mass, bench.newton, 1e-9
+    mass = bench.cell.mass
+    newton = bench.newton
+    steepest = 1e-9
     for p in range(bench.live.begin[bench.counters.live]):
         j = bench.live.piece[p]
         for k in range(2 * j, 2 * j + end_count(bench, j)):
@@ -96,11 +109,15 @@ def _longest_step(bench: Bench) -> float:
 @compiled
 def _aim(bench: Bench) -> float:
     """Predict with targets of zero, and set the corrector's by how far that gets. Returns Σ mass·dual."""
-    mass, newton, listed = bench.cell.mass, bench.newton, bench.live.begin[bench.counters.live]
+    mass = bench.cell.mass
+    newton = bench.newton
+    listed = bench.live.begin[bench.counters.live]
     for p in range(listed):
         newton.target[2 * bench.live.piece[p]] = newton.target[2 * bench.live.piece[p] + 1] = 0.0
     find_step(bench)
-    length, now, then = min(_longest_step(bench), 1.0), 0.0, 0.0
+    length = min(_longest_step(bench), 1.0)
+    now = 0.0
+    then = 0.0
     for p in range(listed):
         j = bench.live.piece[p]
         for k in range(2 * j, 2 * j + end_count(bench, j)):
@@ -116,7 +133,8 @@ def _aim(bench: Bench) -> float:
 
 @compiled
 def _advance(bench: Bench, length: float) -> None:
-    cell, newton = bench.cell, bench.newton
+    cell = bench.cell
+    newton = bench.newton
     for p in range(bench.live.begin[bench.counters.live]):
         j = bench.live.piece[p]
         if cell.low[j] < cell.high[j]:
@@ -165,7 +183,8 @@ def _follow_path(bench: Bench, cutoff: float, precision: float) -> tuple[int, fl
 
     A precision under 1e-8 asks for weights that meet the rows as a portfolio must.
     """
-    counters, best = bench.counters, -np.inf
+    counters = bench.counters
+    best = -np.inf
     for _ in range(_MOST_STEPS):
         best = max(best, counters.bound)
         if best >= cutoff:

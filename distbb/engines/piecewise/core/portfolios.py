@@ -30,33 +30,43 @@ def lot_below(bench: Bench, i: int, x: float) -> float:
 @compiled
 def narrow(bench: Bench, j: int, low: float, high: float) -> None:
     """Keep the piece's share and, as far as can be, its weight. Lots that differ by rounding alone are one point."""
-    cell, z = bench.cell, share(bench, j)
+    cell = bench.cell
+    z = share(bench, j)
     x = amount(bench, j) / z
-    cell.low[j], cell.high[j] = low, high if high - low > 1e-12 else low
+    cell.low[j] = low
+    cell.high[j] = high if high - low > 1e-12 else low
     towards = min(max((x - low) / (high - low), 0.0), 1.0) if cell.high[j] > low else 0.0
-    cell.mass[2 * j], cell.mass[2 * j + 1] = z * (1 - towards), z * towards
+    cell.mass[2 * j] = z * (1 - towards)
+    cell.mass[2 * j + 1] = z * towards
 
 
 @inlined
 def rule_out(bench: Bench, j: int) -> None:
-    bench.cell.low[j], bench.cell.high[j] = np.inf, -np.inf
+    bench.cell.low[j] = np.inf
+    bench.cell.high[j] = -np.inf
 
 
 @compiled
 def choose_pieces(bench: Bench) -> bool:
     """The piece with nearly all of the mass, or else the nearest. Returns whether those look like a portfolio."""
-    form, live, changes, missed = bench.form, bench.live, bench.newton.row, 0.0
+    form = bench.form
+    live = bench.live
+    changes = bench.newton.row
+    missed = 0.0
     for r in range(form.rows):
         changes[r] = 0.0
     for place in range(bench.counters.live):
-        i, best, least = live.variable[place], -1, np.inf
+        i = live.variable[place]
+        best = -1
+        least = np.inf
         x = bench.reading.x[i]
         for p in range(live.begin[place], live.begin[place + 1]):
             j = live.piece[p]
             distance = abs(nearest_weight(bench, j, x) - x) - 1e-7 * (bench.cell.low[j] == bench.cell.high[j])
             distance = -1.0 if share(bench, j) > _NEARLY_WHOLE and distance < 0.1 * _PLAUSIBLE else distance
             if distance < least:
-                best, least = j, distance
+                best = j
+                least = distance
             for t in range(form.touches[i]):
                 changes[form.touched[i, t]] -= form.row_slope[j, t] * amount(bench, j) + form.row_level[j, t] * share(
                     bench, j
@@ -85,7 +95,10 @@ def solve_exactly(bench: Bench) -> bool:
 @inlined
 def _fix_lots(bench: Bench, direction: float) -> int:
     """Fix the coarsest third of the weights that may still move on a grid. Returns how many there were."""
-    form, live, sizes, count = bench.form, bench.live, bench.newton.times, 0
+    form = bench.form
+    live = bench.live
+    sizes = bench.newton.times
+    count = 0
     for place in range(bench.counters.live):
         sizes[place] = form.step[live.variable[place]]
         count += sizes[place] > 0
@@ -93,7 +106,9 @@ def _fix_lots(bench: Bench, direction: float) -> int:
         place = 0
         for other in range(bench.counters.live):
             place = other if sizes[other] > sizes[place] else place
-        i, j, sizes[place] = live.variable[place], live.piece[live.begin[place]], 0.0
+        i = live.variable[place]
+        j = live.piece[live.begin[place]]
+        sizes[place] = 0.0
         lean = 0.5 + direction * (turn == 0)
         lot = nearest_weight(bench, j, lot_below(bench, i, bench.reading.x[i] + lean * form.step[i]))
         narrow(bench, j, lot, lot)
@@ -123,14 +138,18 @@ def _round_lots(bench: Bench) -> bool:
 @inlined
 def _accept(bench: Bench) -> None:
     """The cutoff uses just under the whole gap, so that it stays above the one that Python derives from the recheck."""
-    counters, live, loss = bench.counters, bench.live, bench.counters.value
+    counters = bench.counters
+    live = bench.live
+    loss = bench.counters.value
     if not loss < counters.loss - 1e-3 * counters.absolute_gap:
         return
-    counters.loss, counters.cutoff = loss, loss - 0.99 * max(counters.gap * abs(loss), counters.absolute_gap)
+    counters.loss = loss
+    counters.cutoff = loss - 0.99 * max(counters.gap * abs(loss), counters.absolute_gap)
     for i in range(bench.form.assets):
         bench.best[i] = bench.reading.x[i]
     for place in range(counters.live):
-        i, j = live.variable[place], live.piece[live.begin[place]]
+        i = live.variable[place]
+        j = live.piece[live.begin[place]]
         for end in (bench.cell.low[j], bench.cell.high[j]):
             if i < bench.form.assets and abs(bench.best[i] - end) < _AT_AN_END:
                 bench.best[i] = end
@@ -139,7 +158,8 @@ def _accept(bench: Bench) -> None:
 @compiled
 def try_portfolio(bench: Bench) -> None:
     """On the pieces of `choose_pieces`. The node is put back afterwards, but its solve must begin anew."""
-    live, block = bench.live, bench.cell.block
+    live = bench.live
+    block = bench.cell.block
     copy(block, 0, bench.spare, 0, len(block))
     for place in range(bench.counters.live):
         for p in range(live.begin[place], live.begin[place + 1]):

@@ -20,11 +20,13 @@ _LOST_PIVOT = 1e-15  # relative: a row that repeats others is left out of the st
 @compiled
 def cholesky(bench: Bench, order: int, lost_pivot: float) -> None:
     """Overwrites the upper triangle of newton.matrix by U, where the matrix is U'U. A lost pivot gives zeros."""
-    newton, stride = bench.newton, bench.form.stride
+    newton = bench.newton
+    stride = bench.form.stride
     matrix = newton.matrix
     for p in range(order):
         for q in range(p):
-            newton.starts[q], newton.times[q] = q * stride + p, matrix[q * stride + p]
+            newton.starts[q] = q * stride + p
+            newton.times[q] = matrix[q * stride + p]
         combine(matrix, newton.starts, newton.times, p, newton.row, order - p)
         start = p * stride + p
         pivot = matrix[start] - newton.row[0]
@@ -37,7 +39,10 @@ def cholesky(bench: Bench, order: int, lost_pivot: float) -> None:
 @compiled
 def gather_vectors(bench: Bench) -> None:
     """With fewer live variables than factors, a Cholesky factor of their part of LL' serves in place of L."""
-    form, live, count, stride = bench.form, bench.live, bench.counters.live, bench.form.stride
+    form = bench.form
+    live = bench.live
+    count = bench.counters.live
+    stride = bench.form.stride
     risky = 0
     for place in range(count):
         copy(form.vectors, live.variable[place] * stride, live.vectors, place * stride, stride)
@@ -69,14 +74,23 @@ def _shape_piece(bench: Bench, j: int, d: float) -> None:
     Around the ratio t, d·x²/z has the gradient d·(2t·end - t²) and the Hessian (2d/z)·(end - t)(end - t)'. The ratio
     is a variable of its own, which trails x/z: that of a piece with little mass would swing wildly.
     """
-    cell, newton, reading = bench.cell, bench.newton, bench.reading
-    low, high, stiff_low = cell.low[j], cell.high[j], newton.dual[2 * j] / cell.mass[2 * j] + _STIFFENING
+    cell = bench.cell
+    newton = bench.newton
+    reading = bench.reading
+    low = cell.low[j]
+    high = cell.high[j]
+    stiff_low = newton.dual[2 * j] / cell.mass[2 * j] + _STIFFENING
     if low == high:
         newton.gradient[2 * j] = (d * low + reading.slope[j]) * low + reading.level[j]
-        newton.give[j], newton.split[j], newton.slide[j] = 1 / stiff_low, 0.0, 0.0
+        newton.give[j] = 1 / stiff_low
+        newton.split[j] = 0.0
+        newton.slide[j] = 0.0
         return
-    t, z, width = newton.ratio[j], share(bench, j), high - low
-    lag, bend = amount(bench, j) / z - t, 2 * d / z
+    t = newton.ratio[j]
+    z = share(bench, j)
+    width = high - low
+    lag = amount(bench, j) / z - t
+    bend = 2 * d / z
     stiff_high = newton.dual[2 * j + 1] / cell.mass[2 * j + 1] + _STIFFENING
     slope = reading.slope[j] + 2 * d * (t + lag)
     newton.gradient[2 * j] = slope * low + reading.level[j] - d * t * (t + 2 * lag)
@@ -85,7 +99,8 @@ def _shape_piece(bench: Bench, j: int, d: float) -> None:
     newton.give[j] = both / (
         stiff_low * stiff_high + bend * (stiff_low * (high - t) ** 2 + stiff_high * (t - low) ** 2)
     )
-    newton.split[j], newton.slide[j] = (stiff_low + bend * width * (t - low)) / both, 1 / both
+    newton.split[j] = (stiff_low + bend * width * (t - low)) / both
+    newton.slide[j] = 1 / both
 
 
 @inlined
@@ -96,12 +111,16 @@ def _add_to_matrix(bench: Bench, p: int, q: int, value: float) -> None:
 @inlined
 def _spread_of(bench: Bench, place: int) -> float:
     """The variance of the variable's weight under the gives and slides. Leaves the means of its touched rows."""
-    form, live, newton, i = bench.form, bench.live, bench.newton, bench.live.variable[place]
+    form = bench.form
+    live = bench.live
+    newton = bench.newton
+    i = bench.live.variable[place]
     gives = mean = spread = 0.0
     for p in range(live.begin[place], live.begin[place + 1]):
         j = live.piece[p]
         _shape_piece(bench, j, form.diagonal[i])
-        gives, mean = gives + newton.give[j], mean + newton.give[j] * position(bench, j)
+        gives = gives + newton.give[j]
+        mean = mean + newton.give[j] * position(bench, j)
     mean /= gives
     for p in range(live.begin[place], live.begin[place + 1]):
         j = live.piece[p]
@@ -113,19 +132,26 @@ def _spread_of(bench: Bench, place: int) -> float:
 @inlined
 def _add_touched_rows(bench: Bench, place: int) -> None:
     """The covariances of the rows that are not linear in this variable, with its weight and with each other."""
-    form, live, newton, i = bench.form, bench.live, bench.newton, bench.live.variable[place]
-    touches, begin, end = form.touches[i], live.begin[place], live.begin[place + 1]
+    form = bench.form
+    live = bench.live
+    newton = bench.newton
+    i = bench.live.variable[place]
+    touches = form.touches[i]
+    begin = live.begin[place]
+    end = live.begin[place + 1]
     gives = mean = 0.0
     for t in range(touches):
         newton.means[t] = newton.times[t] = 0.0
     for p in range(begin, end):
         j = live.piece[p]
-        gives, mean = gives + newton.give[j], mean + newton.give[j] * position(bench, j)
+        gives = gives + newton.give[j]
+        mean = mean + newton.give[j] * position(bench, j)
         for t in range(touches):
             newton.means[t] += newton.give[j] * (form.row_slope[j, t] * position(bench, j) + form.row_level[j, t])
     for p in range(begin, end):
         j = live.piece[p]
-        at, sliding = position(bench, j), newton.slide[j] * (bench.cell.high[j] - bench.cell.low[j]) ** 2
+        at = position(bench, j)
+        sliding = newton.slide[j] * (bench.cell.high[j] - bench.cell.low[j]) ** 2
         for t in range(touches):
             slope = form.row_slope[j, t]
             newton.row[t] = slope * at + form.row_level[j, t] - newton.means[t] / gives
@@ -141,14 +167,20 @@ def _add_touched_rows(bench: Bench, place: int) -> None:
 @compiled
 def factorise(bench: Bench) -> None:
     """The matrix is Σ spread·v·v' over the live variables' vectors v, the touched rows' terms, and 1 a factor."""
-    form, live, newton, counters = bench.form, bench.live, bench.newton, bench.counters
-    stride, order, count = form.stride, counters.order, counters.live
+    form = bench.form
+    live = bench.live
+    newton = bench.newton
+    counters = bench.counters
+    stride = form.stride
+    order = counters.order
+    count = counters.live
     for place in range(count):
         newton.spread[place] = _spread_of(bench, place)
     for p in range(order):
         used = 0
         for place in range(count):  # most entries of G, and half of a Cholesky factor, are zero
-            newton.starts[used], newton.times[used] = place * stride + p, live.vectors[place * stride + p]
+            newton.starts[used] = place * stride + p
+            newton.times[used] = live.vectors[place * stride + p]
             newton.times[used] *= newton.spread[place]
             used += newton.times[used] != 0
         combine(live.vectors, newton.starts, newton.times, used, newton.matrix[p * stride + p :], order - p)
@@ -169,15 +201,22 @@ def factorise(bench: Bench) -> None:
 @inlined
 def _substitute(bench: Bench) -> None:
     """Solves U'U·step = right_side in place."""
-    matrix, step, stride, order = bench.newton.matrix, bench.newton.right_side, bench.form.stride, bench.counters.order
+    matrix = bench.newton.matrix
+    step = bench.newton.right_side
+    stride = bench.form.stride
+    order = bench.counters.order
     for p in range(order):
         pivot = matrix[p * stride + p]
         step[p] = value = step[p] / pivot if pivot > 0 else 0.0
-        row, rest = matrix[p * stride + p + 1 :], step[p + 1 :]
+        row = matrix[p * stride + p + 1 :]
+        rest = step[p + 1 :]
         for q in range(order - p - 1):
             rest[q] -= value * row[q]
     for p in range(order - 1, -1, -1):
-        pivot, value, row, rest = matrix[p * stride + p], step[p], matrix[p * stride + p + 1 :], step[p + 1 :]
+        pivot = matrix[p * stride + p]
+        value = step[p]
+        row = matrix[p * stride + p + 1 :]
+        rest = step[p + 1 :]
         for q in range(order - p - 1):
             value -= row[q] * rest[q]
         step[p] = value / pivot if pivot > 0 else 0.0
@@ -186,31 +225,42 @@ def _substitute(bench: Bench) -> None:
 @inlined
 def _respond(bench: Bench, place: int, is_priced: bool) -> float:
     """The steps of one variable's masses, at the old multipliers or after their step. Returns its weight's step."""
-    form, live, cell, newton, i = bench.form, bench.live, bench.cell, bench.newton, bench.live.variable[place]
+    form = bench.form
+    live = bench.live
+    cell = bench.cell
+    newton = bench.newton
+    i = bench.live.variable[place]
     common = dot(live.vectors, place * form.stride, newton.right_side, bench.counters.order) if is_priced else 0.0
     gives = mean = moved = 0.0
     for p in range(live.begin[place], live.begin[place + 1]):
         j = live.piece[p]
-        slope, level = common, 0.0
+        slope = common
+        level = 0.0
         for t in range(form.touches[i] * is_priced):
             change = newton.right_side[form.touched[i, t]]
-            slope, level = slope + change * form.row_slope[j, t], level + change * form.row_level[j, t]
+            slope = slope + change * form.row_slope[j, t]
+            level = level + change * form.row_level[j, t]
         force = newton.gradient[2 * j] - newton.target[2 * j] / cell.mass[2 * j] + slope * cell.low[j] + level
         rise = 0.0
         if cell.low[j] < cell.high[j]:
             at_high = newton.gradient[2 * j + 1] - newton.target[2 * j + 1] / cell.mass[2 * j + 1]
             rise = at_high + slope * cell.high[j] + level - force
-        newton.mass_step[2 * j], newton.mass_step[2 * j + 1] = force + newton.split[j] * rise, rise
-        gives, mean = gives + newton.give[j], mean + newton.give[j] * newton.mass_step[2 * j]
-    left, loosest = 0.0, live.piece[live.begin[place]]
+        newton.mass_step[2 * j] = force + newton.split[j] * rise
+        newton.mass_step[2 * j + 1] = rise
+        gives = gives + newton.give[j]
+        mean = mean + newton.give[j] * newton.mass_step[2 * j]
+    left = 0.0
+    loosest = live.piece[live.begin[place]]
     for p in range(live.begin[place], live.begin[place + 1]):
         j = live.piece[p]
         newton.mass_step[2 * j] = newton.give[j] * (mean / gives - newton.mass_step[2 * j])
-        left, loosest = left - newton.mass_step[2 * j], j if newton.give[j] > newton.give[loosest] else loosest
+        left = left - newton.mass_step[2 * j]
+        loosest = j if newton.give[j] > newton.give[loosest] else loosest
     newton.mass_step[2 * loosest] += left  # its own is mostly rounding
     for p in range(live.begin[place], live.begin[place + 1]):
         j = live.piece[p]
-        gained, slid = newton.mass_step[2 * j], -newton.slide[j] * newton.mass_step[2 * j + 1]
+        gained = newton.mass_step[2 * j]
+        slid = -newton.slide[j] * newton.mass_step[2 * j + 1]
         newton.mass_step[2 * j + 1] = newton.split[j] * gained + slid
         newton.mass_step[2 * j] = gained - newton.mass_step[2 * j + 1]
         part = newton.mass_step[2 * j] * cell.low[j] + newton.mass_step[2 * j + 1] * cell.high[j]
@@ -223,11 +273,14 @@ def _respond(bench: Bench, place: int, is_priced: bool) -> float:
 @compiled
 def find_step(bench: Bench) -> None:
     """Towards the targets. Leaves the masses' steps, and those of y and u in right_side."""
-    form, newton, counters = bench.form, bench.newton, bench.counters
+    form = bench.form
+    newton = bench.newton
+    counters = bench.counters
     for r in range(form.rows):
         newton.row[r] = bench.reading.totals[r]
     for place in range(counters.live):
-        newton.times[place], newton.starts[place] = _respond(bench, place, False), place * form.stride
+        newton.times[place] = _respond(bench, place, False)
+        newton.starts[place] = place * form.stride
     combine(bench.live.vectors, newton.starts, newton.times, counters.live, newton.right_side, counters.order)
     for r in range(form.rows):
         newton.right_side[r] += newton.row[r]

@@ -31,7 +31,8 @@ class Errand(NamedTuple):
 @compiled
 def _expand(bench: Bench, bound: float, is_new_choice: bool) -> bool:
     """Close the node in hand or push its children, after `begin`. Returns False if it could do neither."""
-    counters, has_tried = bench.counters, False
+    counters = bench.counters
+    has_tried = False
     for precision, least_share in _STAGES:
         outcome, own = iterate(bench, counters.cutoff, precision)
         bound = max(bound, own)
@@ -65,15 +66,19 @@ def _expand(bench: Bench, bound: float, is_new_choice: bool) -> bool:
 @compiled
 def _search(bench: Bench, errand: Errand, bound: float) -> int:
     """What is left stays on the stack. After a failure, the node that failed is on top."""
-    counters, frames, block = bench.counters, bench.frames, bench.cell.block
-    counters.nodes, counters.depth = 1, 0
+    counters = bench.counters
+    frames = bench.frames
+    block = bench.cell.block
+    counters.nodes = 1
+    counters.depth = 0
     if not _expand(bench, bound, True):
         return FAILED
     while counters.top and counters.nodes < errand.max_nodes and counters.work < errand.work:
         if counters.top + 2 > len(frames.bound):
             break
         counters.top -= 1
-        bound, counters.depth = frames.bound[counters.top], frames.depth[counters.top]
+        bound = frames.bound[counters.top]
+        counters.depth = frames.depth[counters.top]
         if bound >= counters.cutoff:
             close(bench, bound)
             continue
@@ -91,7 +96,8 @@ def _search(bench: Bench, errand: Errand, bound: float) -> int:
 
 @compiled
 def _run(bench: Bench, errand: Errand) -> tuple[int, float]:
-    counters, assets = bench.counters, bench.form.assets
+    counters = bench.counters
+    assets = bench.form.assets
     counters.top = counters.nodes = 0
     if not list_live(bench):
         return CUT_OFF, np.inf

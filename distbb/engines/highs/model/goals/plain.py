@@ -32,7 +32,8 @@ class Goal:
 
     def take(self, program: Program) -> None:
         """Receive the finished rows."""
-        problem, cost = self.problem, np.zeros_like(program.cost)
+        problem = self.problem
+        cost = np.zeros_like(program.cost)
         cost[RISK] = problem.objective.risk_weight * problem.risk.scale / problem.loss_scale
         cost[GAIN] = -problem.objective.return_weight * problem.return_scale / problem.loss_scale
         self.program = replace(program, cost=cost)

@@ -20,18 +20,22 @@ class Revision(Goal):
 
     def __init__(self, builder: Builder) -> None:
         super().__init__(builder)
-        problem, unit = self.problem, self.problem.return_scale
+        problem = self.problem
+        unit = self.problem.return_scale
         zeros = np.zeros(problem.size)
         trades = problem.costs[0].total if problem.costs else Distance(zeros, zeros, zeros)
         assert isinstance(trades, Distance)
-        rate, owned = max(trades.up.max(), trades.down.max()), np.abs(trades.origin).sum()
+        rate = max(trades.up.max(), trades.down.max())
+        owned = np.abs(trades.origin).sum()
         most = float(rate * (problem.leverage + owned) / (1 - rate * owned))
         self.interval = 0.0, most
-        (self._shrinkage,), self.paid = builder.add_columns(1, 0, most / unit), builder.add_columns(1, 0, most / unit)
+        (self._shrinkage,) = builder.add_columns(1, 0, most / unit)
+        self.paid = builder.add_columns(1, 0, most / unit)
         held = np.flatnonzero(trades.origin)
         fees = builder.add_columns(len(held), 0, most / unit)
         for rates in (trades.up[held], -trades.down[held]):
-            weights, at_rest = np.zeros((len(held), problem.size)), rates * trades.origin[held]
+            weights = np.zeros((len(held), problem.size))
+            at_rest = rates * trades.origin[held]
             weights[np.arange(len(held)), held] = -rates / unit
             extras: Terms = [(fees[:, None], 1), (self._shrinkage, at_rest[:, None])]
             builder.add_rows(-at_rest / unit, np.inf, weights, extras=extras)
@@ -54,7 +58,8 @@ class Revision(Goal):
     def _along(self, slope: float, through: float) -> Program:
         """The program that charges the line of this slope through the true costs at s = `through`."""
         program = self.program
-        on_extras, row_low = program.on_extras.copy(), program.row_low.copy()
+        on_extras = program.on_extras.copy()
+        row_low = program.row_low.copy()
         on_extras[self._chord, self._shrinkage] = -slope
         row_low[self._chord] = (through / (1 + through) - slope * through) / self.problem.return_scale
         return replace(program, on_extras=on_extras, row_low=row_low, low=program.low.copy(), high=program.high.copy())

@@ -44,8 +44,11 @@ class Sharpe(Goal):
         return self._priced(2 * problem.risk.value(x) / problem.risk.scale / max(excess, 1e-3), self.interval)
 
     def _priced(self, price: float, interval: Interval) -> Program:
-        cost, low, high = np.zeros_like(self.program.cost), self.program.low.copy(), self.program.high.copy()
-        cost[RISK], cost[GAIN] = 1.0, -price
+        cost = np.zeros_like(self.program.cost)
+        low = self.program.low.copy()
+        high = self.program.high.copy()
+        cost[RISK] = 1.0
+        cost[GAIN] = -price
         low[GAIN], high[GAIN] = np.add(interval, self._hurdle)
         return replace(self.program, cost=cost, low=low, high=high)
 

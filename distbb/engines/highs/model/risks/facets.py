@@ -9,14 +9,17 @@ from distbb.engines.highs.model.program import Builder, Slot
 from distbb.problem import Floats
 from distbb.problem.primitives import Drawdown, Shortfall
 
-_MOST_KEPT, _MOST_ENTRIES = 2000, 200_000
+_MOST_KEPT = 2000
+_MOST_ENTRIES = 200_000
 
 
 class Facets:
     """A facet is its slopes and then its constant. It lies under the risk at any weights, so it serves every node."""
 
     def __init__(self, term: Shortfall | Drawdown, slot: Slot) -> None:
-        self._term, self._scale, self.cap = term, slot.scale, slot.cap
+        self._term = term
+        self._scale = slot.scale
+        self.cap = slot.cap
         width = len(term.benchmark) + 1
         self._kept = np.zeros((max(min(_MOST_KEPT, _MOST_ENTRIES // width), 50), width))
         self._found = 0

@@ -20,8 +20,10 @@ class Variance:
     budget: float = 0.0
 
     def remainder(self, x: Floats) -> tuple[float, Floats]:
-        active, excess = x - self.benchmark, x.sum() - self.budget
-        pull, own = self.covariance.times(active) / self.scale, (self.ridge - self.diagonal) * x
+        active = x - self.benchmark
+        excess = x.sum() - self.budget
+        pull = self.covariance.times(active) / self.scale
+        own = (self.ridge - self.diagonal) * x
         value = active @ pull + own @ x + self.stiffness * excess**2
         return float(value), 2 * (pull + own + self.stiffness * excess)
 

@@ -30,5 +30,6 @@ class Semivariance:
 
 
 def add(builder: Builder, term: SquaredShortfall, slot: Slot) -> None:
-    weights, targets = term.chances / slot.scale, term.times(term.benchmark) + term.target
+    weights = term.chances / slot.scale
+    targets = term.times(term.benchmark) + term.target
     builder.add_curve(Semivariance(term, weights, targets, np.zeros(builder.problem.size)), slot)
