@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from distbb.api.probing import Probe, Prober
 from distbb.problem import Floats, Problem, net_return, restated
 from distbb.problem.keys import KEYS
-from distbb.problem.primitives import NO_TRADE, Domain, SelfFinanced, Shown, TradeOff
+from distbb.problem.primitives import Domain, SelfFinanced, Shown, TradeOff
+from distbb.problem.tolerances import NO_TRADE
 
 _DIGITS = 5
 _PRECISION = 1e-4

@@ -10,7 +10,6 @@ from distbb.common.text import listing, number, percent
 from distbb.problem import Floats, Problem, Result, SearchOptions, Status, build_result, violations
 from distbb.search.incumbent import SMALLEST_GAP
 
-RULE_TOLERANCE = 1e-6
 FIGURE_TOLERANCE = 1e-8  # relative: the rounding of another machine's linear algebra
 BOUND_SLACK = 1e-5  # relative: what the tolerance on the rules can move an optimum by
 
@@ -38,7 +37,7 @@ def verify_result(
     x = None
     if claimed.weights or claimed.objective is not None:
         x = weight_array(problem, claimed.weights)
-        broken = violations(problem, x, RULE_TOLERANCE)
+        broken = violations(problem, x)
         findings.record([f"weights: they break {rule}" for rule in broken], "the weights meet every rule")
     findings.record(_wrong_figures(problem, claimed, x), "objective, risk, return and costs are those of the weights")
     if claimed.orders and x is not None:

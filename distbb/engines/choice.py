@@ -13,7 +13,7 @@ from distbb.engines.semidefinite.obstacles import may_use_semidefinite
 from distbb.engines.semidefinite.obstacles import obstacles as semidefinite_obstacles
 from distbb.errors import UnsupportedError
 from distbb.problem import Problem, SearchOptions
-from distbb.problem.counting import tightened
+from distbb.problem.presolve import presolved
 from distbb.problem.refusals import refusals
 from distbb.search import Engine, Explorer, Heuristic, Incumbent
 
@@ -53,7 +53,7 @@ def needed_kernels(problem: Problem, options: SearchOptions) -> list[str]:
 
 def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
     name = choose_engine(problem, options)
-    tight = tightened(problem) if name == "highs" else _for_kernel(problem, options)
+    tight = presolved(problem) if name == "highs" else _for_kernel(problem, options)
     engine, heuristic = _on_highs(tight, options) if name == "highs" else _on_kernel(tight, options)
     if options.method == "bb":
         return Explorer(engine, None, Incumbent(problem, options.gap))
@@ -61,8 +61,8 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
 
 
 def _for_kernel(problem: Problem, options: SearchOptions) -> Problem:
-    """What counting adds must not put the problem beyond the engine that was chosen for it."""
-    tight = tightened(problem)
+    """What presolve adds must not put the problem beyond the engine that was chosen for it."""
+    tight = presolved(problem)
     return (
         problem if any(_OBSTACLES["semidefinite" if options.engine == "semidefinite" else "compiled"](tight)) else tight
     )

@@ -16,6 +16,11 @@ def is_definite(matrix: Floats) -> bool:
     return _cholesky(matrix.copy()) is not None
 
 
+def is_semidefinite(matrix: Floats, scale: float) -> bool:
+    """Whether it is, but for rounding on the scale of its diagonal and of a typical entry."""
+    return is_definite(matrix + np.diag(1e-12 * (np.abs(np.diag(matrix)) + scale)))
+
+
 def _cholesky(matrix: Floats) -> Floats | None:
     """The factor, written over `matrix`, or None if it is not positive definite."""
     factor, failure = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)

@@ -17,8 +17,8 @@ from distbb.common.files import replacing
 
 _ENGINES = Path(__file__).parent
 _SOURCES = {
-    "compiled": ("compiled/core/*.py",),
-    "piecewise": ("compiled/core/*.py", "piecewise/core/*.py"),
+    "compiled": ("../problem/tolerances.py", "compiled/core/*.py"),
+    "piecewise": ("../problem/tolerances.py", "compiled/core/*.py", "piecewise/core/*.py"),
     "semidefinite": ("semidefinite/count.py",),
 }
 KERNELS = tuple(_SOURCES)

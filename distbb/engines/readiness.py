@@ -1,6 +1,8 @@
 """Gets the chosen engine ready, so that solve times can leave that out. HiGHS stands in for a kernel that is not."""
 
 import time
+import traceback
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -32,11 +34,15 @@ def load_engine(
             announce(f"{COMPILING} It goes on in the background, and HiGHS searches meanwhile.")
             return _on_highs(options)._replace(awaited=kernels)
         compile_now(kernels, announce)
-        for module in ("piecewise.engine", "reduction.local", "semidefinite.engine"):
-            import_module(f"distbb.engines.{module}")
-    except Exception as error:  # Numba and LLVM fail in many ways
+    except (compiling.CompileError, OSError, ImportError) as error:  # of this machine or its install
         warning = f"The kernel could not be compiled, so HiGHS is used, which is slower. The cause: {error!s:.300}"
         return _on_highs(options)._replace(warning=warning)
+    except Exception as error:
+        warning = f"A fault in distbb kept the kernel from loading, so HiGHS is used. Please report it: {error!r:.300}"
+        warnings.warn(f"{warning}\n{traceback.format_exc()}", RuntimeWarning, stacklevel=2)
+        return _on_highs(options)._replace(warning=warning)
+    for module in ("piecewise.engine", "reduction.local", "semidefinite.engine"):
+        import_module(f"distbb.engines.{module}")
     return Usable(options)
 
 

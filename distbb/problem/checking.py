@@ -4,8 +4,7 @@ from distbb.problem.arrays import Floats, np
 from distbb.problem.primitives import Ratio
 from distbb.problem.problem import Problem
 from distbb.problem.scoring import net_return
-
-TOLERANCE = 1e-7
+from distbb.problem.tolerances import TOLERANCE, cap_tolerance
 
 
 def violations(problem: Problem, x: Floats, tolerance: float = TOLERANCE) -> list[str]:
@@ -13,10 +12,11 @@ def violations(problem: Problem, x: Floats, tolerance: float = TOLERANCE) -> lis
     if not np.isfinite(x).all():
         return ["finite weights"]
     broken = [domain.name for domain in problem.domains if not domain.contains(x, tolerance)]
-    broken += [problem.grid.name] if problem.grid and not problem.grid.contains(x, tolerance) else []
-    broken += [
-        row.name for row in problem.rows if not row.low - tolerance <= row.total.value(x) <= row.high + tolerance
-    ]
+    if problem.grid and not problem.grid.contains(x, tolerance):
+        broken.append(problem.grid.name)
+    for row in problem.rows:
+        if not row.low - tolerance <= row.total.value(x) <= row.high + tolerance:
+            broken.append(row.name)
     broken += [cost.name for cost in problem.costs if not np.isfinite(cost.total.value(x))]
     gain = net_return(problem, x)
     slack = tolerance * problem.return_scale
@@ -25,6 +25,6 @@ def violations(problem: Problem, x: Floats, tolerance: float = TOLERANCE) -> lis
         broken.append("risk_free_rate")
     for cap in problem.risk_caps:
         risk = cap.risk or problem.risk
-        if risk.value(x) > cap.high + 10 * tolerance * max(abs(cap.high), 1e-9 * risk.scale):
+        if risk.value(x) > cap.high + tolerance / TOLERANCE * cap_tolerance(cap.high, risk.scale, risk.degree):
             broken.append(cap.name)
     return list(dict.fromkeys(broken))

@@ -13,8 +13,8 @@ from distbb.common.text import listing
 from distbb.problem.arrays import Floats, Mask, np
 from distbb.problem.primitives import COUNT, Cells, Count, Domain, Row, Sum, Total, Weighted
 from distbb.problem.problem import Problem
+from distbb.problem.tolerances import MARGIN
 
-_SLACK = 1e-6  # that a sum must miss a limit by; wider than the tolerance of the checks on a portfolio
 _MOST_COUNTED = 1000  # positions: with more, one of them hardly matters
 _NAME = "counting"
 
@@ -65,8 +65,10 @@ def _weights_by_count(problem: Problem, group: AssetClass) -> tuple[Floats, Floa
     longest = min(problem.count_range[1], _MOST_COUNTED + 1)
     least = np.cumsum(np.append(0.0, np.sort(problem.long.floor[members])[:longest]))
     most = np.cumsum(np.append(0.0, np.sort(problem.long.cap[members])[::-1][:longest]))
-    least, most, counts = np.maximum(least, group.low), np.minimum(most, group.high), np.arange(len(least))
-    can_be = (least <= most + _SLACK) & (counts >= group.least) & (counts <= group.most)
+    least = np.maximum(least, group.low)
+    most = np.minimum(most, group.high)
+    counts = np.arange(len(least))
+    can_be = (least <= most + MARGIN) & (counts >= group.least) & (counts <= group.most)
     return np.where(can_be, least, inf), np.where(can_be, most, -inf)
 
 
@@ -87,7 +89,7 @@ def conflicts(problem: Problem) -> Iterator[str]:
             own_least, own_most = _weights_by_count(problem, group)
             least = -_best_sums(-least, -own_least)
             most = _best_sums(most, own_most)
-        if not ((least <= high + _SLACK) & (most >= low - _SLACK) & (least < inf))[fewest:].any():
+        if not ((least <= high + MARGIN) & (most >= low - MARGIN) & (least < inf))[fewest:].any():
             yield (
                 f"No numbers of positions in {listing([group.name for group in classes])} meet their limits, the "
                 "limits on the count and on each weight, and the budget."
@@ -119,11 +121,10 @@ def _implied_sizes(problem: Problem, classes: list[AssetClass]) -> Iterator[Doma
     for group in classes:
         caps = np.where(group.members, np.minimum(caps, max(group.high, 0.0)), caps)
     if (caps < problem.long.cap).any():
-        floors = problem.long.floor  # one that rounding alone puts above the cap stays within it
-        yield Domain(_NAME, Cells.of((-inf, np.where(caps > floors - _SLACK, np.maximum(caps, floors), caps))))
+        yield Domain(_NAME, Cells.of((-inf, caps), tolerance=MARGIN))
     floor = problem.net_range[0] - np.sort(caps)[::-1][: problem.count_range[1] - 1].sum()
-    if floor > problem.long.floor.min() + _SLACK:
-        yield Domain(_NAME, Cells.of((-inf, 0), (np.where(floor < caps + _SLACK, np.minimum(floor, caps), floor), inf)))
+    if floor > problem.long.floor.min() + MARGIN:
+        yield Domain(_NAME, Cells.of((-inf, 0), (floor, inf), tolerance=MARGIN))
 
 
 def _implied_rows(problem: Problem, classes: list[AssetClass]) -> Iterator[Row]:
@@ -156,7 +157,7 @@ def _last_position(problem: Problem, group: AssetClass) -> tuple[Row, float] | N
     if not 0 < cap < group.high < inf:
         return None
     whole, left = divmod(group.high, cap)
-    if not _SLACK < left < cap - _SLACK:
+    if not MARGIN < left < cap - MARGIN:
         return None
     total = Sum((Weighted(group.members.astype(float)), Count(group.members)), (1.0, -left))
     return Row(_NAME, total, high=whole * (cap - left)), cap - left

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from typing_extensions import TypedDict
 
 from distbb.problem.arrays import Floats, np
-from distbb.problem.primitives import NO_TRADE, Count, Gauge, Shown
+from distbb.problem.primitives import Count, Gauge, Shown
 from distbb.problem.problem import Problem, is_overall_count
 from distbb.problem.scoring import net_return
+from distbb.problem.tolerances import NO_TRADE
 
 _NEAR = 1e-5  # relative: a level this near its limit binds
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing_extensions import TypedDict
 
 from distbb.problem.arrays import Floats, np
-from distbb.problem.primitives import NO_TRADE
 from distbb.problem.problem import Problem
+from distbb.problem.tolerances import NO_TRADE
 
 _WHOLE = 1e-4  # a number of shares this near a whole one is that one: holdings come as rounded weights
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from math import inf
 
 from distbb.problem.arrays import Floats, np
@@ -10,6 +10,7 @@ from distbb.problem.primitives import LONG, SHORT, Cells, LotGrid, Objective, Pi
 from distbb.problem.primitives.limits import Cost, Domain, ReturnLimit, RiskCap, Row
 from distbb.problem.primitives.totals import Count, Distance, Total, Weighted
 from distbb.problem.statement import Statement
+from distbb.problem.tolerances import MARGIN
 
 _FROM_RULES = {
     "pieces",
@@ -61,8 +62,9 @@ class Problem:
     @cached_property
     def pieces(self) -> Pieces:
         """What the domains leave of each asset's sides."""
-        cells = (domain.cells.reaching(self.holdings) for domain in self.domains)
-        pieces = reduce(Pieces.cut, cells, Pieces.unlimited(self.size))
+        pieces = Pieces.unlimited(self.size)
+        for domain in self.domains:
+            pieces = pieces.cut(domain.cells)
         return pieces if self.grid is None else pieces.on(self.grid)
 
     @cached_property
@@ -70,8 +72,13 @@ class Problem:
         """Cut further, so that every row, and every cost that is not self-financed, is affine on each."""
         totals = [row.total for row in self.rows] if isinstance(self.objective, SelfFinanced) else self.totals
         parts = dict.fromkeys(part for total in totals for part in total.parts)
-        cells = (part.cells(self.pieces) for part in parts if not isinstance(part, Weighted | Count))
-        return reduce(Pieces.cut, cells, self.pieces.cut(Cells.of((-self.leverage, self.leverage))))
+        pieces = self.pieces.cut(Cells.of((-self.leverage, self.leverage), tolerance=MARGIN))
+        for part in sorted(
+            parts, key=lambda part: not part.has_jumps
+        ):  # kinks go last, into the pieces that jumps leave
+            if not isinstance(part, Weighted | Count):
+                pieces = pieces.cut(part.cells(), is_kink=not part.has_jumps)
+        return pieces
 
     @cached_property
     def long(self) -> Sizes:

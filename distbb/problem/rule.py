@@ -7,10 +7,9 @@ from distbb.problem.key import Key, Values
 from distbb.problem.primitives import Primitive
 from distbb.problem.problem import Problem
 from distbb.problem.statement import Statement
+from distbb.problem.tolerances import MARGIN
 
-__all__ = ["SLACK", "Key", "Problem", "Rule", "Statement", "Values"]
-
-SLACK = 1e-6  # that a conflict must pass; wider than the tolerance of the checks on a portfolio
+__all__ = ["MARGIN", "Key", "Problem", "Rule", "Statement", "Values"]
 
 
 class Rule(NamedTuple):

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distbb.problem import Floats, Problem, Result, Status, build_result, loss, violations
+from distbb.problem.tolerances import DUST
 
 ABSOLUTE_GAP = 1e-10  # of the problem's scale: what proves an optimum of zero
 SMALLEST_GAP = 1e-9  # relative: rounding allows no tighter proof
-DUST = 1e-10  # a smaller weight is rounding, not a position
 
 
 class Portfolio(NamedTuple):

@@ -13,7 +13,7 @@ from distbb.data.tables import words
 from distbb.errors import InputError
 from distbb.problem import Floats, RelativeMarket, Statement
 from distbb.problem.keys import MODEL_KEYS
-from distbb.problem.primitives import NO_TRADE
+from distbb.problem.tolerances import NO_TRADE
 
 
 def build_statement(market: Market, keys: Settings, journal: Journal) -> Statement:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distbb.engines.compiled.model import Model
-from distbb.engines.diagonal import is_definite
+from distbb.engines.diagonal import is_semidefinite
 from distbb.problem import Floats, Ints
 
 _PREFIX = b"compiled-1:"  # the engine, and the version of the layout
@@ -48,6 +48,5 @@ def decode_split(model: Model, code: bytes) -> Split | None:
         return None
     if (diagonal <= model.known_diagonal[assets]).all():  # valid by the covariance's construction
         return split
-    matrix = stiffened_covariance(model, assets, split.stiffness)
-    rounding = 1e-12 * (np.diag(matrix) + model.problem.risk.scale)  # lets a singular A pass a Cholesky test
-    return split if is_definite(matrix + np.diag(rounding - diagonal)) else None
+    rest = stiffened_covariance(model, assets, split.stiffness) - np.diag(diagonal)
+    return split if np.isfinite(rest).all() and is_semidefinite(rest, model.problem.risk.scale) else None

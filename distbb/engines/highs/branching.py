@@ -20,11 +20,11 @@ class Faults(NamedTuple):
     gaps: Floats  # from each weight to the nearest piece
 
 
-def snap(pieces: Pieces, x: Floats, allowed: Mask) -> Floats:
-    """Move each weight that is a rounding error outside a piece into it, and onto the nearest lot."""
+def snap(pieces: Pieces, x: Floats, allowed: Mask, reach: float = 10 * _NEAR) -> Floats:
+    """Move each weight that is within `reach` of a piece into it, and onto the nearest lot."""
     nearest = np.maximum(pieces.distances(x, allowed), _NEAR).argmin(axis=0), np.arange(len(x))
     inside = np.clip(x, pieces.low[nearest], pieces.high[nearest])
-    x = np.where(np.abs(inside - x) < 10 * _NEAR, inside, x)
+    x = np.where(np.abs(inside - x) < reach, inside, x)
     return x if pieces.grid is None else pieces.grid.nearest(x)
 
 

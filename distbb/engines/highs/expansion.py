@@ -13,6 +13,7 @@ from distbb.engines.highs.pseudocosts import Departure, PseudoCosts, departure
 from distbb.engines.highs.relaxation.contract import EXACT, ROUGH, SMALL_SHARE, Point, Relaxation, Request
 from distbb.problem import Ints, Mask
 from distbb.problem.primitives import Pieces
+from distbb.problem.tolerances import MARGIN
 from distbb.search import Incumbent
 
 _FIRST_PATIENCE = 0.5
@@ -60,6 +61,17 @@ class Expander:
         aim = self._goal.aim(region.interval, incumbent.cutoff)
         if region.pieces is not None:
             aim = aim._replace(program=replace(aim.program, pieces=region.pieces))
+        expanded = self._expand_on(aim, region, incumbent)
+        if expanded is None:  # it may lie between the stated limits and their tolerance
+            expanded = self._expand_on(
+                aim._replace(program=aim.program.loosened()), region, incumbent, aim.program.pieces
+            )
+        return expanded or self._split_blindly(region)
+
+    def _expand_on(
+        self, aim: Aim, region: Region, incumbent: Incumbent, stated: Pieces | None = None
+    ) -> Expanded | None:
+        """None if the relaxation was neither solved nor refuted. `stated` are the pieces, if the aim's are loosened."""
         pieces = aim.program.pieces
         deadline = time.perf_counter() + self._patience
         proved = -np.inf
@@ -76,16 +88,19 @@ class Expander:
             if is_late:
                 return self._pause(region, has_moved=point is not None)
             if point is None:
-                return self._split_blindly(region)
+                return None
             faults = find_faults(aim.program, region.allowed, point)
             exactly = request._replace(precision=EXACT)  # a rough point may have the right value and pass a cap
             is_exact = point.corner is not None and exactly.is_met(aim.program, point, point.value - proved, proved)
-            lots = split_lots(pieces, region.allowed, point.x, aim.program.variances + 1e-12)
+            lots = split_lots(stated or pieces, region.allowed, point.x, aim.program.variances + 1e-12)
             if len(faults.assets) or lots or is_exact:
                 break
         assert point is not None
         if not faults.gaps.any():
-            incumbent.offer(snap(pieces, point.x, region.allowed), "tree")
+            if stated is not None:  # round figures are to be had if the check accepts them
+                incumbent.offer(snap(stated, point.x, region.allowed, MARGIN), "tree")
+            if region.bound < incumbent.cutoff:
+                incumbent.offer(snap(pieces, point.x, region.allowed), "tree")
         if region.bound >= incumbent.cutoff:
             return Expanded([], region.bound, point)
         if halves := self._split_interval(region, aim, point, bool(len(faults.assets) or lots)):
@@ -98,7 +113,7 @@ class Expander:
             return Expanded(halves, np.inf, point)
         if point.value - proved < _SOLVED * (abs(point.value) + 1e-3) and incumbent.best is not None:
             return Expanded([], region.bound, point)
-        return self._split_blindly(region)
+        return None if stated is None else self._split_blindly(region)
 
     def _pause(self, region: Region, has_moved: bool) -> Expanded:
         """A node that gets nowhere in the longest time is split, which makes it smaller."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distbb.engines.diagonal import Diagonal, is_definite
+from distbb.engines.diagonal import Diagonal, is_definite, is_semidefinite
 from distbb.engines.highs.branching import perspective_gains
 from distbb.engines.highs.model.program import Curve, Program
 from distbb.engines.highs.model.risks.quadratic import Variance
@@ -83,13 +83,23 @@ class Tuner:
         return _MAGIC + np.array(rows, "<f8").tobytes()
 
     def adopt(self, tuning: bytes) -> tuple[Curve, ...]:
-        """Stop tuning, and give the curves that were encoded. Empty for another engine's tuning."""
+        """Stop tuning, and give the curves that were encoded. Empty unless valid: a checkpoint may be wrong."""
         if not tuning.startswith(_MAGIC) or not self._curves:
             return ()
+        shape = len(self._curves), len(self._curves[0].diagonal) + 1
+        if len(tuning) != len(_MAGIC) + 8 * shape[0] * shape[1]:
+            return ()
+        rows = np.frombuffer(tuning, "<f8", offset=len(_MAGIC)).reshape(shape)
+        if not all(self._is_valid(curve, row[:-1], row[-1]) for curve, row in zip(self._curves, rows, strict=True)):
+            return ()
         self.rounds_left = 0
-        rows = np.frombuffer(tuning[len(_MAGIC) :], "<f8").reshape(len(self._curves), -1)
-        pairs = zip(self._curves, rows, strict=True)
-        budget = self._budget
         return self._among_all(
-            replace(curve, diagonal=row[:-1], stiffness=float(row[-1]), budget=budget) for curve, row in pairs
+            replace(curve, diagonal=row[:-1], stiffness=float(row[-1]), budget=self._budget)
+            for curve, row in zip(self._curves, rows, strict=True)
         )
+
+    def _is_valid(self, curve: Variance, diagonal: Floats, stiffness: float) -> bool:
+        """Whether what the diagonal leaves of the curve is convex, and the stiffness costs a portfolio nothing."""
+        if not ((diagonal >= 0).all() and np.isfinite(diagonal).all() and 0 <= stiffness <= self._stiffness):
+            return False
+        return (diagonal <= curve.diagonal).all() or is_semidefinite(curve.matrix(stiffness, diagonal), 1.0)

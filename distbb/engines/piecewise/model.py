@@ -1,5 +1,6 @@
 """A variance problem as variables, pieces and rows, in units where a typical loss is near 1."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,7 @@ class PieceModel:
         lows.flat[kept] = low[: len(is_allowed)][is_allowed]
         highs.flat[kept] = high[: len(is_allowed)][is_allowed]
         sides.flat[kept] = pieces.side.flat[kept]
-        return Pieces(lows, highs, sides, pieces.grid)
+        return replace(pieces, low=lows, high=highs, side=sides)
 
     def _charge(self, total: Total) -> Charge:
         return Charge(*(np.where(self._exists, part, 0.0) for part in total.charge(self.pieces)))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from distbb.problem import Floats, Problem, net_return
 from distbb.problem.primitives import Ratio, ReturnLimit, TradeOff
+from distbb.problem.tolerances import MARGIN
 from distbb.search import Incumbent
 
 _MARGIN = 1e-9  # relative: a portfolio exactly at the cap must stay under the ceiling
@@ -52,7 +53,10 @@ class RiskReturnPlane:
         self.hurdle = self.objective.hurdle if isinstance(self.objective, Ratio) else 0.0
         top = min(abs(gain.coefficients).max() * problem.leverage + gain.constant for gain in problem.gains)
         low, high = problem.return_range
-        self.whole = max(low, self.hurdle if isinstance(self.objective, Ratio) else -inf), min(high, float(top))
+        self.whole = (
+            max(low, self.hurdle if isinstance(self.objective, Ratio) else -inf),
+            min(high, float(top) + MARGIN * problem.return_scale),
+        )
 
     def trade_off(self, price: float, low: float = -inf, high: float = inf) -> Problem:
         """Minimise risk - price·return, with no cap. A ceiling on a return that is not linear is left out."""

@@ -4,8 +4,8 @@ from math import inf
 from typing import NamedTuple
 
 from distbb.problem.arrays import Floats, np
+from distbb.problem.primitives.cells import Cells
 from distbb.problem.primitives.grid import LotGrid
-from distbb.problem.primitives.pieces import Cells
 from distbb.problem.primitives.risk_terms import Risk
 from distbb.problem.primitives.totals import Total
 
@@ -49,9 +49,12 @@ class Domain(NamedTuple):
         return len(self.cells.low) > 1
 
     def contains(self, x: Floats, tolerance: float) -> bool:
-        """A hole that starts at zero gets no tolerance there: any speck counts as a position."""
-        below, above = (np.where((ends == 0) & self.has_holes, 0, tolerance) for ends in self.cells)
-        return bool(((x >= self.cells.low - below) & (x <= self.cells.high + above)).any(axis=0).all())
+        """Whether each weight is in a cell. A hole that starts at zero has no tolerance: any speck is a position."""
+        low = self.cells.low
+        high = self.cells.high
+        below = np.where((low == 0) & self.has_holes, 0, tolerance)
+        above = np.where((high == 0) & self.has_holes, 0, tolerance)
+        return bool(((x >= low - below) & (x <= high + above)).any(axis=0).all())
 
 
 class Row(NamedTuple):

@@ -135,5 +135,10 @@ class Risk(NamedTuple):
     terms: tuple[RiskTerm, ...]
     scale: float  # the risk of a typical single asset
 
+    @property
+    def degree(self) -> int:
+        """2 if doubling the weights makes it four times as large, and 1 if twice."""
+        return self.terms[0].degree
+
     def value(self, x: Floats) -> float:
         return max(term.value(x) for term in self.terms)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from distbb.problem.arrays import Floats, Mask, np
-from distbb.problem.primitives.pieces import NO_TRADE, Cells, Pieces
+from distbb.problem.primitives.cells import Cells, Interval
+from distbb.problem.primitives.pieces import Pieces
+from distbb.problem.tolerances import NO_TRADE, STEP_TOLERANCE, TOLERANCE
 
-STEP_SLACK = 1e-6  # of the capital: a trade may pass its step by this much
-_CLEARANCE = 1.01  # a step's cell starts just past the slack that is still granted to the one before
+_CLEARANCE = 1.01  # a cell's stated end lies clear of a jump, so that a solver's weight there is on the right side
 
 
 class Charge(NamedTuple):
@@ -33,8 +34,8 @@ class Total(ABC):
     @abstractmethod
     def value(self, x: Floats) -> float: ...
 
-    def cells(self, pieces: Pieces) -> Cells:
-        """On which it is affine. `pieces` are those of the domains, so zero parts the sides already."""
+    def cells(self) -> Cells:
+        """On which it is affine, apart from zero. Their outer ends must cover every weight at which it is finite."""
         return Cells.of((-np.inf, np.inf))
 
     @abstractmethod
@@ -73,9 +74,9 @@ class Distance(Total):
     def value(self, x: Floats) -> float:
         return float(self.up @ np.maximum(x - self.origin, 0) + self.down @ np.maximum(self.origin - x, 0))
 
-    def cells(self, pieces: Pieces) -> Cells:
+    def cells(self) -> Cells:
         kink = np.where(self.origin != 0, self.origin, np.inf)
-        return Cells.of((-np.inf, kink), (np.nextafter(kink, np.inf), np.inf))
+        return Cells.of((-np.inf, kink), (np.nextafter(kink, np.inf), np.inf), tolerance=0.0)
 
     def charge(self, pieces: Pieces) -> Charge:
         slope = np.where(pieces.high > self.origin, self.up, -self.down)
@@ -106,9 +107,8 @@ class Changes(Total):
     def value(self, x: Floats) -> float:
         return float(np.count_nonzero(np.abs(x - self.origin) > NO_TRADE))
 
-    def cells(self, pieces: Pieces) -> Cells:
-        least = _CLEARANCE * NO_TRADE
-        return Cells.of((-np.inf, self.origin - least), (self.origin, self.origin), (self.origin + least, np.inf))
+    def cells(self) -> Cells:
+        return _trade_cells(self.origin, np.array([np.inf]))
 
     def charge(self, pieces: Pieces) -> Charge:
         return Charge(np.zeros_like(pieces.low), (np.abs(pieces.middle - self.origin) > NO_TRADE).astype(float))
@@ -119,20 +119,18 @@ class LargeWeights(Total):
     """The sum of the weights that are above a threshold."""
 
     threshold: float
-    holdings: Floats
     has_jumps = True
 
     def value(self, x: Floats) -> float:
-        return float(x[x > self.threshold + NO_TRADE].sum())
+        return float(x[x > self.threshold + TOLERANCE].sum())
 
-    def cells(self, pieces: Pieces) -> Cells:
-        """A holding that is a rounding error past the threshold counts as on it."""
-        is_on_it = np.abs(self.holdings - self.threshold) <= NO_TRADE
-        end = np.maximum(self.threshold, self.holdings * is_on_it)
-        return Cells.of((-np.inf, end), (np.nextafter(self.threshold + NO_TRADE, np.inf), np.inf))
+    def cells(self) -> Cells:
+        small = (-np.inf, self.threshold)
+        large = (self.threshold + _CLEARANCE * TOLERANCE, np.inf)
+        return Cells.partition([small, large], [-np.inf, self.threshold + TOLERANCE, np.inf])
 
     def charge(self, pieces: Pieces) -> Charge:
-        return Charge((pieces.middle > self.threshold + NO_TRADE).astype(float), np.zeros_like(pieces.low))
+        return Charge((pieces.middle > self.threshold + TOLERANCE).astype(float), np.zeros_like(pieces.low))
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,22 +169,21 @@ class Steps(Total):
 
     def _fees_at(self, x: Floats) -> Floats:
         sizes = np.abs(x - self.origin)
-        steps = np.searchsorted(self.ends + STEP_SLACK, sizes)
+        steps = np.searchsorted(self.ends + STEP_TOLERANCE, sizes)
         return np.where(sizes > NO_TRADE, np.append(self.fees, np.inf)[steps], 0.0)
 
-    def cells(self, pieces: Pieces) -> Cells:
-        """One cell for each step of a sale, one for no trade, and one for each step of a purchase."""
-        starts = np.append(_CLEARANCE * NO_TRADE, self.ends[:-1] + _CLEARANCE * STEP_SLACK)
-        low = np.concatenate([-self.ends[::-1], [0], starts])
-        high = np.concatenate([-starts[::-1], [0], self.ends])
-        cells = Cells(low[:, None] + self.origin, high[:, None] + self.origin)
-        # A trade to zero or to a limit that passes its step by a rounding error is still in that step.
-        for limit in (*pieces.low, *pieces.high):
-            past = limit - cells.high
-            before = cells.low - limit
-            np.copyto(cells.high, limit, where=(high >= 0)[:, None] & (past > 0) & (past < NO_TRADE))
-            np.copyto(cells.low, limit, where=(low <= 0)[:, None] & (before > 0) & (before < NO_TRADE))
-        return cells
+    def cells(self) -> Cells:
+        return _trade_cells(self.origin, self.ends)
 
     def charge(self, pieces: Pieces) -> Charge:
         return Charge(np.zeros_like(pieces.low), np.where(pieces.side != 0, self._fees_at(pieces.middle), 0.0))
+
+
+def _trade_cells(origin: Floats, ends: Floats) -> Cells:
+    """One cell for each step of a sale, one for no trade, and one for each step of a purchase."""
+    starts = np.append(_CLEARANCE * NO_TRADE, ends[:-1] + _CLEARANCE * STEP_TOLERANCE)
+    sales: list[Interval] = [(origin - end, origin - start) for start, end in zip(starts, ends, strict=True)]
+    purchases: list[Interval] = [(origin + start, origin + end) for start, end in zip(starts, ends, strict=True)]
+    jumps = np.append(NO_TRADE, ends + STEP_TOLERANCE)
+    edges = [origin + jump for jump in (*-jumps[::-1], *jumps)]
+    return Cells.partition([*sales[::-1], (origin, origin), *purchases], edges)

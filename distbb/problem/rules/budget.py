@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 from distbb.errors import UnsupportedError
 from distbb.problem.arrays import np
 from distbb.problem.primitives import Distance, Row, Total, Weighted
-from distbb.problem.rule import SLACK, Key, Problem, Rule, Statement, Values
+from distbb.problem.rule import MARGIN, Key, Problem, Rule, Statement, Values
 
 _CASH_FOR_LOTS = 0.01  # whole lots hardly ever add up to the budget
 
@@ -82,7 +82,7 @@ def _conflicts(problem: Problem) -> Iterator[str]:
     (least_held, most_held) = problem.count_range
     is_gross = isinstance(budget.total, Distance)
     most = np.cumsum(np.sort(np.maximum(long.cap, short.cap * is_gross))[::-1][:most_held])
-    if most.max(initial=0) < budget.low - SLACK:
+    if most.max(initial=0) < budget.low - MARGIN:
         yield (
             f"{most_held} assets at max_weight add up to {most.max(initial=0):.6g}, short of the budget of "
             f"{budget.low:.6g}: raise max_weight or max_assets."
@@ -90,8 +90,8 @@ def _conflicts(problem: Problem) -> Iterator[str]:
     if problem.has_shorts and not is_gross:
         return
     least = np.cumsum(np.sort(np.minimum(*(np.where(cap > 0, floor, inf) for floor, cap in (long, short)))))
-    fewest = max(least_held, int(np.searchsorted(most, budget.low - SLACK)) + 1 if budget.low > 0 else 0)
-    if 0 < fewest <= problem.size and inf > least[fewest - 1] > budget.high + SLACK:
+    fewest = max(least_held, int(np.searchsorted(most, budget.low - MARGIN)) + 1 if budget.low > 0 else 0)
+    if 0 < fewest <= problem.size and inf > least[fewest - 1] > budget.high + MARGIN:
         cause = "min_assets asks for" if fewest == least_held else "max_weight makes the budget take"
         yield (
             f"{cause} at least {fewest} assets, which at min_weight add up to {least[fewest - 1]:.6g}, "

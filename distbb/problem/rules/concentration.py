@@ -25,7 +25,7 @@ def _primitives(stated: Statement) -> Iterator[Row]:
             "large_position and max_large_total go together. 5/10/40 is 0.05 and 0.4, with max_weight 0.1."
         )
     if most is not None:
-        yield Row("max_large_total", LargeWeights(threshold, stated["holdings"]), high=most)
+        yield Row("max_large_total", LargeWeights(threshold), high=most)
 
 
 RULE = Rule("Limits", _primitives)

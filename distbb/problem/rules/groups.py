@@ -11,7 +11,7 @@ from distbb.common.text import listing, suggestion
 from distbb.errors import InputError
 from distbb.problem.arrays import np
 from distbb.problem.primitives import Count, Row, Weighted
-from distbb.problem.rule import SLACK, Key, Problem, Rule, Statement, Values
+from distbb.problem.rule import MARGIN, Key, Problem, Rule, Statement, Values
 from distbb.problem.rules.budget import budget_of
 from distbb.problem.rules.counts import count_rows
 from distbb.problem.values import checked_number, inline_toml
@@ -88,15 +88,15 @@ def _conflicts(problem: Problem) -> Iterator[str]:
         if isinstance(total, Weighted):
             reaches[name] = min(most, high)
             floor = floor + max(low, 0)
-            if low > most + SLACK:
+            if low > most + MARGIN:
                 yield f"{title} has a min_weight of {low:.6g}, but can reach only {most:.6g}."
         is_grouped |= members
     if needed > most_held:
         yield f"The groups' min_assets add up to {needed}, above the max_assets of {most_held}."
     if rows and not problem.has_shorts:
-        if floor > budget.high + SLACK:
+        if floor > budget.high + MARGIN:
             yield f"The groups' min_weight add up to {floor:.6g}, above the budget of {budget.high:.6g}."
-        if (reach := sum(reaches.values()) + caps[~is_grouped].sum()) < budget.low - SLACK:
+        if (reach := sum(reaches.values()) + caps[~is_grouped].sum()) < budget.low - MARGIN:
             yield f"The groups' limits allow weights of only {reach:.6g}, short of the budget of {budget.low:.6g}."
 
 

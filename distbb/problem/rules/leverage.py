@@ -6,7 +6,7 @@ from typing import Annotated
 from typing_extensions import TypedDict
 
 from distbb.problem.primitives import Row
-from distbb.problem.rule import SLACK, Key, Problem, Rule, Statement
+from distbb.problem.rule import MARGIN, Key, Problem, Rule, Statement
 from distbb.problem.rules.budget import budget_of, gross_exposure
 
 
@@ -20,7 +20,7 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 
 
 def _conflicts(problem: Problem) -> Iterator[str]:
-    if (row := problem.row("max_leverage")) and row.high < (needed := budget_of(problem).low) - SLACK:
+    if (row := problem.row("max_leverage")) and row.high < (needed := budget_of(problem).low) - MARGIN:
         yield f"max_leverage is {row.high:.6g}, but investing the budget takes at least {needed:.6g}."
 
 

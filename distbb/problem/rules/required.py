@@ -10,9 +10,12 @@ from distbb.common.names import Names
 from distbb.common.text import listing
 from distbb.errors import InputError
 from distbb.problem.arrays import np
-from distbb.problem.primitives import NO_TRADE, Cells, Domain, Gauge
+from distbb.problem.primitives import Cells, Domain, Gauge
 from distbb.problem.rule import Key, Rule, Statement
+from distbb.problem.tolerances import TOLERANCE
 from distbb.problem.values import checked_names
+
+_SMALLEST = 2 * TOLERANCE  # with a smaller floor, a weight of zero would count as within it
 
 
 class RequiredKeys(TypedDict, total=False):
@@ -38,7 +41,8 @@ def _primitives(stated: Statement) -> Iterator[Domain]:
                 f"required needs {least} > 0 for {listing([stated.names[asset] for asset in specks])}: otherwise a "
                 f"position of any tiny size would do. Set {least}, for example to 0.01."
             )
-    short, long = (np.where(stated[key] > 0, stated[key], NO_TRADE) for key in ("min_short", "min_weight"))
+    short = np.maximum(stated["min_short"], _SMALLEST)
+    long = np.maximum(stated["min_weight"], _SMALLEST)
     free_below = np.where(is_required, -short, inf)  # for the others, the first cell is everything and the second empty
     cells = Cells.of((-inf, free_below), (np.where(is_required, long, inf), np.where(is_required, inf, -inf)))
     yield Domain("required", cells, Gauge(is_required * stated["min_weight"], is_floor=True))

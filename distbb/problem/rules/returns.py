@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from distbb.problem.arrays import Floats, np
 from distbb.problem.primitives import Distance, Ratio, ReturnLimit, SelfFinanced
-from distbb.problem.rule import SLACK, Key, Problem, Rule, Statement
+from distbb.problem.rule import MARGIN, Key, Problem, Rule, Statement
 from distbb.problem.rules.budget import budget_of
 
 _BESIDE_TARGET = "beside target_return", lambda values: values["target_return"] is not None
@@ -35,7 +35,7 @@ def _primitives(stated: Statement) -> Iterator[ReturnLimit]:
 
 def _conflicts(problem: Problem) -> Iterator[str]:
     goal = problem.objective
-    slack = SLACK * problem.return_scale
+    slack = MARGIN * problem.return_scale
     if not problem.return_limits and not isinstance(goal, Ratio):
         return
     # Where every trade is a purchase, a proportional cost is a lower mean. Other costs only lower the return further.
@@ -69,7 +69,7 @@ def _best_total(problem: Problem, gains: Floats) -> float:
     caps = caps[order]
     if not problem.has_shorts and not np.ptp(problem.long.floor) and not np.ptp(caps) and caps[0]:
         # With equal limits the best portfolio holds the fewest assets that it can, and those are the best ones.
-        floors[: int(max(problem.count_range[0], np.ceil((budget.low - SLACK) / caps[0])))] = problem.long.floor[0]
+        floors[: int(max(problem.count_range[0], np.ceil((budget.low - MARGIN) / caps[0])))] = problem.long.floor[0]
     room = (caps - floors) * (gains > 0 if budget.low < budget.high else 1)
     left = budget.high - floors.sum()
     filled = np.minimum(np.cumsum(np.minimum(room, left)), max(left, 0))

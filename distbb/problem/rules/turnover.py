@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from distbb.problem.arrays import np
 from distbb.problem.primitives import Distance, Row
-from distbb.problem.rule import SLACK, Key, Problem, Rule, Statement
+from distbb.problem.rule import MARGIN, Key, Problem, Rule, Statement
 from distbb.problem.rules.budget import budget_of
 
 
@@ -25,7 +25,7 @@ def _conflicts(problem: Problem) -> Iterator[str]:
         sizes = np.sort(np.abs(row.total.origin))
         most_held = problem.count_range[1]
         sold = float(sizes[: problem.size - most_held].sum())
-        if (needed := sold + max(budget_of(problem).low - (sizes.sum() - sold), 0)) > row.high + SLACK:
+        if (needed := sold + max(budget_of(problem).low - (sizes.sum() - sold), 0)) > row.high + MARGIN:
             yield (
                 f"Investing the budget in at most {most_held} assets takes a turnover of at least {needed:.6g} "
                 f"from the holdings, above the max_turnover of {row.high:.6g}."

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from distbb.problem.tolerances import DUST
+
 from .bound import leg_size
-from .counts import DUST, threshold
+from .counts import threshold
 from .inverse import diagonal_entry
 from .jit import compiled, inlined
 from .state import RESTING, KernelState

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from distbb.problem.tolerances import DUST
+
 from .bound import leg_size
 from .homotopy import SOLVED, solve
 from .inverse import multiply
 from .jit import compiled, inlined
 from .state import LINEAR, KernelState
 
-DUST = 1e-10  # a smaller leg is not held
 _LEAST_RATIO = 0.25
 _MOST_RATIO = 4.0  # of a price to the one before
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distbb.problem import Bytes, Floats
+from distbb.problem.tolerances import DUST
 
 from .bound import leg_size, point_loss
 from .branching import choose_leg, is_portfolio
 from .completion import EMPTY, NARROWED, Choices, complete, is_worth_completing
-from .counts import DUST, count_excess, count_response, held_share, next_price, settle_prices
+from .counts import count_excess, count_response, held_share, next_price, settle_prices
 from .decisions import DROPPED, close, drop, fix_by_reduced_cost, hold, propagate, set_legs
 from .homotopy import CUT_OFF, OUT_OF_TIME, SOLVED, solve, start_cold
 from .inverse import diagonal_entry

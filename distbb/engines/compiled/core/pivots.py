@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from distbb.problem.tolerances import MARGIN
+
 from .inverse import add_curvature, add_member, diagonal_entry, multiply, remove_member
 from .jit import compiled, inlined
 from .matrix import add_row, apply_to_step, copy, move, row_start
@@ -117,13 +119,20 @@ def enter(qp: KernelState, j: int, upwards: bool) -> None:
 
 @compiled
 def _follow_ray(qp: KernelState, sign: float) -> None:
-    """No column can help to meet the rows. Push the multipliers until the safe bound shows it."""
+    """No column can help to meet the rows. Push the multipliers until the safe bound shows it.
+
+    If the rows are missed by less than the margin, nothing is pushed, and the node goes to HiGHS.
+    """
     basis = qp.basis
     gain = 0.0
+    length = 0.0
     for p in range(qp.scalars.size):
         if basis.members[p] < qp.scalars.columns:
             basis.step[p] = 0.0
         gain += basis.step[p] * qp.point.gradient[basis.members[p]]
+        length += abs(basis.step[p])
+    if abs(gain) < MARGIN * length:
+        return
     apply_to_step(qp)
     advance(qp, sign * 1e3 * (1 + abs(qp.scalars.ceiling)) / max(abs(gain), 1e-13))  # far past the ceiling
 

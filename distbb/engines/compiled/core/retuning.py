@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distbb.problem import Floats
+from distbb.problem.tolerances import DUST
 
 from .bound import leg_size
-from .counts import DUST, held_share, threshold
+from .counts import held_share, threshold
 from .inverse import add_curvature, add_joint_curvature, add_member, diagonal_entry, multiply
 from .jit import compiled, inlined
 from .matrix import columns_of, row_start, set_curvature

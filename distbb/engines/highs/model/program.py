@@ -1,7 +1,7 @@
 """The one formulation: rows over weights, pieces and extra columns, and smooth risks on top."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from distbb.problem import Floats, Ints, Mask, Problem
 from distbb.problem.primitives import Charge, Pieces, Risk
+from distbb.problem.tolerances import CAP_TOLERANCE, MARGIN, TOLERANCE, USABLE
 
 if TYPE_CHECKING:
     from distbb.engines.highs.model.risks.facets import Facets
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 RISK = 0
 GAIN = 1  # the extra columns that every program has, in units of `risk.scale` and `return_scale`
+_CAP_ROOM = USABLE * CAP_TOLERANCE
+_RAY_ROUNDING = 1e-11
 
 # Extra columns and their coefficients. Both broadcast to (rows, entries a row).
 Terms = Sequence[tuple[ArrayLike, ArrayLike]]
@@ -63,6 +66,27 @@ class Program:
     facets: tuple["Facets", ...]  # only beside curves
     is_capped: bool  # RISK's upper end is the user's, and not merely out of reach
     variances: Floats  # of the assets: the calmest make the first working set
+    row_tolerances: Floats  # zero for a row that only defines a column
+    margin: float = MARGIN  # by which a ray must show the rows to be missed
+
+    def loosened(self) -> "Program":
+        """Each of the user's limits nearly at its tolerance, for a node that is neither solved nor refuted."""
+        low = self.low.copy()
+        high = self.high.copy()
+        low[GAIN] -= USABLE * TOLERANCE
+        high[GAIN] += USABLE * TOLERANCE
+        high[RISK] += _CAP_ROOM * abs(high[RISK])
+        return replace(
+            self,
+            pieces=self.pieces.loosened(),
+            row_low=self.row_low - USABLE * self.row_tolerances,
+            row_high=self.row_high + USABLE * self.row_tolerances,
+            low=low,
+            high=high,
+            caps=self.caps + _CAP_ROOM * np.abs(self.caps),
+            tails=tuple(replace(tail, cap=tail.cap + _CAP_ROOM * abs(tail.cap)) for tail in self.tails),
+            margin=_RAY_ROUNDING,
+        )
 
     @cached_property
     def is_own(self) -> Mask:
@@ -86,8 +110,9 @@ class Program:
         return np.count_nonzero(levels[~(is_count & is_only_capped)], axis=0) == 0
 
     @cached_property
-    def has_empty_range(self) -> bool:
-        return bool((self.low > self.high).any() or (self.row_low > self.row_high).any())
+    def emptiness(self) -> float:
+        """The most by which the low end of a range lies above its high end."""
+        return float(max((self.low - self.high).max(), (self.row_low - self.row_high).max()))
 
     @cached_property
     def is_convex(self) -> bool:
@@ -113,6 +138,7 @@ class Builder:
         self.high = [0.0, 0.0]
         self._row_low: list[float] = []
         self._row_high: list[float] = []
+        self._row_tolerances: list[float] = []
         self._on_weights: list[Floats] = []
         self._entries = [np.zeros((3, 0))]
         self._charges: dict[int, Charge] = {}
@@ -156,6 +182,7 @@ class Builder:
         weights: Floats | None = None,
         charge: Charge | None = None,
         extras: Terms = (),
+        tolerance: float = 0.0,
     ) -> Ints:
         """One row, or one for each row of `weights`: low <= weights·x + charge + extras <= high."""
         weights = np.zeros((1, self.problem.size)) if weights is None else np.atleast_2d(weights)
@@ -167,6 +194,7 @@ class Builder:
         self._on_weights.append(weights)
         self._row_low += np.broadcast_to(low - when_out, len(rows)).tolist()
         self._row_high += np.broadcast_to(high - when_out, len(rows)).tolist()
+        self._row_tolerances += [tolerance] * len(rows)
         for columns, values in extras:
             self._entries.append(np.array(np.broadcast_arrays(values, columns, rows[:, None]), float).reshape(3, -1))
         return rows
@@ -194,4 +222,5 @@ class Builder:
             facets=tuple(self.facets),
             is_capped=self.problem.most_risk < np.inf,
             variances=self.problem.risk.terms[0].variances(),
+            row_tolerances=np.array(self._row_tolerances),
         )

@@ -4,14 +4,18 @@ import numpy as np
 
 from distbb.engines.highs.model.program import GAIN, Builder
 from distbb.problem import Ints
-from distbb.problem.primitives import Charge, Row, Steps, Total, Weighted
+from distbb.problem.primitives import Changes, Charge, Count, Row, Steps, Total, Weighted
+from distbb.problem.tolerances import MARGIN, TOLERANCE
 
 
 def add_row(builder: Builder, row: Row) -> None:
-    if isinstance(row.total, Weighted):
-        builder.add_rows(row.low - row.total.constant, row.high - row.total.constant, row.total.coefficients)
+    """Hold a total within its limits."""
+    total = row.total
+    if isinstance(total, Weighted):
+        builder.add_rows(row.low - total.constant, row.high - total.constant, total.coefficients, tolerance=TOLERANCE)
     else:
-        builder.add_rows(row.low, row.high, charge=row.total.charge(builder.pieces))
+        is_whole = isinstance(total, Count | Changes)
+        builder.add_rows(row.low, row.high, charge=total.charge(builder.pieces), tolerance=0 if is_whole else TOLERANCE)
 
 
 def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
@@ -28,6 +32,7 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
     reach += sum(builder.high[column] for column in paid)
     if charge is not None:
         reach += np.abs(charge.slope).max() * problem.leverage + np.abs(charge.level).max(axis=0).sum()
+    reach += MARGIN * (1 + reach)
     low, high = problem.return_range
     builder.low[GAIN] = max(-reach, low / unit)
     builder.high[GAIN] = min(reach, high / unit)

@@ -11,7 +11,7 @@ import numpy as np
 from distbb.engines.highs.model.program import RISK, Program
 from distbb.problem import Floats, Mask
 
-_RAY_MARGIN = 1e-11  # a ray of unit length proves infeasibility only by more than rounding could
+_ROUNDING = 1e-14  # of the sizes of the terms, is taken off the bound
 
 
 class Tangent(NamedTuple):
@@ -60,7 +60,7 @@ def certify(
     if np.isinf(program.high[RISK]) and reduced[RISK] > -1e-14 * tangent.weight:
         reduced[RISK] = 0.0
     ends = np.where(reduced < 0, program.high, program.low)
-    bound = tangent.level + prices[is_finite] @ limits[is_finite] + reduced @ ends
+    terms = np.concatenate([[tangent.level], prices[is_finite] * limits[is_finite], reduced * ends])
 
     charged = prices[program.charged]
     slopes = tangent.slope - prices @ program.on_weights - (charged @ program.slopes).reshape(allowed.shape)
@@ -75,7 +75,9 @@ def certify(
         slopes += tangent.curvature * reached
     values = np.where(allowed, slopes * reached + levels, np.inf)
     least = values.min(axis=0)
-    bound += least.sum()
+    # Multipliers that cancel in a slope leave their rounding in it, so they count by themselves too.
+    sizes = np.abs(np.concatenate([terms, least, prices])).sum()
+    bound = terms.sum() + least.sum() - _ROUNDING * sizes if sizes < np.inf else terms.sum() + least.sum()
     return Certificate(
         -np.inf if np.isnan(bound) else float(bound), values - least, values[1:].min(axis=0), best, levels, tangent
     )
@@ -84,5 +86,9 @@ def certify(
 def refute(program: Program, allowed: Mask, ray: Floats, tangent: Tangent = NO_TANGENT) -> Certificate:
     """Certify with no objective. The bound is inf if the ray proves that no portfolio is allowed, else -inf."""
     proof = certify(program, allowed, ray, tangent, objective_weight=0.0)
-    length = max(float(np.abs(ray).max()), tangent.weight, abs(tangent.level))
-    return proof._replace(bound=np.inf if proof.bound > _RAY_MARGIN * length else -np.inf)
+    return proof._replace(bound=np.inf if proof.bound > allowance(program, ray, tangent) else -np.inf)
+
+
+def allowance(program: Program, prices: Floats, tangent: Tangent) -> float:
+    """What a bound must give up while the rows may be out of reach, so that it holds within their tolerance."""
+    return program.margin * (float(np.abs(prices).sum()) + tangent.weight + abs(tangent.level))

@@ -74,8 +74,11 @@ class Relaxation(Protocol):
     def solve(self, program: Program, request: Request) -> Answer: ...
 
 
-def is_plainly_infeasible(program: Program, allowed: Mask) -> bool:
-    return program.has_empty_range or not allowed.any(axis=0).all()
+def plain_answer(program: Program, allowed: Mask) -> Answer | None:
+    """The answer where an asset has no piece left, or a range is empty. None if a solver is needed."""
+    if program.emptiness > program.margin or not allowed.any(axis=0).all():
+        return Answer(np.inf)
+    return Answer(-np.inf) if program.emptiness > 0 else None
 
 
 def entering(entry: Floats, working: Mask, count: int, below: float = -1e-12) -> Ints:

@@ -14,8 +14,8 @@ from distbb.engines.highs.model.risks.shortfall import ScenarioLosses
 from distbb.problem import Floats, Ints, Mask
 
 from .binding import new_highs, run
-from .bound import Certificate, certify, refute
-from .contract import SMALL_SHARE, Answer, Corner, Point, Request, entering, is_plainly_infeasible
+from .bound import Certificate, allowance, certify, refute
+from .contract import SMALL_SHARE, Answer, Corner, Point, Request, entering, plain_answer
 from .lp import LpSolution, WorkingLp
 from .peaks import PeakWindow
 from .window import Window
@@ -37,8 +37,8 @@ class LinearRelaxation:
         self._highs.setOptionValue("simplex_strategy", 0)  # primal where only assets have joined
 
     def solve(self, program: Program, request: Request) -> Answer:
-        if is_plainly_infeasible(program, request.allowed):
-            return Answer(np.inf)
+        if refusal := plain_answer(program, request.allowed):
+            return refusal
         working, windows, marks = _starting_sets(program, request)
         bound = -np.inf
         limit = request.cutoff
@@ -52,6 +52,9 @@ class LinearRelaxation:
             status = run(self._highs, request.deadline)
             priced = lp.read_prices(self._highs)
             proof = certify(program, request.allowed, priced.prices, priced.tangent, request.tilt)
+            is_solved = status == Status.kOptimal and priced.slack <= _NO_SLACK
+            if not is_solved:
+                proof = proof._replace(bound=proof.bound - allowance(program, priced.prices, priced.tangent))
             bound = max(bound, proof.bound)
             if priced.slack > _NO_SLACK and bound < request.cutoff:
                 bound = max(bound, refute(program, request.allowed, priced.prices, priced.tangent).bound)
@@ -60,7 +63,6 @@ class LinearRelaxation:
             found = lp.read_solution(self._highs, priced.values)
             point = _as_point(program, request, found, priced.prices, proof, windows)
             marks = found.marks
-            is_solved = status == Status.kOptimal and priced.slack <= _NO_SLACK
             if is_solved and request.is_met(program, point, point.value - bound, bound):
                 return Answer(bound, point)
             joining = entering(proof.entry, working, max(_BATCH, int(working.sum()) // 4))

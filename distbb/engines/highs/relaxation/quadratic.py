@@ -14,7 +14,7 @@ from distbb.problem import Floats, Mask
 
 from .binding import Solved
 from .bound import NO_CERTIFICATE, Tangent, certify, refute
-from .contract import LEAST_SIZE, SMALL_SHARE, Answer, Point, Request, entering, is_plainly_infeasible
+from .contract import LEAST_SIZE, SMALL_SHARE, Answer, Point, Request, entering, plain_answer
 from .cuts import Cuts
 from .qp import QpSolver
 from .subproblem import Centre, Curves, Subproblem
@@ -35,8 +35,8 @@ class QuadraticRelaxation:
         self._solver = QpSolver()
 
     def solve(self, program: Program, request: Request) -> Answer:
-        if is_plainly_infeasible(program, request.allowed):
-            return Answer(np.inf)
+        if refusal := plain_answer(program, request.allowed):
+            return refusal
         return _Sequence(self._solver, program, request).run()
 
 

@@ -6,10 +6,12 @@ from distbb.engines.compiled.core.jit import compiled, inlined
 from distbb.engines.compiled.core.matrix import add_row, combine, copy
 from distbb.engines.compiled.core.simd import WIDTH, load, splat, store, total
 from distbb.problem import Floats
+from distbb.problem.tolerances import MARGIN
 
 from .state import Bench
 
 _ROUNDING = 1e-14  # of the sizes of the terms, is taken off the bound
+_MET = 1e-10  # a miss of the rows that is only rounding
 
 
 @inlined
@@ -157,7 +159,11 @@ def evaluate(bench: Bench) -> None:
     bound -= _ROUNDING * (sizes + squares + abs(form.constant))
     counters.value = value
     counters.miss = 0.0
+    length = 0.0
     for r in range(form.rows):
         counters.miss += abs(reading.totals[r])
+        length += abs(prices[r])
+    if counters.miss > _MET:  # the rows may be out of reach, and then the bound must hold within their tolerance
+        bound -= min(counters.miss, MARGIN) * length
     counters.bound = (np.inf if bound > form.ceiling else bound) if abs(bound) < np.inf else -np.inf
     counters.work += 60 + 0.4 * counters.live * form.stride + 6 * counters.ends

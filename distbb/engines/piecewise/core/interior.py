@@ -3,6 +3,7 @@
 import numpy as np
 
 from distbb.engines.compiled.core.jit import compiled, inlined
+from distbb.problem.tolerances import MARGIN
 
 from .bound import amount, cheapest_weight, evaluate, share
 from .state import Bench
@@ -199,7 +200,9 @@ def _follow_path(bench: Bench, cutoff: float, precision: float) -> tuple[int, fl
         if (is_tight or is_lifted) and counters.miss < max(0.01 * precision, 1e-10):
             return SOLVED, best
         if counters.live == 0:
-            return (SOLVED, best) if counters.miss < 1e-8 else (CUT_OFF, np.inf)
+            if counters.miss > MARGIN * bench.form.rows:
+                return CUT_OFF, np.inf
+            return SOLVED if counters.miss < 1e-8 else STALLED, best
         factorise(bench)
         if not _aim(bench) > 1e-18:
             break
