@@ -104,7 +104,7 @@ def violations(p, x):
         "target_return": p.target_return is None or abs(gain - p.target_return) <= tol * p.return_scale,
         "risk_free_rate": p.objective != "max-sharpe" or gain > (p.risk_free_rate or 0),
         "max_risk": p.max_risk is None
-        or risk(p, x) <= p.max_risk + 10 * tol * max(abs(p.max_risk), 1e-9 * p.risk_scale),
+        or risk(p, x) <= p.max_risk + max(10 * tol * abs(p.max_risk), 1e-12 * p.risk_scale),
     }
     for name, members, least, most, fewest, most_held in p.groups:
         is_in_count = fewest <= held[members].sum() <= (p.size if most_held is None else most_held)

@@ -76,6 +76,13 @@ def test_a_kernel_that_cannot_be_compiled_leaves_the_search_to_highs(tmp_path):
     assert "could not be compiled" in result["warnings"][0]
 
 
+def test_a_fault_of_ours_in_loading_a_kernel_is_not_hidden(monkeypatch):
+    monkeypatch.setattr(compiling, "load", lambda kernel: [][0])
+    with pytest.warns(RuntimeWarning, match="(?s)fault in distbb.*Traceback"):
+        result = run_search(tracking(6, 3), options(engine="auto"))
+    assert result.engine == "highs" and "IndexError" in result.warnings[0]
+
+
 def test_a_warm_cache_serves_where_nothing_can_be_written(tmp_path):
     refuse = "import tempfile\ndef refuse(*a, **k): raise PermissionError\ntempfile.TemporaryFile = refuse"
     result = solve_elsewhere(tmp_path, prelude=refuse, HOME="/proc/none")

@@ -49,7 +49,7 @@ class Large(Total):
     def value(self, x):
         return x[x > self.size + 1e-7].sum()
 
-    def cells(self, pieces):
+    def cells(self):
         return Cells.of((-np.inf, self.size), (self.size + 2e-7, np.inf))
 
     def charge(self, pieces):
