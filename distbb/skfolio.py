@@ -59,18 +59,20 @@ class Optimizer(BaseOptimization):
 
     @property
     def needs_previous_weights(self) -> bool:
+        """Whether a backtest must pass on the last weights, as costs and limits on trades require."""
         return super().needs_previous_weights or any(
             getattr(self, name) is not None for name in (*_TRADE_LIMITS, *_COSTS)
         )
 
     def get_metadata_routing(self) -> Any:
+        """Tell scikit-learn that the extra arguments of `fit` go to the prior."""
         calls = metadata_routing.MethodMapping().add(caller="fit", callee="fit")
         return metadata_routing.MetadataRouter(owner=type(self).__name__).add(
             prior_estimator=self.prior_estimator, method_mapping=calls
         )
 
     def fit(self, X: Any, y: Any = None, **fit_params: Any) -> "Optimizer":
-        """`X` holds returns, with a row for each period."""
+        """Solve for `weights_`. `X` holds returns, with a row for each period."""
         routed = metadata_routing.process_routing(self, "fit", **fit_params)
         validation.validate_data(self, X, skip_check_array=True)
         names = tuple(map(str, X.columns)) if hasattr(X, "columns") else numbered_names(self.n_features_in_)
@@ -94,7 +96,7 @@ class Optimizer(BaseOptimization):
         return self
 
     def predict(self, X: Any) -> Any:
-        """skfolio reads `risk_free_rate` for its Sharpe ratios, and takes no None."""
+        """The fitted portfolio on `X`. skfolio reads `risk_free_rate` for its Sharpe ratios, and takes no None."""
         with_rate = copy(self).set_params(risk_free_rate=self.get_params(deep=False)["risk_free_rate"] or 0.0)
         return BaseOptimization.predict(with_rate, X)
 
@@ -104,33 +106,31 @@ def _from_prior(
 ) -> tuple[ReadSource, dict[str, Any]]:
     """The scenarios, and the keys that bring the prior's moments. An asset that it cannot estimate is left out."""
     is_known = np.isfinite(prior.mu) & np.isfinite(np.diag(prior.covariance)) & np.isfinite(prior.returns).all(axis=0)
-    kept, left_out = (tuple(np.array(names)[mask].tolist()) for mask in (is_known, ~is_known))
-    if index is not None and (index := np.array(index, float).ravel()).shape != (len(prior.returns),):
-        raise InputError('benchmark="index" needs y to be one series, as long as the scenarios of the prior')
-    chances = None if prior.sample_weight is None else np.array(prior.sample_weight, float)
-    scenarios = Market(
-        "the prior", kept, np.array(prior.returns[:, is_known], float), index, chances, left_out=left_out
-    )
+    kept = tuple(np.array(names)[is_known].tolist())
+    left_out = tuple(np.array(names)[~is_known].tolist())
+    if index is not None:
+        index = np.array(index, float).ravel()
+        if index.shape != (len(prior.returns),):
+            raise InputError('benchmark="index" needs y to be one series, as long as the scenarios of the prior')
+    probabilities = None if prior.sample_weight is None else np.array(prior.sample_weight, float)
+    returns = np.array(prior.returns[:, is_known], float)
+    scenarios = Market("the prior", kept, returns, index, probabilities, left_out=left_out)
     estimates: dict[str, Any] = {"means": dict(zip(kept, prior.mu[is_known].tolist(), strict=True))}
     limits = checked_value(KEYS["risk_limits"], keys["risk_limits"] or [])
     risks = {keys["risk"] or "variance", *(limit["risk"] for limit in limits)}
     # Against an index, the covariance is that of the differences, which only the scenarios give.
     if index is None and ("variance" in risks or keys["max_yearly_volatility"] is not None):
-        matrix = semidefinite(
-            np.array(prior.covariance[np.ix_(is_known, is_known)], float), kept, "the prior", Journal()
-        )
-        estimates["risk_scenarios"] = [
-            ReadSource(Market("the prior", kept, covariance=Covariance.from_matrix(matrix)), Journal())
-        ]
+        matrix = np.array(prior.covariance[np.ix_(is_known, is_known)], float)
+        covariance = Covariance.from_matrix(semidefinite(matrix, kept, "the prior", Journal()))
+        estimates["risk_scenarios"] = [ReadSource(Market("the prior", kept, covariance=covariance), Journal())]
     return ReadSource(scenarios, Journal()), estimates
 
 
 def _signature_with_keys() -> inspect.Signature:
     """scikit-learn finds an estimator's parameters in its signature."""
     *own, _ = inspect.signature(Optimizer.__init__).parameters.values()
-    return inspect.Signature(
-        [*own, *(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in _KEYS)]
-    )
+    keys = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in _KEYS]
+    return inspect.Signature([*own, *keys])
 
 
 Optimizer.__init__.__signature__ = _signature_with_keys()  # type: ignore[attr-defined]

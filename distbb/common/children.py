@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def python_environment() -> dict[str, str]:
-    """With this Python and this distbb first on their paths."""
+    """The environment for a child process, with this Python and this distbb first on their paths."""
     environment = dict(os.environ)
     source = Path(__file__).parents[2]
     environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])

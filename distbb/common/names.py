@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 
 def folded(name: str) -> str:
-    """Without the differences that typing makes: letter case, Unicode form, a final full stop."""
+    """The name without the differences that typing makes: letter case, Unicode form, a final full stop."""
     return unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
 
 
@@ -19,6 +19,7 @@ class Names:
         self._folded = {folded(name): place for name, place in self._exact.items() if counts[folded(name)] == 1}
 
     def find(self, name: str) -> int | None:
+        """The position of the name in the list, or None if it is not there."""
         # An apostrophe keeps a name as text in a spreadsheet, and distbb writes weights that way.
         spellings = (name[1:], name) if name.startswith("'") else (name,)
         exact = (self._exact.get(spelling) for spelling in spellings)
@@ -33,12 +34,18 @@ def same_stock(name: str, known: Sequence[str]) -> str:
     """
 
     def cores(text: str) -> set[str]:
-        return {
-            "".join(filter(str.isalnum, unicodedata.normalize("NFKD", folded(part)))).lstrip("0")
-            for part in (text, text.partition(" ")[0])
-        } - {""}
+        first_word = text.partition(" ")[0]
+        return {_letters_and_digits(text), _letters_and_digits(first_word)} - {""}
 
     def is_same(other: str) -> bool:
-        return bool(cores(name) & cores(other)) and not (" " in name and " " in other and cores(name) != cores(other))
+        if " " in name and " " in other and cores(name) != cores(other):
+            return False  # two long names must share more than their first word
+        return bool(cores(name) & cores(other))
 
     return next((f" Did you mean {other!r}?" for other in known if is_same(other)), "")
+
+
+def _letters_and_digits(name: str) -> str:
+    """The name without accents, punctuation or leading zeros."""
+    decomposed = unicodedata.normalize("NFKD", folded(name))
+    return "".join(filter(str.isalnum, decomposed)).lstrip("0")

@@ -28,21 +28,24 @@ def from_spreadsheet(cell: str) -> str:
 
 
 def number(value: float | None) -> str:
+    """A figure to six significant digits, or "none"."""
     return "none" if value is None else f"{value:.6g}"
 
 
 def percent(share: float | None) -> str:
-    """Two decimals, or more where those would hide a share of a millionth or above."""
+    """A share in percent, with two decimals, or more where those would hide a share of a millionth or above."""
     if share is None:
         return "none"
     return f"{100 * share:.2g}%" if 1e-6 <= abs(share) < 1e-3 else f"{share:z.2%}"
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 asset" or "1,200 assets"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(items: Sequence[object], most: int = 5) -> str:
+    """The first few items with commas between, and how many more there are."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 

@@ -8,7 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Takes effect at once, on the libraries loaded so far. Used in a `with`, it restores them afterwards."""
+    """Limit the BLAS libraries loaded so far to one thread, at once. A `with` restores them afterwards."""
     return _controller(len(sys.modules)).limit(limits=1, user_api="blas")
 
 

@@ -26,30 +26,35 @@ _MOST_CLASSES = 40  # a column with more different texts is no classification, u
 
 
 def read_asset_table(market: Market, keys: Settings, journal: Journal) -> AssetTable:
-    by, of = ([limit[field] for limit in keys["limits"] or () if field in limit] for field in ("by", "of"))
-    known = (*words.ASSET_COLUMNS, "price", *map(words.word, (*by, *of)))
+    """Read `asset_table` into columns that follow the order of the market's assets."""
+    limits = keys["limits"] or ()
+    class_names = [limit["by"] for limit in limits if "by" in limit]
+    exposure_names = [limit["of"] for limit in limits if "of" in limit]
+    known = (*words.ASSET_COLUMNS, "price", *map(words.word, (*class_names, *exposure_names)))
     rows = read_asset_rows(keys["asset_table"], "asset_table", known, market, keys, journal)
     table = rows.table
-    found = AssetTable(header=tuple(rows.table.header))
+    found = AssetTable(header=tuple(table.header))
     check_unnamed_columns(rows)
-    spellings = {name: (words.word(name),) for name in (*_KNOWN, *by, *of)} | _NUMBERS
-    columns = {name: j for name, known in spellings.items() if (j := _find(table, name, known)) is not None}
+    columns = _find_columns(table, (*_KNOWN, *class_names, *exposure_names))
     others = [j for j in range(len(table.columns)) if j not in (rows.name_column, *columns.values())]
     _check_other_columns(table, others, bool(columns), journal)
     _check_coverage(rows, market, journal)
     for name, column in columns.items():
         if name in _NUMBERS:
             found.values[name] = rows.by_asset(rows.numbers(column, keys))
-        if name in of:
+        if name in exposure_names:
             found.numbers[name] = rows.by_asset(rows.numbers(column, keys))
-        if name in ("group", *by):
+        if name in ("group", *class_names):
             found.texts[name] = tuple(rows.texts(column))
-    for column in (j for j in others if table.header[j] and table.is_text(j)):
-        if 1 < len(set(cells := rows.texts(column))) <= min(_MOST_CLASSES, len(cells) // 2):
-            found.texts[table.header[column]] = tuple(cells)
-    for name in (name for name in by if "" in found.texts.get(name, ())):
-        blank = [asset for asset, cell in zip(market.names, found.texts[name], strict=True) if not cell]
-        journal.warn(f"{table.source} has no {name} for {listing(blank)}. In a limit, those are one more class.")
+    for column in others:
+        if table.header[column] and table.is_text(column):
+            cells = rows.texts(column)
+            if 1 < len(set(cells)) <= min(_MOST_CLASSES, len(cells) // 2):
+                found.texts[table.header[column]] = tuple(cells)
+    for name in class_names:
+        if "" in found.texts.get(name, ()):
+            blank = [asset for asset, cell in zip(market.names, found.texts[name], strict=True) if not cell]
+            journal.warn(f"{table.source} has no {name} for {listing(blank)}. In a limit, those are one more class.")
     if "required" in columns:
         found.required = _required(rows, columns["required"], market)
     if "price" in columns:
@@ -57,8 +62,15 @@ def read_asset_table(market: Market, keys: Settings, journal: Journal) -> AssetT
     return found
 
 
-def _find(table: Table, name: str, known: Iterable[str]) -> int | None:
-    return table.header.index(name) if table.header.count(name) == 1 else table.find_once(tuple(known))
+def _find_columns(table: Table, names: Iterable[str]) -> dict[str, int]:
+    """The column of each name that the table has: as typed, or else by one of its usual spellings."""
+    columns = {}
+    for name in names:
+        spellings = _NUMBERS.get(name, (words.word(name),))
+        column = table.header.index(name) if table.header.count(name) == 1 else table.find_once(spellings)
+        if column is not None:
+            columns[name] = column
+    return columns
 
 
 def _required(rows: AssetRows, column: int, market: Market) -> tuple[str, ...]:
@@ -99,11 +111,12 @@ def _check_other_columns(table: Table, others: list[int], has_known: bool, journ
 def _check_coverage(rows: AssetRows, market: Market, journal: Journal) -> None:
     source = rows.table.source
     left_out = Names(market.left_out)
-    strangers = [rows.names[row] for row in np.flatnonzero(rows.places < 0) if left_out.find(rows.names[row]) is None]
+    unmatched = [rows.names[row] for row in np.flatnonzero(rows.places < 0)]
+    unknown = [name for name in unmatched if left_out.find(name) is None]
     if (rows.places < 0).all():
         raise InputError(f"{source} names no asset of {market.source}. Use its names: {listing(market.names, 3)}.")
-    if strangers:
-        hint = same_stock(strangers[0], market.names)
-        journal.warn(f"{source}: ignored {listing(strangers)}, which the data does not have.{hint}")
+    if unknown:
+        hint = same_stock(unknown[0], market.names)
+        journal.warn(f"{source}: ignored {listing(unknown)}, which the data does not have.{hint}")
     if unlisted := [market.names[place] for place in np.setdiff1d(np.arange(rows.size), rows.places)]:
         journal.note(f"{source} does not list {listing(unlisted)}: the general keys apply, and no group.")

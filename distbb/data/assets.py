@@ -21,7 +21,7 @@ from distbb.data.tables.table import Table
 from distbb.errors import InputError
 from distbb.problem import Floats, Ints
 
-_MOST_TURNED = 10  # rows
+_MOST_TRANSPOSED_ROWS = 10
 _TOTAL = re.compile(
     r"^(sub-?)?totals?(:| (for|of|account|portfolio|equit|net|holdings|assets))|\w (sub-?)?total:?$", re.I
 )
@@ -38,36 +38,43 @@ class AssetRows:
     size: int
 
     def numbers(self, column: int, keys: Settings) -> Floats:
+        """A column's number in each row, NaN where it is empty. A spreadsheet error is refused."""
         values = read_quantities(self.table, [column], keys["decimal"])
         for row in np.flatnonzero(np.isnan(values[:, 0])).tolist():
-            if (cell := self.table.keeping(slice(row, row + 1)).head(column)[0]).startswith("#"):
+            cell = self.table.keeping(slice(row, row + 1)).head(column)[0]
+            if cell.startswith("#"):
                 raise InputError(f"{self.table.place(row, column)} holds the error {cell}. Correct it, or empty it.")
         return values[:, 0]
 
     def texts(self, column: int) -> list[str]:
-        """By asset; empty for one that is not listed."""
+        """A column's text for each asset of the market; empty for one that is not listed."""
         cells = dict(zip(self.places.tolist(), self.table.texts(column), strict=True))
         return [cells.get(place, "") for place in range(self.size)]
 
     def by_asset(self, values: Floats) -> Floats:
-        spread = np.full(self.size, np.nan)
-        spread[self.places[self.places >= 0]] = values[self.places >= 0]
-        return spread
+        """Put one value a row into the order of the market's assets, with NaN for those not listed."""
+        is_matched = self.places >= 0
+        ordered = np.full(self.size, np.nan)
+        ordered[self.places[is_matched]] = values[is_matched]
+        return ordered
 
 
 def read_asset_rows(
     source: Any, role: str, known: Sequence[str], market: Market, keys: Settings, journal: Journal
 ) -> AssetRows:
+    """Read a table of assets and match its rows with the market. `known` lists its usual header words."""
     table = read_table(source, role, keys.only("encoding", "decimal"), journal, (*words.ASSET, *known))
     return match_rows(table, market, keys["asset_column"])
 
 
 def match_rows(table: Table, market: Market, named: str | None = None, may_repeat: bool = False) -> AssetRows:
+    """Find the asset of each row, and drop totals and remarks. `named` is the user's column of names."""
     size = len(market.names)
     assets = Names(market.names)
     table = _with_assets_as_rows(table, assets)
     column = Names(table.header).find(named) if named else None
-    column = _name_column(table, assets) if column is None else column
+    if column is None:
+        column = _name_column(table, assets)
     if column is None:
         if len(table.rows) != size:
             raise InputError(
@@ -75,13 +82,13 @@ def match_rows(table: Table, market: Market, named: str | None = None, may_repea
                 f"{counted(size, 'asset')}. Add a column named asset."
             )
         return AssetRows(table, None, list(market.names), np.arange(size), size)
-    strangers = [row for row, name in enumerate(table.texts(column)) if assets.find(name) is None]
-    remarks = [row for row in strangers if _is_remark(table, row, column)]
+    unmatched = [row for row, name in enumerate(table.texts(column)) if assets.find(name) is None]
+    remarks = [row for row in unmatched if _is_remark(table, row, column)]
     table = table.keeping(np.delete(np.arange(len(table.rows)), remarks))
     if len(table.rows) == 0:
         raise InputError(f"{table.source} names no asset. Give it a row for each.")
     names = table.texts(column)
-    places = np.array([-1 if (place := assets.find(name)) is None else place for name in names])
+    places = np.array([-1 if place is None else place for place in map(assets.find, names)])
     seen: set[int] = set()
     for row, place in enumerate(places.tolist()):
         if place in seen and place >= 0 and not may_repeat:
@@ -94,18 +101,22 @@ def _name_column(table: Table, assets: Names) -> int | None:
     """Of the columns that could name assets, the one that names most of ours."""
     columns = [j for j, name in enumerate(table.words) if name in words.ASSET]
     if not columns and len(table.columns) > 1:
-        unknown = [
-            j for j, name in enumerate(table.words) if name not in (*words.ASSET_COLUMNS, *words.WEIGHT, *words.SHARES)
-        ]
+        value_words = (*words.ASSET_COLUMNS, *words.WEIGHT, *words.SHARES)
+        unknown = [j for j, name in enumerate(table.words) if name not in value_words]
         columns = [j for j in unknown[:10] if j == 0 or table.is_text(j)]
-    return max(columns, key=lambda j: sum(assets.find(name) is not None for name in table.texts(j)), default=None)
+
+    def matches(column: int) -> int:
+        return sum(assets.find(name) is not None for name in table.texts(column))
+
+    return max(columns, key=matches, default=None)
 
 
 def _with_assets_as_rows(table: Table, assets: Names) -> Table:
-    """A few rows under a header of the assets' names are turned round."""
-    if len(table.rows) > _MOST_TURNED or table.find(words.ASSET) not in (None, 0):
+    """Transpose a table that has a few rows under a header of the assets' names."""
+    if len(table.rows) > _MOST_TRANSPOSED_ROWS or table.find(words.ASSET) not in (None, 0):
         return table
-    first = int(assets.find(table.header[0]) is None and (table.is_text(0) or not table.header[0]))
+    has_titles = assets.find(table.header[0]) is None and (table.is_text(0) or not table.header[0])
+    first = 1 if has_titles else 0
     names = table.header[first:]
     if sum(assets.find(name) is not None for name in names) < max(2, len(names) / 2):
         return table
@@ -120,15 +131,15 @@ def _is_remark(table: Table, row: int, column: int) -> bool:
     line = table.keeping(slice(row, row + 1))
     cells = [line.head(j)[0] for j in range(min(len(table.columns), 20))]
     name = line.head(column)[0]
-    is_total = row > 0 and any(
-        words.word(cell) in words.SUMMARY or _TOTAL.search(cell) for cell in ((name, cells[0]) if name else cells)
-    )
+    labels = (name, cells[0]) if name else cells
+    is_total = row > 0 and any(words.word(cell) in words.SUMMARY or _TOTAL.search(cell) for cell in labels)
     is_units = row == 0 and not any(map(str.isalnum, name))
     is_prose = sum(map(bool, cells)) <= 1 or cells[0].count(" ") > 3
     return is_total or ((is_units or is_prose) and not any(map(is_number, cells)))
 
 
 def value_column(rows: AssetRows, known: Sequence[str]) -> int:
+    """The column that one of the `known` words names, or else the only column of numbers."""
     table = rows.table
     if (named := table.find_once(known)) is not None:
         return named
@@ -140,7 +151,7 @@ def value_column(rows: AssetRows, known: Sequence[str]) -> int:
 
 
 def check_unnamed_columns(rows: AssetRows) -> None:
-    """An unquoted decimal comma makes one."""
+    """Refuse a last column that has no name, which is what an unquoted decimal comma makes."""
     table = rows.table
     if table.row_word == "line" and table.has_header and not table.header[-1] and len(table.header) > 2:
         raise InputError(f"{table.source} has more cells in its rows than names in its header. Write 0.25, not 0,25.")
@@ -156,6 +167,7 @@ def read_vector(rows: AssetRows, known: Sequence[str], market: Market, keys: Set
 
 
 def is_vector(table: Table) -> bool:
+    """Whether the table gives one number for each asset, and so is no history."""
     return len(table.columns) <= 2 or (table.find(words.ASSET) is not None and table.find(words.MEAN) is not None)
 
 

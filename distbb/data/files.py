@@ -34,6 +34,7 @@ class CarriedFile(type(Path())):  # type: ignore[misc]
 
 
 def carried(path: str | Path, content: bytes) -> CarriedFile:
+    """The path with its content attached, so that reading it needs no disk."""
     file = CarriedFile(path)
     file.content = content
     return file
@@ -45,12 +46,16 @@ def read_bytes(path: Path, journal: Journal) -> bytes:
         raise InputError(f"{path} is empty. Export it again.")
     content = getattr(path, "content", None) or stored_bytes(path)
     journal.files.append(Path(os.path.abspath(path)))
-    packer = "zipfile" if path.suffix.lower() == ".zip" else None
-    packer = next((name for mark, name in _COMPRESSORS.items() if content.startswith(mark)), packer)
-    return content if packer is None else _unpacked(content, packer, path)
+    for mark, packer in _COMPRESSORS.items():
+        if content.startswith(mark):
+            return _unpacked(content, packer, path)
+    if path.suffix.lower() == ".zip":
+        return _unpacked(content, "zipfile", path)
+    return content
 
 
 def stored_bytes(path: Path) -> bytes:
+    """The file's bytes as they are on disk. A missing, empty or oversized file is refused."""
     try:
         size = path.stat().st_size
         refuse_above(MAX_FILE_BYTES, size, "bytes", path)
@@ -71,9 +76,8 @@ def files_within(path: Path, endings: tuple[str, ...]) -> list[Path]:
 
     def is_table(name: Path) -> bool:
         is_hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts)
-        return (
-            name.suffix.lower() in endings and not is_hidden and not name.stem.lower().startswith(("readme", "licen"))
-        )
+        is_notice = name.stem.lower().startswith(("readme", "licen"))
+        return name.suffix.lower() in endings and not is_hidden and not is_notice
 
     if path.is_dir():
         if found := sorted(file for file in path.rglob("*") if is_table(file.relative_to(path)) and file.is_file()):
@@ -83,7 +87,8 @@ def files_within(path: Path, endings: tuple[str, ...]) -> list[Path]:
         return []
     zipfile = import_module("zipfile")
     try:
-        with zipfile.ZipFile(io.BytesIO(getattr(path, "content", None) or stored_bytes(path))) as archive:
+        content = getattr(path, "content", None) or stored_bytes(path)
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [member for member in archive.infolist() if is_table(Path(member.filename))]
             refuse_above(MAX_FILE_BYTES, sum(member.file_size for member in members), "bytes once unpacked", path)
             if sum(not member.is_dir() and "__MACOSX" not in member.filename for member in archive.infolist()) < 2:
@@ -107,7 +112,8 @@ def _unpacked(content: bytes, packer: str, path: Path) -> bytes:
     library = import_module(packer)
     packed = io.BytesIO(content)
     try:
-        with _only_member(library.ZipFile(packed)) if packer == "zipfile" else library.open(packed) as stream:
+        stream = _only_member(library.ZipFile(packed)) if packer == "zipfile" else library.open(packed)
+        with stream:
             return _read_within_limit(stream, path)
     except InputError:
         raise
@@ -123,6 +129,7 @@ def _only_member(archive: Any) -> IO[bytes]:
 
 
 def read_text(path: Path, journal: Journal, encoding: str | None = None) -> str:
+    """The file's text, unpacked and decoded, with plain line ends."""
     return as_utf8(read_bytes(path, journal), path, journal, encoding).decode()
 
 

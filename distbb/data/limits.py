@@ -12,5 +12,6 @@ MAX_SCENARIOS = 1_000
 
 
 def refuse_above(limit: int, size: int, unit: str, source: object) -> None:
+    """Raise InputError if the source's size, counted in `unit`, is over the limit."""
     if size > limit:
         raise InputError(f"{source} has {size:,} {unit}; the limit is {limit:,}. Cut it down to what you need.")

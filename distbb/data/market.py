@@ -19,7 +19,7 @@ class SeriesError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Either a history of returns, or moments."""
+    """What the data says about the assets: either a history of returns, or their means and covariance."""
 
     source: str
     names: tuple[str, ...]
@@ -36,6 +36,7 @@ class Market:
     past: Past | None = None
 
     def subset(self, assets: Ints) -> "Market":
+        """The market of those assets alone, in that order."""
         covariance = self.covariance
         if covariance is not None and covariance.loadings is not None:
             covariance = Covariance.from_loadings(covariance.loadings[assets], covariance.specific[assets])
@@ -55,4 +56,5 @@ class Market:
 
 
 def numbered_names(count: int) -> tuple[str, ...]:
+    """A1, A2 and so on, for assets that the data does not name."""
     return tuple(f"A{number}" for number in range(1, count + 1))

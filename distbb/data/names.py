@@ -10,6 +10,7 @@ from distbb.errors import InputError
 
 
 def check_distinct(names: Sequence[str], source: str) -> None:
+    """Refuse a list of names that is empty, or that has a blank or a repeat."""
     if not names:
         raise InputError(f"{source} has no asset left. Shorten exclude.")
     if "" in names:
@@ -19,6 +20,7 @@ def check_distinct(names: Sequence[str], source: str) -> None:
 
 
 def named_in_key(key: str, name: str, names: Sequence[str], source: str) -> str:
+    """The data's own spelling of a name that a key gives. One that the data lacks is refused."""
     place = Names(names).find(name)
     if place is None:
         hint = same_stock(name, names) or f" It has {listing(names)}."
@@ -27,11 +29,12 @@ def named_in_key(key: str, name: str, names: Sequence[str], source: str) -> str:
 
 
 def excluded_names(keys: Settings, names: Sequence[str], source: str) -> set[str]:
-    """An entry may list several names with commas between, unless it is itself a name."""
+    """The names that `exclude` gives. An entry may list several with commas, unless it is itself a name."""
     known = Names(names)
-    entries = [[entry] if known.find(entry) is not None else entry.split(",") for entry in keys["exclude"] or ()]
-    places = {part.strip(): known.find(part.strip()) for entry in entries for part in entry}
-    return {
-        named_in_key("exclude", name, names, source) if place is None else names[place]
-        for name, place in places.items()
-    }
+    excluded = set()
+    for entry in keys["exclude"] or ():
+        parts = [entry] if known.find(entry) is not None else entry.split(",")
+        for name in map(str.strip, parts):
+            place = known.find(name)
+            excluded.add(named_in_key("exclude", name, names, source) if place is None else names[place])
+    return excluded

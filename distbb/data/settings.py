@@ -29,49 +29,61 @@ class Settings:
         return self.given.get(name, KEYS[name].default)
 
     def changed(self, name: str) -> bool:
+        """Whether the key was given a value other than its default."""
         return name in self.given and (KEYS[name].default is None or self.given[name] != KEYS[name].default)
 
     @property
     def benchmarks(self) -> tuple[Any, ...]:
-        """Naming the index's column is enough to track it."""
-        return self["benchmark"] or (None if self["index_column"] is None else "index",)
+        """The benchmarks, or (None,) if there are none. Naming the index's column is enough to track it."""
+        if self["benchmark"]:
+            return self["benchmark"]
+        return (None,) if self["index_column"] is None else ("index",)
 
     @property
     def tracks_index(self) -> bool:
+        """Whether the index is a benchmark of the problem, or of one of its risk limits."""
         others = (benchmark for limit in self["risk_limits"] or () for benchmark in limit.get("benchmark", ()))
         return any(map(is_index, (*self.benchmarks, *others)))
 
     def tracking(self, series: Any) -> "Settings":
-        """With the word index wherever that table is a benchmark."""
+        """These settings with the word "index" wherever that table is a benchmark."""
+
+        def is_series(benchmark: Any) -> bool:
+            return benchmark is series or (isinstance(benchmark, Path) and benchmark == series)
 
         def renamed(keys: dict[str, Any]) -> dict[str, Any]:
-            named = (
-                "index" if own is series or (isinstance(own, Path) and own == series) else own
-                for own in keys.get("benchmark", ())
-            )
-            return keys | {"benchmark": tuple(named)} if "benchmark" in keys else keys
+            if "benchmark" not in keys:
+                return keys
+            benchmarks = tuple("index" if is_series(benchmark) else benchmark for benchmark in keys["benchmark"])
+            return keys | {"benchmark": benchmarks}
 
-        limits = {"risk_limits": tuple(map(renamed, self["risk_limits"]))} if self["risk_limits"] else {}
-        return replace(self, given=renamed(self.given) | limits)
+        given = dict(renamed(self.given))
+        if self["risk_limits"]:
+            given["risk_limits"] = tuple(map(renamed, self["risk_limits"]))
+        return replace(self, given=given)
 
     def without(self, name: str) -> "Settings":
+        """Settings that hold the given keys but that one, and no data or search options."""
         return Settings(given={other: value for other, value in self.given.items() if other != name})
 
     def only(self, *names: str) -> "Settings":
+        """Settings that hold only those of the given keys, and no data or search options."""
         return Settings(given={name: self.given[name] for name in names if name in self.given})
 
 
 def is_index(benchmark: Any) -> bool:
+    """Whether a benchmark is the word "index". It may also be an array, which == would not compare."""
     return isinstance(benchmark, str) and benchmark == "index"
 
 
 def gather_settings(data: Any, keys: Mapping[str, Any]) -> Settings:
-    """`keys` override a problem file. A key set to None counts as not given."""
+    """Check the keys, and lay them over those of a problem file. A key set to None counts as not given."""
     if data is None:
         raise InputError("data is missing. Give a table of prices or returns, or a problem file.")
     data = source_of("data", data, Path())
     if isinstance(data, tuple) and [len(getattr(part, "shape", ())) for part in data] == [1, 2]:
-        data, keys = data[1], {"data_kind": "covariance", **keys, "means": data[0]}
+        means, data = data
+        keys = {"data_kind": "covariance", **keys, "means": means}
     search = {name: value for name, value in keys.items() if name in OPTIONS and value is not None}
     given = _checked(keys, Path())
     journal = Journal()

@@ -27,6 +27,8 @@ _ONLY_CASH = re.compile(r"cash( (and|&|and/or) .*)?|money market", re.I)
 
 
 class Account(NamedTuple):
+    """The holdings as weights, and the capital that they are shares of."""
+
     weights: Floats
     capital: float | None  # in money, where it is known
 
@@ -40,45 +42,47 @@ class _Positions(NamedTuple):
 
 
 def read_weights(source: Any, role: str, market: Market, keys: Settings, journal: Journal) -> Floats:
-    """An asset that is not listed has weight 0. A benchmark is taken without its cash."""
+    """The weight of each asset, which is 0 if it is not listed. A benchmark is taken without its cash."""
     rows = _read_rows(source, role, market, keys, journal)
     return _weights(rows, role, market, keys, journal).weights
 
 
 def read_holdings(market: Market, prices: Floats, keys: Settings, journal: Journal) -> Account:
-    """Shares are preferred to weights wherever cash or lots show that orders are wanted."""
+    """Read `holdings`. Shares are preferred to weights wherever cash or lots show that orders are wanted."""
     rows = _read_rows(keys["holdings"], "holdings", market, keys, journal)
     table = rows.table
-    has_weights = _weight_column(rows.table) is not None
+    has_weights = _weight_column(table) is not None
     column = table.find_once(words.SHARES)
     values = table.find_once(words.VALUE)
     if column is None and values is None and keys["cash"] is not None and not has_weights:
         column = value_column(rows, words.SHARES)
-        column = column if np.nansum(np.abs(rows.numbers(column, keys))) > _MOST_LEVERAGE else None
+        if not np.nansum(np.abs(rows.numbers(column, keys))) > _MOST_LEVERAGE:
+            column = None
     wants_shares = keys["cash"] is not None or keys["lot_size"] or not (has_weights or values is not None)
     if column is None or not wants_shares or (has_weights and keys["capital"] and keys["cash"] is None):
         weights, worth = _weights(rows, "holdings", market, keys, journal)
         if keys["cash"] is not None and worth is None:
             raise InputError(f"cash goes with holdings in shares, but {table.source} has weights. Give capital.")
-        return (
-            Account(weights, keys["capital"])
-            if worth is None
-            else _account(weights * worth, worth * (1 - weights.sum()), table, keys, journal)
-        )
+        if worth is None:
+            return Account(weights, keys["capital"])
+        return _account(weights * worth, worth * (1 - weights.sum()), table, keys, journal)
     shares = _positions(rows, column, "number of shares", market, keys, journal)
-    if (unpriced := np.flatnonzero((shares.by_asset != 0) & ~(prices > 0))).size:
+    unpriced = np.flatnonzero((shares.by_asset != 0) & ~(prices > 0))
+    if unpriced.size:
         raise InputError(
             f"{table.source} holds shares of {listing([market.names[asset] for asset in unpriced])}, which has "
             "no price. Add a column price to asset_table, or give a history of prices."
         )
     cash = shares.cash if values is None else _positions(rows, values, "value", market, keys, Journal()).cash
-    return _account(np.where(shares.by_asset != 0, shares.by_asset * prices, 0.0), cash, table, keys, journal)
+    position_values = np.where(shares.by_asset != 0, shares.by_asset * prices, 0.0)
+    return _account(position_values, cash, table, keys, journal)
 
 
 def _account(values: Floats, listed_cash: float, table: Table, keys: Settings, journal: Journal) -> Account:
-    """The key `cash` replaces any that the table lists."""
+    """The account with positions of these values. The key `cash` replaces any that the table lists."""
     worth = float(values.sum()) + (listed_cash if keys["cash"] is None else keys["cash"])
-    if (capital := keys["capital"] or worth) <= 0:
+    capital = keys["capital"] or worth
+    if capital <= 0:
         raise InputError(f"The shares of {table.source} and the cash are worth {worth:,.2f}. Give cash or capital.")
     if keys["cash"] is not None and abs(worth / capital - 1) > 1e-4:
         journal.warn(f"capital is {capital:,.2f}, but the shares and the cash are worth {worth:,.2f}.")
@@ -106,15 +110,16 @@ def _read_rows(source: Any, role: str, market: Market, keys: Settings, journal: 
 def _weight_column(table: Table) -> int | None:
     named = [j for j, name in enumerate(table.words) if name in words.WEIGHT and not table.is_text(j)]
     if named:
-        return table.find_once([table.words[min(named, key=lambda j: words.WEIGHT.index(table.words[j]))]])
+        best = min(named, key=lambda j: words.WEIGHT.index(table.words[j]))
+        return table.find_once([table.words[best]])
     alike = [j for j, name in enumerate(table.words) if _SHARE_OF.fullmatch(name) and name not in words.ASSET_COLUMNS]
     return alike[0] if len(alike) == 1 else None
 
 
 def _weights(rows: AssetRows, role: str, market: Market, keys: Settings, journal: Journal) -> Account:
-    """The capital is known if they come from market values."""
+    """The account that a column of weights or market values gives. Only values tell its capital."""
     table = rows.table
-    column = _weight_column(rows.table)
+    column = _weight_column(table)
     values = table.find_once(words.VALUE) if column is None else None
     if column is None:
         column = value_column(rows, words.WEIGHT) if values is None else values
@@ -138,20 +143,21 @@ def _positions(rows: AssetRows, column: int, noun: str, market: Market, keys: Se
     table = rows.table
     amounts = rows.numbers(column, keys)
     is_cash = _is_cash(rows)
-    if (is_blank := np.isnan(amounts) & ~is_cash).any():
+    is_blank = np.isnan(amounts) & ~is_cash
+    if is_blank.any():
         raise InputError(f"{table.place(int(is_blank.argmax()), column)} has no {noun}. Write one, or 0.")
     amounts = np.nan_to_num(amounts)
     is_held = (rows.places >= 0) & ~is_cash
     if is_cash.any():
-        journal.note(
-            f"{table.source}: {listing([rows.names[row] or 'a row' for row in np.flatnonzero(is_cash)])} is cash."
-        )
-    if (absent := np.flatnonzero(~is_held & ~is_cash & (amounts != 0))).size:
+        cash_names = [rows.names[row] or "a row" for row in np.flatnonzero(is_cash)]
+        journal.note(f"{table.source}: {listing(cash_names)} is cash.")
+    absent = np.flatnonzero(~is_held & ~is_cash & (amounts != 0))
+    if absent.size:
         _report_absent(rows, absent.tolist(), market, keys, journal)
-    if (repeats := np.flatnonzero(np.bincount(rows.places[is_held], minlength=1) > 1)).size:
-        journal.warn(
-            f"{table.source}: the rows of {listing([market.names[asset] for asset in repeats])} were added up."
-        )
+    row_counts = np.bincount(rows.places[is_held], minlength=1)
+    repeated = [market.names[asset] for asset in np.flatnonzero(row_counts > 1)]
+    if repeated:
+        journal.warn(f"{table.source}: the rows of {listing(repeated)} were added up.")
     by_asset = np.bincount(rows.places[is_held], amounts[is_held], rows.size).astype(float)
     return _Positions(by_asset, float(amounts[is_cash].sum()), float(amounts[absent].sum()))
 
@@ -159,13 +165,21 @@ def _positions(rows: AssetRows, column: int, noun: str, market: Market, keys: Se
 def _is_cash(rows: AssetRows) -> Mask:
     """A row that names no asset and speaks of cash, or one whose class is cash: USD and CASH are tickers too."""
     table = rows.table
-    found = np.isin(rows.names, _CURRENCIES) & (rows.places < 0)
-    for column in (j for j in range(min(len(table.columns), 30)) if j == rows.name_column or table.is_text(j)):
-        is_class = column != rows.name_column and re.search("class|sector|securitytype|assettype", table.words[column])
-        if "account" in table.words[column] or table.words[column] == "type":
+    is_unmatched = rows.places < 0
+    found = np.isin(rows.names, _CURRENCIES) & is_unmatched
+    for column, title in enumerate(table.words[:30]):
+        if column != rows.name_column and not table.is_text(column):
+            continue
+        if "account" in title or title == "type":
             continue  # a cash account holds stocks
-        for row, cell in enumerate(table.texts(column) if is_class or (rows.places < 0).any() else ()):
-            found[row] |= bool(_CASH.search(cell) if rows.places[row] < 0 else is_class and _ONLY_CASH.fullmatch(cell))
+        is_class = column != rows.name_column and re.search("class|sector|securitytype|assettype", title)
+        if not is_class and not is_unmatched.any():
+            continue
+        for row, cell in enumerate(table.texts(column)):
+            if is_unmatched[row]:
+                found[row] |= bool(_CASH.search(cell))
+            elif is_class:
+                found[row] |= bool(_ONLY_CASH.fullmatch(cell))
     return found
 
 
@@ -177,15 +191,16 @@ def _report_absent(rows: AssetRows, absent: list[int], market: Market, keys: Set
             f"{table.source}: left out {counted(len(names), 'asset')} that the data lacks: {listing(names, 10)}."
         )
         return
-    policy = f"--absent-assets rescale leaves {'it' if len(names) == 1 else f'all {len(names):,} such assets'} out."
+    which = "it" if len(names) == 1 else f"all {len(names):,} such assets"
+    policy = f"--absent-assets rescale leaves {which} out."
     if Names(market.left_out).find(names[0]) is not None:
         raise InputError(
             f"{table.place(absent[0])} gives weight to {names[0]}, which was left out of the data by exclude or for "
             f"missing values. Keep the asset (see --missing), or remove the row. {policy}"
         )
-    hint = same_stock(names[0], market.names) or f" Use the data's names, such as {market.names[0]}." * bool(
-        (rows.places < 0).all()
-    )
+    hint = same_stock(names[0], market.names)
+    if not hint and (rows.places < 0).all():
+        hint = f" Use the data's names, such as {market.names[0]}."
     raise InputError(f"{table.place(absent[0])}: {names[0]!r} is not an asset of {market.source}.{hint} {policy}")
 
 

@@ -17,7 +17,7 @@ MOST_CELLS = 50_000_000
 
 
 class ReturnSource(NamedTuple):
-    """One period's returns."""
+    """The distribution of one period's returns: a way to draw from it, and its moments."""
 
     draw_growth: Callable[[np.random.Generator, int], Floats]  # so many rows of 1 + return
     mean: Floats
@@ -64,8 +64,13 @@ def lognormal(mean: Floats, covariance: Covariance) -> ReturnSource:
 
 def bootstrap(returns: Floats, chances: Floats | None = None) -> ReturnSource:
     """Whole periods of the history, drawn with replacement: this keeps its fat tails."""
-    odds = np.full(len(returns), 1 / len(returns)) if chances is None else chances
-    return ReturnSource(lambda rng, paths: 1 + returns[rng.choice(len(odds), paths, p=odds)], *moments(returns, odds))
+    probabilities = np.full(len(returns), 1 / len(returns)) if chances is None else chances
+
+    def draw_growth(rng: np.random.Generator, paths: int) -> Floats:
+        periods = rng.choice(len(probabilities), paths, p=probabilities)
+        return 1 + returns[periods]
+
+    return ReturnSource(draw_growth, *moments(returns, probabilities))
 
 
 def cluster(paths: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -80,8 +85,12 @@ def cluster(paths: Floats, count: int, rng: np.random.Generator) -> tuple[Floats
     sizes = np.bincount(nearest)
     sizes = sizes[sizes > 0]
     groups = np.split(paths[np.argsort(nearest, kind="stable")], np.cumsum(sizes)[:-1])
-    kept = [group[((group - group.mean(axis=0)) ** 2).sum(axis=1).argmin()] for group in groups]
-    return np.array(kept), sizes / len(paths)
+    return np.array([_most_central(group) for group in groups]), sizes / len(paths)
+
+
+def _most_central(paths: Floats) -> Floats:
+    squared_distances = ((paths - paths.mean(axis=0)) ** 2).sum(axis=1)
+    return paths[squared_distances.argmin()]
 
 
 def moments(returns: Floats, chances: Floats) -> tuple[Floats, Floats]:

@@ -38,7 +38,10 @@ def claim_files(paths: Sequence[Path | None], overwrite: bool, inputs: Iterable[
 
 
 def scenario_table(names: Sequence[str], returns: Floats, chances: Floats | None = None, first: int = 1) -> pa.Table:
-    labels = {SCENARIO: np.arange(first, first + len(returns))} | ({} if chances is None else {PROBABILITY: chances})
+    """A row a scenario: its number, counted from `first`, its probability if given, and its returns."""
+    labels: dict[str, np.ndarray] = {SCENARIO: np.arange(first, first + len(returns))}
+    if chances is not None:
+        labels[PROBABILITY] = chances
     return pa.table([*labels.values(), *np.ascontiguousarray(returns.T)], names=[*labels, *names])
 
 

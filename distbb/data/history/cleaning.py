@@ -26,13 +26,15 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def market_from_history(history: History, keys: Settings, journal: Journal, index: History | None = None) -> Market:
+    """Cut a history to its window, deal with missing values, and turn it into returns."""
     check_distinct(history.names, history.source)
     history = replace(history, index_name=None if index else _index_name(history, keys, journal))
     if history.dates is not None and len({date.time() for date in history.dates}) > 1:
         from .joining import one_period_a_day
 
         history = one_period_a_day(history, journal)
-    history = without_empty_periods(with_known_kind(history, keys, journal), journal)
+    history = with_known_kind(history, keys, journal)
+    history = without_empty_periods(history, journal)
     if index is not None:
         from .joining import with_index
 
@@ -43,17 +45,20 @@ def market_from_history(history: History, keys: Settings, journal: Journal, inde
     warn_of_calendar_gaps(history, journal)
     kind = history.kind
     periods = periods_per_year(history.dates)
-    prices = history.values[-1, [name != history.index_name for name in history.names]] if kind == "prices" else None
+    prices = None
     if kind == "prices":
+        is_asset = [name != history.index_name for name in history.names]
+        prices = history.values[-1, is_asset]
         history = _returns_from_prices(history)
     warn_of_odd_series(history, journal, kind == "prices" or history.dates is not None)
     market = _market(_logarithmic(history) if keys["log_returns"] else history)
     market = replace(market, prices=prices, periods_per_year=periods, past=_past(history))
     span = f"from {history.labels[0]} to {history.labels[-1]}"
+    and_index = "" if market.index is None else " and an index"
+    weighted = "" if market.probabilities is None else "with probabilities "
     journal.note(
-        f"{history.source}: {kind} of {counted(len(market.names), 'asset')}"
-        f"{'' if market.index is None else ' and an index'}; {len(history.labels):,} returns "
-        f"{'' if market.probabilities is None else 'with probabilities '}{span}."
+        f"{history.source}: {kind} of {counted(len(market.names), 'asset')}{and_index}; "
+        f"{len(history.labels):,} returns {weighted}{span}."
     )
     return market
 
@@ -115,10 +120,10 @@ def _market(history: History) -> Market:
         history = history.without({history.index_name})
     if not history.names:
         raise InputError(f"{history.source} holds the index and no asset. Add columns for the assets.")
-    chances = history.probabilities
-    if chances is not None and not chances.any():
-        raise InputError(f"{history.source}: the periods that are used all have probability 0. Widen the window.")
-    chances = None if chances is None else chances / chances.sum()
-    return Market(
-        history.source, history.names, np.ascontiguousarray(history.values), index, chances, left_out=left_out
-    )
+    probabilities = history.probabilities
+    if probabilities is not None:
+        if not probabilities.any():
+            raise InputError(f"{history.source}: the periods that are used all have probability 0. Widen the window.")
+        probabilities = probabilities / probabilities.sum()
+    returns = np.ascontiguousarray(history.values)
+    return Market(history.source, history.names, returns, index, probabilities, left_out=left_out)

@@ -20,7 +20,7 @@ _ENDINGS = (".gz", ".bz2", ".xz", ".csv", ".tsv", ".txt", ".parquet", ".arrow", 
 
 
 def tables_within(source: Any) -> list[tuple[str, Any]]:
-    """Each with the name of its asset. Empty if the source is one table."""
+    """The tables that a source holds, each with the name of its asset. Empty if the source is one table."""
     if isinstance(source, Path):
         return [(_without_endings(path.name), path) for path in files_within(source, _ENDINGS)]
     is_frames = isinstance(source, Mapping) and all(len(getattr(part, "shape", ())) == 2 for part in source.values())
@@ -29,25 +29,29 @@ def tables_within(source: Any) -> list[tuple[str, Any]]:
 
 def _without_endings(name: str) -> str:
     for ending in _ENDINGS:
-        name = name[: -len(ending)] if name.lower().endswith(ending) else name
+        if name.lower().endswith(ending):
+            name = name[: -len(ending)]
     return name
 
 
 def read_collection(tables: list[tuple[str, Any]], source: str, keys: Settings, journal: Journal) -> History:
-    """A table that is excluded by its name is not read, so a flawed file can be left out."""
+    """Join the tables by date. One that is excluded by name is not read, so a flawed file can be left out."""
     stated = {part.strip() for entry in keys["exclude"] or () for part in (entry, *entry.split(","))}
     skipped = tuple(name for name, _ in tables if name in stated)
+    table_keys = keys.without("exclude")
     parts = []
-    for name, table in tables:
+    for name, table_source in tables:
         if name not in skipped:
-            own = Journal()
-            theirs = keys.without("exclude")
-            parts.append(read_history(read_table(table, f"{source} of {name}", theirs, own), theirs, own, name))
-            journal.extend(Journal([], own.warnings, own.files, own.doubts, own.causes))
+            table_journal = Journal()
+            table = read_table(table_source, f"{source} of {name}", table_keys, table_journal)
+            parts.append(read_history(table, table_keys, table_journal, name))
+            journal.extend(replace(table_journal, notes=[]))
     fields = Counter(part.price_field for part in parts if part.price_field not in ("", *part.names))
-    using = f", using {listing([f'{field} of {count:,}' for field, count in fields.items()])}" if fields else ""
+    field_counts = [f"{field} of {count:,}" for field, count in fields.items()]
+    using = f", using {listing(field_counts)}" if fields else ""
     is_mixed = len({field.casefold() for field in fields}) > 1
-    (journal.warn if is_mixed else journal.note)(f"{source}: {counted(len(parts), 'table')} joined by date{using}.")
+    say = journal.warn if is_mixed else journal.note
+    say(f"{source}: {counted(len(parts), 'table')} joined by date{using}.")
     history = joined(parts, source)
     history = history.without(excluded_names(keys, (*history.names, *skipped), source))
     return replace(history, left_out=(*history.left_out, *skipped))

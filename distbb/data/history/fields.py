@@ -40,6 +40,7 @@ def split_fields(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
 
 
 def choose_field(fields: Sequence[str], wanted: str | None, source: str, journal: Journal) -> str:
+    """The field that the user wants, or else the one that best allows for splits and dividends."""
     by_word = {words.word(field): field for field in fields}
     options = listing(list(by_word.values()), 10)
     if wanted is not None:
@@ -59,8 +60,12 @@ def choose_field(fields: Sequence[str], wanted: str | None, source: str, journal
 
 
 def kind_of_field(field: str) -> str:
-    is_price = words.word(field) in (*words.ADJUSTED, *words.UNADJUSTED)
-    return "prices" if is_price else "returns" if words.word(field) in words.RETURN else ""
+    """What a field's name says that it holds: "prices", "returns", or "" if it does not say."""
+    if words.word(field) in (*words.ADJUSTED, *words.UNADJUSTED):
+        return "prices"
+    if words.word(field) in words.RETURN:
+        return "returns"
+    return ""
 
 
 def close_among(values: Floats) -> int | None:
@@ -77,11 +82,13 @@ def close_among(values: Floats) -> int | None:
         return None
     is_above = (values[:, :, None] >= values[:, None, :]).mean(axis=0) >= _MOSTLY
     steps = np.median(np.abs(values[1:, :, None] - values[:-1, None, :]), axis=0)  # from the second column to the first
-    for opening, close in np.argwhere((steps < np.diag(steps)) & (steps < _NEARER * steps.T)).tolist():
+    follows = (steps < np.diag(steps)) & (steps < _NEARER * steps.T)  # as an open follows the last close
+    for opening, close in np.argwhere(follows).tolist():
         distances = np.median(np.abs(values - values[:, [close]]), axis=0) / steps[close, close]
         is_close_by = distances < _WIDEST_RANGE
         is_close_by[[opening, close]] = False
-        highs, lows = (is_close_by & side[opening] & side[close] for side in (is_above.T, is_above))
+        highs = is_close_by & is_above[:, opening] & is_above[:, close]
+        lows = is_close_by & is_above[opening] & is_above[close]
         crossings = np.diff(values[:, opening] > values[:, close]).mean()
         is_lively = crossings >= _OFTEN and distances[opening] >= _LEAST_DAY
         # A few rows could look so by chance. Then there must be a volume too, or nothing else.

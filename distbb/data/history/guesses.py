@@ -23,17 +23,15 @@ def with_known_kind(history: History, keys: Settings, journal: Journal) -> Histo
     history = _without_missing_codes(history, journal)
     if np.isnan(history.values).all():
         raise InputError(f"{history.source} holds no numbers. Export it again, with values in place of formulas.")
-    kind = keys["data_kind"]
-    if kind == "auto":
-        is_declared = history.in_percent or keys["units"] != "auto"
-        kind = history.kind if history.kind in ("prices", "returns") else "returns" if is_declared else _guess(history)
+    kind = _kind(history, keys)
     if kind == "prices":
         if history.probabilities is not None:
             raise InputError(f"{history.source} has probabilities, so its rows must be returns. Check --data-kind.")
         journal.unused(keys.given, ("units",), history.source)
         return replace(history, kind=kind)
     if kind == "gross-returns":
-        return replace(history, kind="returns", values=history.values / (100 if keys["units"] == "percent" else 1) - 1)
+        scale = 100 if keys["units"] == "percent" else 1
+        return replace(history, kind="returns", values=history.values / scale - 1)
     history = _without_codes_among_fractions(history, journal)
     if history.units and keys["units"] == "auto":
         history = _in_stated_units(history, journal)
@@ -42,6 +40,17 @@ def with_known_kind(history: History, keys: Settings, journal: Journal) -> Histo
         journal.note(f"{history.source}: the returns are in percent. --units overrides that.")
         history = replace(history, values=history.values / np.where(is_bare, 100, 1))
     return replace(history, kind="returns")
+
+
+def _kind(history: History, keys: Settings) -> str:
+    """The kind that the user gives, or else the source, or else the numbers."""
+    if keys["data_kind"] != "auto":
+        return keys["data_kind"]
+    if history.kind in ("prices", "returns"):
+        return history.kind
+    if history.in_percent or keys["units"] != "auto":
+        return "returns"
+    return _guess(history)
 
 
 def _without_missing_codes(history: History, journal: Journal) -> History:
@@ -56,7 +65,8 @@ def _without_codes_among_fractions(history: History, journal: Journal) -> Histor
     """A return in percent could be -66, so these count as codes only among small numbers."""
     if not np.nanmin(history.values) < -1 or np.nanmedian(np.abs(_sample(history))) > 0.1:
         return history
-    if not (is_code := np.isin(history.values, _CRSP_CODES)).any():
+    is_code = np.isin(history.values, _CRSP_CODES)
+    if not is_code.any():
         return history
     journal.warn(f"{history.source}: codes such as -66 and -99 mark {counted(int(is_code.sum()), 'missing return')}.")
     return replace(history, values=np.where(is_code, np.nan, history.values))
@@ -66,16 +76,14 @@ def _in_stated_units(history: History, journal: Journal) -> History:
     names = [name for name in history.names if name in history.units and name not in history.in_percent]
     if not names:
         return history
-    values = history.values / [round(1 / history.units[name]) if name in names else 1 for name in history.names]
-    is_tiny = np.nanmedian(np.abs(values[:, np.isin(history.names, names)])) < _TINY_RETURN
-    (journal.warn if is_tiny else journal.note)(
-        f"{history.source}: the header gives the unit of {listing(names, 3)}"
-        + (
-            ", which makes a typical return under 0.03%. If they are fractions, pass --units fraction."
-            if is_tiny
-            else "."
-        )
-    )
+    divisors = [round(1 / history.units[name]) if name in names else 1 for name in history.names]
+    values = history.values / divisors
+    typical = np.nanmedian(np.abs(values[:, np.isin(history.names, names)]))
+    said = f"{history.source}: the header gives the unit of {listing(names, 3)}"
+    if typical < _TINY_RETURN:
+        journal.warn(f"{said}, which makes a typical return under 0.03%. If they are fractions, pass --units fraction.")
+    else:
+        journal.note(f"{said}.")
     return replace(history, values=values, in_percent=history.in_percent | {*names})
 
 
@@ -95,7 +103,8 @@ def _guess(history: History) -> str:
     like_returns = has_losses & ~is_smooth
     like_prices = is_smooth & ~(values <= 1).any(axis=0) & (moved.sum(axis=0) >= 3)
     if like_returns.any() and like_prices.any():
-        prices, returns = ([history.names[j] for j in np.flatnonzero(mask)] for mask in (like_prices, like_returns))
+        prices = [history.names[j] for j in np.flatnonzero(like_prices)]
+        returns = [history.names[j] for j in np.flatnonzero(like_returns)]
         raise InputError(
             f"{history.source} seems to mix prices ({listing(prices, 3)}) with returns ({listing(returns, 3)}). "
             "Leave one kind out with --exclude, or pass --data-kind prices or --data-kind returns."

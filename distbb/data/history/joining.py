@@ -50,13 +50,14 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def _block(table: Table, columns: list[int]) -> Table:
-    """Shorter series end in empty cells."""
+    """The table of those columns alone, without the empty cells in which a shorter series ends."""
     cells = [table.texts(column) for column in columns]
     header = ["date", *(table.header[j] for j in columns[1:])]
     if len(columns) == 2 and not table.fields and words.word(header[1]) in ("", *words.FIELD):
         header[1] = table.header[columns[0]]  # the name stands over the dates
+    is_filled = [any(row) for row in zip(*cells, strict=True)]
     return replace(
-        table.keeping(np.flatnonzero([any(row) for row in zip(*cells, strict=True)])),
+        table.keeping(np.flatnonzero(is_filled)),
         header=header,
         columns=[table.columns[j] for j in columns],
         fields=table.fields and ["", *(table.fields[j] for j in columns[1:])],
@@ -64,7 +65,7 @@ def _block(table: Table, columns: list[int]) -> Table:
 
 
 def joined(parts: Sequence[History], source: str) -> History:
-    """On every date that any of them has."""
+    """The histories side by side, on every date that any of them has."""
     if undated := [part.source for part in parts if part.dates is None]:
         raise InputError(f"{undated[0]} has no dates, so it cannot be lined up with the others. Add a column date.")
     if {"prices", "returns"} <= {part.kind for part in parts}:
@@ -77,7 +78,10 @@ def joined(parts: Sequence[History], source: str) -> History:
     values = np.full((len(dates), len(names)), np.nan)
     first = 0
     for part in parts:
-        values[[rows[date] for date in part.dates or ()], first : (first := first + len(part.names))] = part.values
+        part_rows = [rows[date] for date in part.dates or ()]
+        stop = first + len(part.names)
+        values[part_rows, first:stop] = part.values
+        first = stop
     return History(
         source,
         names,
@@ -92,7 +96,7 @@ def joined(parts: Sequence[History], source: str) -> History:
 
 
 def one_period_a_day(history: History, journal: Journal) -> History:
-    """Daily series may be stamped at different hours, as those of two exchanges are."""
+    """Merge the rows of each day, where daily series are stamped at different hours, as by two exchanges."""
     days = _trading_days(history.dates or [])
     distinct = sorted(set(days))
     if len(distinct) == len(days) or len(distinct) < 3:
@@ -105,10 +109,11 @@ def one_period_a_day(history: History, journal: Journal) -> History:
     given = np.count_nonzero(~np.isnan(history.values))
     if kept < _DAILY * given or history.probabilities is not None:
         return history
-    later = " Of two values on a day, the later counts." if kept < given else ""
-    (journal.warn if later else journal.note)(
-        f"{history.source}: the hours of each day were taken as one period.{later}"
-    )
+    said = f"{history.source}: the hours of each day were taken as one period."
+    if kept < given:
+        journal.warn(f"{said} Of two values on a day, the later counts.")
+    else:
+        journal.note(said)
     return replace(history, values=values, dates=distinct, labels=list(map(date_text, distinct)))
 
 
@@ -128,9 +133,10 @@ def with_index(history: History, index: History, journal: Journal) -> History:
     if len(index.names) > 1:
         raise InputError(f"{index.source} holds {listing(index.names)}. Name the index with --index-column.")
     wanted = _as_times(history.dates, index.dates)
-    (times, levels) = _levels(index, history.dates)
+    times, levels = _levels(index, history.dates)
     inside = wanted[(wanted >= times[0]) & (wanted <= times[-1])]
-    if (shared := np.isin(inside, times).mean() if len(inside) else 0.0) < 0.5:
+    shared = np.isin(inside, times).mean() if len(inside) else 0.0
+    if shared < 0.5:
         raise InputError(
             f"{index.source} has hardly any of the dates of {history.source}. Export both on the same days."
         )
@@ -139,14 +145,13 @@ def with_index(history: History, index: History, journal: Journal) -> History:
     if history.kind == "returns":
         wanted = np.append(_one_before(wanted, times), wanted)
     places = np.searchsorted(times, wanted, side="right") - 1
-    series = np.where(
-        (places >= 0) & (wanted <= times[-1]) & (wanted - times[places] <= _STALE), levels[places], np.nan
-    )
-    series = series[1:] / series[:-1] - 1 if history.kind == "returns" else series
+    has_level = (places >= 0) & (wanted <= times[-1]) & (wanted - times[places] <= _STALE)
+    series = np.where(has_level, levels[places], np.nan)
+    if history.kind == "returns":
+        series = series[1:] / series[:-1] - 1
     name = f"the index of {index.source}"
-    return replace(
-        history, names=(*history.names, name), values=np.column_stack([history.values, series]), index_name=name
-    )
+    values = np.column_stack([history.values, series])
+    return replace(history, names=(*history.names, name), values=values, index_name=name)
 
 
 def _as_times(dates: list[datetime], others: list[datetime]) -> np.ndarray:
@@ -157,18 +162,21 @@ def _as_times(dates: list[datetime], others: list[datetime]) -> np.ndarray:
 
 def _one_before(times: np.ndarray, known: np.ndarray) -> np.datetime64:
     """When the period that ends at the first of `times` began: a usual step earlier, on the nearest known date."""
-    guess = times[0] - np.sort(np.diff(times))[(len(times) - 1) // 2] if len(times) > 1 else times[0]
+    guess = times[0]
+    if len(times) > 1:
+        steps = np.sort(np.diff(times))
+        guess = times[0] - steps[len(steps) // 2]
     near = known[(known < times[0]) & (np.abs(known - guess) <= _STALE)]
     return near[np.abs(near - guess).argmin()] if len(near) else guess
 
 
 def _levels(index: History, others: list[datetime]) -> tuple[np.ndarray, Floats]:
-    """Returns are compounded from 1, which is the level at the period before their first."""
+    """The index's times and levels. Returns are compounded from 1, the level one period before their first."""
     is_known = ~np.isnan(index.values[:, 0])
     times = _as_times(index.dates or [], others)[is_known]
     values = index.values[is_known, 0]
     if index.kind == "prices" or len(times) < 2:
         return times, values
-    return np.append(_one_before(times, _as_times(others, index.dates or [])), times), np.cumprod(
-        np.append(1.0, 1 + values)
-    )
+    start = _one_before(times, _as_times(others, index.dates or []))
+    levels = np.cumprod(np.append(1.0, 1 + values))
+    return np.append(start, times), levels

@@ -27,8 +27,10 @@ _PERCENT_HINT = re.compile(r"%|per ?cent|\bpct\b|CRSP|Fama|-99\.99", re.I)
 
 
 def read_history(table: Table, keys: Settings, journal: Journal, asset: str | None = None) -> History:
-    """`asset` names the one whose quotes the table may hold, as a file of that name does."""
-    if keys["layout"] in ("auto", "wide") and keys["asset_column"] is None and (blocks := dated_blocks(table)):
+    """Read a table of any layout. `asset` names the one whose quotes it may hold, as a file's name does."""
+    may_have_blocks = keys["layout"] in ("auto", "wide") and keys["asset_column"] is None
+    blocks = dated_blocks(table) if may_have_blocks else []
+    if blocks:
         journal.note(f"{table.source}: {len(blocks)} columns of dates. The series were joined by date.")
         parts = [read_history(block, keys.without("exclude"), journal) for block in blocks]
         history = joined(parts, table.source)
@@ -40,12 +42,12 @@ def read_history(table: Table, keys: Settings, journal: Journal, asset: str | No
     if layout == "transposed":
         history = _read_transposed(table, keys, journal)
     else:
-        table = table if label is None else without_summary_rows(table, label, journal)
-        history = (
-            _read_long(table, label, keys, journal)
-            if layout == "long"
-            else read_wide(table, label, keys, journal, asset)
-        )
+        if label is not None:
+            table = without_summary_rows(table, label, journal)
+        if layout == "long":
+            history = _read_long(table, label, keys, journal)
+        else:
+            history = read_wide(table, label, keys, journal, asset)
     if layout != "wide":
         journal.note(f"{table.source}: a {layout} table. --layout overrides that.")
     # Fama-French files leave the corner empty, above dates such as 192607.
@@ -59,9 +61,8 @@ def _detect_layout(table: Table, label: int | None) -> str:
     if names and all(map(is_date, names)):
         return "transposed"
     corner = "" if label is None and table.words[0] != "asset" else table.words[label or 0]
-    is_by_asset = corner in words.ASSET or (
-        table.find(("mean", "expectedreturn")) is not None and corner not in words.PERIOD
-    )
+    has_means = table.find(("mean", "expectedreturn")) is not None
+    is_by_asset = corner in words.ASSET or (has_means and corner not in words.PERIOD)
     if is_by_asset and not is_date(table.head(label or 0, 1)[0]):
         raise InputError(
             f"{table.source} has a row per asset, but is neither a covariance matrix, whose columns name the same "
@@ -72,7 +73,9 @@ def _detect_layout(table: Table, label: int | None) -> str:
         return "wide"
     is_named_so = table.find(words.FIELD) is not None and table.find(("ticker", "symbol", "asset")) is not None
     repeats_dates = 1.5 * len(table.coded(label)[0]) <= len(table.rows)
-    return "long" if (is_named_so or repeats_dates) and _ticker_column(table, label) is not None else "wide"
+    if (is_named_so or repeats_dates) and _ticker_column(table, label) is not None:
+        return "long"
+    return "wide"
 
 
 def _ticker_column(table: Table, label: int) -> int | None:
@@ -80,19 +83,24 @@ def _ticker_column(table: Table, label: int) -> int | None:
     if named is not None and named != label:
         return named
     others = [column for column in range(min(len(table.columns), 20)) if column != label]
-    textual = [column for column in others if not is_numeric(table.columns[column])]
-    worded = next(
-        (j for j in textual if not all(is_number(cell) or is_missing(cell) for cell in table.coded(j)[0])), None
-    )
-    if worded is None and len(others) == 2 and all(map(is_whole, table.head(others[0]))):
+    for column in others:
+        if is_numeric(table.columns[column]):
+            continue
+        cells, _ = table.coded(column)
+        if not all(is_number(cell) or is_missing(cell) for cell in cells):
+            return column
+    if len(others) == 2 and all(map(is_whole, table.head(others[0]))):
         return others[0]
-    return worded
+    return None
 
 
 def _read_long(table: Table, label: int | None, keys: Settings, journal: Journal) -> History:
     ticker = None if label is None else _ticker_column(table, label)
-    if (wanted := keys["asset_column"]) is not None and (ticker := Names(table.header).find(wanted)) is None:
-        raise InputError(f"asset_column: {table.source} has no {wanted!r}. It has {listing(table.header, 12)}.")
+    wanted = keys["asset_column"]
+    if wanted is not None:
+        ticker = Names(table.header).find(wanted)
+        if ticker is None:
+            raise InputError(f"asset_column: {table.source} has no {wanted!r}. It has {listing(table.header, 12)}.")
     if ticker is None or label is None or len(table.columns) < 3:
         raise InputError(
             f"{table.source} is not a long table, which has the columns date, ticker and price. "
@@ -107,7 +115,8 @@ def _read_long(table: Table, label: int | None, keys: Settings, journal: Journal
     field = choose_field(list(fields), keys["price_field"], table.source, journal)
     names, assets = table.coded(ticker)
     if "" in names:
-        raise InputError(f"{table.place(int((assets == names.index('')).argmax()), ticker)} is empty. Name the asset.")
+        row = int((assets == names.index("")).argmax())
+        raise InputError(f"{table.place(row, ticker)} is empty. Name the asset.")
     timeline = read_timeline(table, label, keys["date_order"], journal)
     quotes, (in_percent,) = read_series(table, [fields[field]], keys, journal)
     history = History(
@@ -139,7 +148,7 @@ def _pivot(table: Table, timeline: Timeline, assets: Ints, quotes: Floats, journ
 
 def _read_transposed(table: Table, keys: Settings, journal: Journal) -> History:
     is_named = table.has_header or table.is_text(0)
-    columns = list(range(is_named, len(table.columns)))
+    columns = list(range(1 if is_named else 0, len(table.columns)))
     names = table.texts(0) if is_named else list(numbered_names(len(table.rows)))
     check_distinct(names, table.source)
     dates = parse_dates([table.header[column] for column in columns], keys["date_order"], table.source)

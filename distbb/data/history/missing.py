@@ -16,6 +16,7 @@ _CHOICES = "--missing drop-assets, drop-periods or fill"
 
 
 def without_empty_periods(history: History, journal: Journal) -> History:
+    """Drop the periods in which no series has a value."""
     is_empty = np.isnan(history.values).all(axis=1)
     if is_empty.any():
         labels = [history.labels[row] for row in np.flatnonzero(is_empty)]
@@ -36,7 +37,9 @@ def complete_window(history: History, rows: range, policy: str, journal: Journal
             f"{window.source} lacks {counted(count, 'value')}, first {cell}. Fill them, or pass {_CHOICES}."
         )
     if policy == "drop-periods":
-        return _drop_periods(_drop_assets(window, np.flatnonzero(is_missing.all(axis=0)).tolist(), journal), journal)
+        empty_columns = np.flatnonzero(is_missing.all(axis=0)).tolist()
+        window = _drop_assets(window, empty_columns, journal)
+        return _drop_periods(window, journal)
     values = window.values.copy(order="K")
     for column in np.flatnonzero(is_missing.any(axis=0) & ~is_missing.all(axis=0)):
         values[:, column] = _filled(history.values[:, column], history.kind, policy)[rows.start : rows.stop]
@@ -57,8 +60,11 @@ def complete_window(history: History, rows: range, policy: str, journal: Journal
 def _ragged_edge(is_missing: np.ndarray) -> int:
     """How many first rows to give up in place of assets: one, or a few if most assets or few periods are at stake."""
     lacking = np.where(is_missing.all(axis=0), 0, is_missing.argmin(axis=0))
-    most = LONGEST_HOLIDAY if 2 * np.count_nonzero(lacking > 1) >= len(lacking) else max(len(is_missing) // 100, 1)
-    return int(lacking[lacking <= min(most, LONGEST_HOLIDAY)].max(initial=0))
+    most_start_late = 2 * np.count_nonzero(lacking > 1) >= len(lacking)
+    most_rows = LONGEST_HOLIDAY
+    if not most_start_late:
+        most_rows = min(max(len(is_missing) // 100, 1), LONGEST_HOLIDAY)
+    return int(lacking[lacking <= most_rows].max(initial=0))
 
 
 def _filled(series: Floats, kind: str, policy: str) -> Floats:
@@ -92,10 +98,10 @@ def _drop_assets(window: History, columns: list[int], journal: Journal) -> Histo
     gaps = [_gap(window, column) for column in columns]
     fix = "Narrow the window with --start and --end, or pass --missing drop-periods or --missing fill."
     if window.index_name in names:
-        raise InputError(
-            f"{window.source}: the index {_gap(window, window.names.index(window.index_name))} has gaps. {fix}"
-        )
-    if len(names) == len(window.names) - (window.index_name is not None):
+        index_gap = _gap(window, window.names.index(window.index_name))
+        raise InputError(f"{window.source}: the index {index_gap} has gaps. {fix}")
+    asset_count = len(window.names) if window.index_name is None else len(window.names) - 1
+    if len(names) == asset_count:
         raise InputError(f"{window.source}: no asset has a full history: {listing(gaps)}. {fix}")
     journal.warn(
         f"{window.source}: dropped {len(names):,} of {counted(len(window.names), 'asset')} for missing values: "
@@ -108,7 +114,12 @@ def _gap(window: History, column: int) -> str:
     rows = np.flatnonzero(np.isnan(window.values[:, column]))
     first = window.labels[rows[0]]
     last = window.labels[rows[-1]]
-    span = "no values" if len(rows) == len(window.labels) else first if first == last else f"{first} to {last}"
+    if len(rows) == len(window.labels):
+        span = "no values"
+    elif first == last:
+        span = first
+    else:
+        span = f"{first} to {last}"
     return f"{window.names[column]} ({span})"
 
 
@@ -116,7 +127,8 @@ def _drop_periods(window: History, journal: Journal) -> History:
     is_missing = np.isnan(window.values)
     is_dropped = is_missing.any(axis=1)
     worst = window.names[int(is_missing.sum(axis=0).argmax())]
-    if np.count_nonzero(~is_dropped) < 2 + (window.kind == "prices"):
+    fewest_periods = 3 if window.kind == "prices" else 2
+    if np.count_nonzero(~is_dropped) < fewest_periods:
         raise InputError(
             f"{window.source}: too few periods have a value for every asset; {worst} lacks the most. "
             "Leave it out with --exclude, or pass --missing drop-assets."

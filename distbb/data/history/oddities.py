@@ -7,17 +7,21 @@ from distbb.data import Journal
 
 from .series import History
 
+# Returns in one period.
 _ABSURD_GAIN = 1.0
-_ABSURD_LOSS = -0.9  # in one period
-_LEAST_JUMP = 0.27  # in logarithms: a split of 4 for 3 is 0.29
+_ABSURD_LOSS = -0.9
+# Multiples of the asset's median move.
 _UNHEARD_OF = 40.0
-_RARE = 10.0  # times the asset's median move
+_RARE = 10.0
+
+_LEAST_JUMP = 0.27  # in logarithms: a split of 4 for 3 is 0.29
 _RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 20])
 _SPLITS = np.concatenate([-_RATIOS, [-np.log(1.5)], _RATIOS])  # 3 for 2 is usual, but its reverse is not
 _MOST_NAMED = 20
 
 
 def warn_of_calendar_gaps(history: History, journal: Journal) -> None:
+    """Warn if two prices lie far further apart in time than is usual in this history."""
     if history.dates is None or history.kind != "prices":
         return
     days = np.diff(np.array(history.dates, dtype="datetime64[s]")) / np.timedelta64(1, "D")
@@ -30,6 +34,7 @@ def warn_of_calendar_gaps(history: History, journal: Journal) -> None:
 
 
 def warn_of_odd_series(history: History, journal: Journal, may_have_splits: bool) -> None:
+    """Warn of returns that never change, that are absurdly large, or that look like a split."""
     returns = history.values
     highest = returns.max(axis=0)
     lowest = returns.min(axis=0)
@@ -39,8 +44,12 @@ def warn_of_odd_series(history: History, journal: Journal, may_have_splits: bool
             "If it is stale, leave it out with --exclude."
         )
     for extremes, limit, verb in ((highest, _ABSURD_GAIN, "gain"), (lowest, _ABSURD_LOSS, "loss")):
-        columns = np.argsort(-extremes / limit, kind="stable")[: np.count_nonzero(extremes / limit > 1)].tolist()
-        cells = [f"{history.cell(int((returns[:, j] / limit).argmax()), j)} ({extremes[j]:+,.0%})" for j in columns]
+        count = np.count_nonzero(extremes / limit > 1)
+        worst_first = np.argsort(-extremes / limit, kind="stable")
+        cells = []
+        for column in worst_first[:count].tolist():
+            row = int((returns[:, column] / limit).argmax())
+            cells.append(f"{history.cell(row, column)} ({extremes[column]:+,.0%})")
         if cells:
             journal.warn(
                 f"{history.source}: a {verb} of over {abs(limit):.0%} in one period, in "
@@ -60,7 +69,8 @@ def _warn_of_splits(history: History, columns: list[int], journal: Journal) -> N
         usual = float(np.median(sizes[sizes > 0]))
         rows = np.flatnonzero(sizes > _LEAST_JUMP)
         is_round = np.abs(moves[rows, None] - _SPLITS).min(axis=1) < min(3 * usual, 0.1)
-        if (rows := rows[sizes[rows] > usual * np.where(is_round, _RARE, _UNHEARD_OF)]).size:
+        rows = rows[sizes[rows] > usual * np.where(is_round, _RARE, _UNHEARD_OF)]
+        if rows.size:
             move = history.values[rows[0], column]
             suspects.append((-sizes[rows].max() / usual, f"{history.cell(int(rows[0]), column)} ({move:+,.0%})"))
     if suspects:

@@ -9,6 +9,8 @@ from distbb.problem import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """Prices or returns over time, with what their source says about their kind and units."""
+
     source: str
     names: tuple[str, ...]
     values: Floats  # periods by series, oldest first, NaN where missing
@@ -24,6 +26,7 @@ class History:
     units: Mapping[str, float] = field(default_factory=dict)  # that headers state, and that are not yet applied
 
     def periods(self, rows: Ints) -> "History":
+        """The history on those rows, in that order."""
         if len(rows) == len(self.labels) and (rows[1:] > rows[:-1]).all():
             return self
         return replace(
@@ -35,6 +38,7 @@ class History:
         )
 
     def without(self, names: set[str]) -> "History":
+        """The history without those series, which it records as left out."""
         if names.isdisjoint(self.names):
             return self
         kept = [column for column, name in enumerate(self.names) if name not in names]
@@ -46,4 +50,5 @@ class History:
         )
 
     def cell(self, row: int, column: int) -> str:
+        """How a message names one value, as in "IBM at 2024-01-31"."""
         return f"{self.names[column]} at {self.labels[row]}"

@@ -26,6 +26,7 @@ class Timeline:
 
 
 def find_label_column(table: Table) -> int | None:
+    """The column that dates or numbers the periods, or None if there is none."""
     if (named := table.find(words.DATE)) is not None:
         return named
     for column, cells in enumerate(table.columns):
@@ -42,7 +43,10 @@ def find_label_column(table: Table) -> int | None:
 def is_counter(table: Table, column: int) -> bool:
     """Whether the column numbers the rows, or holds a part of their date."""
     is_named_so = table.words[column] in words.COUNTER or (table.has_header and not table.header[column])
-    if not (is_named_so or column == 0) or not all(map(is_whole, cells := table.head(column))):
+    if not is_named_so and column != 0:
+        return False
+    cells = table.head(column)
+    if not all(map(is_whole, cells)):
         return False
     if table.words[column] not in ("t", "id", "no", "index") and is_named_so:
         return True
@@ -68,8 +72,9 @@ def without_summary_rows(table: Table, column: int, journal: Journal) -> Table:
     while len(table.rows) > 1:
         last = table.keeping(slice(-1, None))
         label = last.head(column)[0]
-        cells = [label, last.head(0)[0]]
-        if not ({*map(words.word, cells)} & {*words.SUMMARY} or (is_dated and not re.search(r"\d", label))):
+        is_summary = any(words.word(cell) in words.SUMMARY for cell in (label, last.head(0)[0]))
+        lacks_date = is_dated and not re.search(r"\d", label)
+        if not (is_summary or lacks_date):
             break
         journal.warn(f"{last.place(0)} ({label or 'no date'}) is not a period, and was left out.")
         table = table.keeping(slice(-1))
@@ -77,6 +82,7 @@ def without_summary_rows(table: Table, column: int, journal: Journal) -> Table:
 
 
 def read_timeline(table: Table, column: int | None, date_order: str, journal: Journal) -> Timeline:
+    """The periods that a column of labels gives. With no column, each row is a period."""
     if column is None:
         return Timeline([f"{table.row_word} {row + 1}" for row in table.rows], None, np.arange(len(table.rows)))
     cells, codes = table.coded(column)
@@ -93,9 +99,11 @@ def read_timeline(table: Table, column: int | None, date_order: str, journal: Jo
 
 
 def dated_timeline(dates: list[datetime], codes: Ints) -> Timeline:
+    """Sort the dates into periods. `codes` gives each row's position in `dates`."""
     distinct = sorted(set(dates))
     place = {date: period for period, date in enumerate(distinct)}
-    return Timeline(list(map(date_text, distinct)), distinct, np.array([place[date] for date in dates])[codes])
+    periods = np.array([place[date] for date in dates])
+    return Timeline(list(map(date_text, distinct)), distinct, periods[codes])
 
 
 def _dates(table: Table, column: int, cells: list[str], order: str) -> list[datetime | None] | None:
@@ -123,5 +131,6 @@ def _undated(source: str, cells: list[str], codes: Ints, journal: Journal) -> Ti
     numbers = [int(match[1]) for match in matches if match]
     if len(numbers) == len(cells) > 1 and all(earlier > later for earlier, later in pairwise(numbers)):
         journal.note(f"{source}: the periods count down, so their order was reversed.")
-        cells, codes = cells[::-1], len(cells) - 1 - codes
+        cells = cells[::-1]
+        codes = len(cells) - 1 - codes
     return Timeline([f"period {cell}" if is_whole(cell) else cell for cell in cells], None, codes)

@@ -27,8 +27,9 @@ _ONE_ASSET = (
 
 
 def read_wide(table: Table, label: int | None, keys: Settings, journal: Journal, asset: str | None) -> History:
-    chance = table.find_once(words.PROBABILITY)
-    columns = _series_columns(table, {label, chance}, keys, journal)
+    """Read a table with a row for each period. `label` is its column of dates, if it has one."""
+    probability_column = table.find_once(words.PROBABILITY)
+    columns = _series_columns(table, {label, probability_column}, keys, journal)
     names, columns, field = _name_series(table, columns, keys, journal, asset)
     excluded = excluded_names(keys, [*names, *table.header], table.source)
     left_out = tuple(name for name in names if name in excluded)
@@ -37,14 +38,14 @@ def read_wide(table: Table, label: int | None, keys: Settings, journal: Journal,
     check_distinct(names, table.source)
     timeline = read_timeline(table, label, keys["date_order"], journal)
     values, in_percent = read_series(table, columns, keys, journal)
-    is_scenarios = chance is not None or (label is not None and table.words[label] == "scenario")
+    is_scenarios = probability_column is not None or (label is not None and table.words[label] == "scenario")
     history = History(
         table.source,
         tuple(names),
         values,
         [timeline.labels[period] for period in timeline.period_of_row],
         None if timeline.dates is None else [timeline.dates[period] for period in timeline.period_of_row],
-        None if chance is None else _probabilities(table, chance, keys),
+        None if probability_column is None else _probabilities(table, probability_column, keys),
         kind="returns" if is_scenarios else kind_of_field(field),
         in_percent=frozenset(name for name, signed in zip(names, in_percent, strict=True) if signed),
         left_out=left_out,
@@ -55,7 +56,10 @@ def read_wide(table: Table, label: int | None, keys: Settings, journal: Journal,
         journal.warn(f"{table.source}: some row labels repeat. They are not dates, so every row counts, in its order.")
         return history
     history = history.periods(one_row_each(table, timeline.period_of_row, values, history.labels, journal))
-    if field or keys["layout"] != "auto" or (close := close_among(history.values)) is None:
+    if field or keys["layout"] != "auto":
+        return history
+    close = close_among(history.values)
+    if close is None:
         return history
     if asset is None:
         doubt = " If these are several assets after all, pass --layout wide."
@@ -64,6 +68,7 @@ def read_wide(table: Table, label: int | None, keys: Settings, journal: Journal,
 
 
 def read_series(table: Table, columns: Sequence[int], keys: Settings, journal: Journal) -> Numbers:
+    """The numbers in those columns. A letter code counts as missing, with a warning."""
     codes: set[str] = set()
     numbers = read_numbers(table, columns, keys["decimal"], codes)
     if codes:
@@ -72,14 +77,18 @@ def read_series(table: Table, columns: Sequence[int], keys: Settings, journal: J
 
 
 def stated_units(names: Sequence[str], headers: Sequence[str]) -> dict[str, float]:
-    return {name: unit for name, header in zip(names, headers, strict=True) if (unit := words.unit_of(header)) != 1}
+    """The unit of each series whose header states one, such as 0.01 for percent."""
+    units = map(words.unit_of, headers)
+    return {name: unit for name, unit in zip(names, units, strict=True) if unit != 1}
 
 
 def _series_columns(table: Table, taken: set[int | None], keys: Settings, journal: Journal) -> list[int]:
     columns = [column for column in range(len(table.columns)) if column not in taken]
     refuse_above(MAX_ASSETS, len(set(table.header) if table.has_header else columns), "assets", table.source)
     others = {j for j in columns if table.is_text(j) or (table.has_header and is_counter(table, j))}
-    if named := [table.header[j] for j in sorted(others) if table.header[j] not in ("", *(keys["exclude"] or ()))]:
+    expected = ("", *(keys["exclude"] or ()))
+    named = [table.header[j] for j in sorted(others) if table.header[j] not in expected]
+    if named:
         journal.warn(f"{table.source}: left out {listing(named)}, for holding no prices or returns.")
     if len(others) == len(columns):
         raise InputError(f"{table.source} has no column of numbers. Check --delimiter, --decimal and --header-row.")
@@ -119,12 +128,13 @@ def _name_series(
 
 
 def _probabilities(table: Table, column: int, keys: Settings) -> Floats:
-    chances = read_quantities(table, [column], keys["decimal"])[:, 0]
-    if not (chances >= 0).all():
-        raise InputError(f"{table.place(int((chances >= 0).argmin()), column)} must be a number of at least 0.")
-    if abs(chances.sum() - 1) > 0.01:
-        raise InputError(f"{table.source}: the probabilities sum to {chances.sum():g}. Scale them to sum to 1.")
-    return chances
+    probabilities = read_quantities(table, [column], keys["decimal"])[:, 0]
+    is_valid = probabilities >= 0
+    if not is_valid.all():
+        raise InputError(f"{table.place(int(is_valid.argmin()), column)} must be a number of at least 0.")
+    if abs(probabilities.sum() - 1) > 0.01:
+        raise InputError(f"{table.source}: the probabilities sum to {probabilities.sum():g}. Scale them to sum to 1.")
+    return probabilities
 
 
 def one_row_each(table: Table, slots: Ints, values: Floats, labels: list[str] | None, journal: Journal) -> Ints:
@@ -138,10 +148,10 @@ def one_row_each(table: Table, slots: Ints, values: Floats, labels: list[str] | 
     agree = np.isclose(values[first], values[second], rtol=0, atol=0, equal_nan=True).all(axis=1)
     row = int(second[agree.argmin()])
     earlier = int(first[agree.argmin()])
-    cells = ", ".join(table.keeping(slice(row, row + 1)).head(j)[0] for j in range(min(3, len(table.columns))))
-    repeat = (
-        f"{table.place(row)} ({labels[row] if labels else cells}) repeats {table.row_word} {table.rows[earlier] + 1}"
-    )
+    line = table.keeping(slice(row, row + 1))
+    cells = ", ".join(line.head(j)[0] for j in range(min(3, len(table.columns))))
+    label = labels[row] if labels else cells
+    repeat = f"{table.place(row)} ({label}) repeats {table.row_word} {table.rows[earlier] + 1}"
     if not agree.all():
         raise InputError(
             f"{repeat} with other values. Remove one of them, or name the column of assets with --asset-column."

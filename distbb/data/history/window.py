@@ -12,7 +12,7 @@ from .series import History
 
 
 def selected_rows(history: History, keys: Settings) -> range:
-    """A return bears the date on which it ends, so prices keep one row more, before the first return."""
+    """The rows in the window. A return bears the date on which it ends, so prices keep one row more."""
     lead = int(history.kind == "prices")
     count = len(history.labels) - lead
     first = 0 if keys["start"] is None else _position("start", history, lead, keys)
@@ -30,9 +30,10 @@ def _position(key: str, history: History, lead: int, keys: Settings) -> int:
     count = len(history.labels) - lead
     if isinstance(value, int):
         if value > count:
-            hint = f" For the year, write {value}-{'01' if key == 'start' else '12'}." if 1800 < value < 2200 else ""
+            month = "01" if key == "start" else "12"
+            hint = f" For the year, write {value}-{month}." if 1800 < value < 2200 else ""
             raise InputError(f"{key} is {value}, but {history.source} has only {count:,} returns. Lower it.{hint}")
-        return value - (key == "start")
+        return value - 1 if key == "start" else value
     if history.dates is None:
         raise InputError(f"{key} is {value!r}, but {history.source} has no dates. Give a return's number, from 1.")
     (date,) = parse_dates([value], keys["date_order"], key)

@@ -8,19 +8,21 @@ _PARTIAL_EIGENSOLVE_FROM = 1000  # below this, importing SciPy costs more than i
 
 
 def estimate_mean(returns: Floats, probabilities: Floats | None) -> Floats:
+    """Each asset's mean return, weighted by the probabilities if there are any."""
     return returns.mean(axis=0) if probabilities is None else probabilities @ returns / probabilities.sum()
 
 
 def estimate_covariance(returns: Floats, probabilities: Floats | None, method: str, factors: int) -> Covariance:
+    """The sample covariance, or its "ledoit-wolf" shrinkage, or a "factor" model of principal components."""
     periods, assets = returns.shape
-    chance = np.full(periods, 1 / periods) if probabilities is None else probabilities / probabilities.sum()
+    weights = np.full(periods, 1 / periods) if probabilities is None else probabilities / probabilities.sum()
     root = returns - estimate_mean(returns, probabilities)
-    root *= np.sqrt(chance)[:, None]  # the sample covariance is root.T @ root
+    root *= np.sqrt(weights)[:, None]  # the sample covariance is root.T @ root
     if method == "factor":
         return _principal_components(root, factors)
     specific = np.zeros(assets)
     if method == "ledoit-wolf":
-        shrinkage, level = _ledoit_wolf(root, chance)
+        shrinkage, level = _ledoit_wolf(root, weights)
         root *= np.sqrt(1 - shrinkage)
         specific += shrinkage * level
     if assets > periods:
@@ -33,16 +35,18 @@ def _smaller_gram(root: Floats) -> Floats:
     return root @ root.T if root.shape[1] > root.shape[0] else root.T @ root
 
 
-def _ledoit_wolf(root: Floats, chance: Floats) -> tuple[float, float]:
+def _ledoit_wolf(root: Floats, probabilities: Floats) -> tuple[float, float]:
     """The shrinkage towards level * identity, and that level."""
     assets = root.shape[1]
     lengths = np.einsum("ij,ij->i", root, root)
     level = float(lengths.sum()) / assets
     squares = float(np.linalg.norm(_smaller_gram(root))) ** 2
-    fourth_moment = float((lengths[chance > 0] ** 2 / chance[chance > 0]).sum())
-    noise = (fourth_moment - squares) * float(chance @ chance)
+    is_possible = probabilities > 0
+    fourth_moment = float((lengths[is_possible] ** 2 / probabilities[is_possible]).sum())
+    noise = (fourth_moment - squares) * float(probabilities @ probabilities)
     distance = squares - assets * level**2
-    return (float(np.clip(noise / distance, 0, 1)) if distance > 0 else 1.0), level
+    shrinkage = float(np.clip(noise / distance, 0, 1)) if distance > 0 else 1.0
+    return shrinkage, level
 
 
 def _principal_components(root: Floats, factors: int) -> Covariance:

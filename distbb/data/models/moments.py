@@ -20,7 +20,7 @@ from distbb.problem import Covariance, Floats
 
 
 def kind_of_moments(table: Table, keys: Settings) -> str | None:
-    """covariance or loadings; None for a history."""
+    """Which risk model the table holds: "covariance" or "loadings". None for a history."""
     if keys["data_kind"] != "auto":
         return keys["data_kind"] if keys["data_kind"] in ("covariance", "loadings") else None
     if keys["specific_variances"] is not None or table.find((*words.SPECIFIC, *words.SPECIFIC_DEVIATION)) is not None:
@@ -29,7 +29,8 @@ def kind_of_moments(table: Table, keys: Settings) -> str | None:
     width = len(table.columns)
     if keys["layout"] != "auto" or not size - 1 <= width <= size + 6 or size < 2:
         return None
-    if (column := _name_column(table)) is not None:
+    column = _name_column(table)
+    if column is not None:
         headers = Names(table.header)
         if 2 * sum(headers.find(name) is not None for name in table.texts(column) if name) > size:
             return "covariance"
@@ -87,7 +88,8 @@ def _square(table: Table, keys: Settings) -> tuple[list[str], Floats, list[int]]
     else:
         columns = [j for j in others if not _is_beside_matrix(table, j)]
         names = [table.header[j] for j in columns] if label is None else table.texts(label)
-        names = names if any(names) else list(numbered_names(len(columns)))
+        if not any(names):
+            names = list(numbered_names(len(columns)))
         check_distinct(names, table.source)
     if len(columns) != len(table.rows):
         raise InputError(
@@ -102,12 +104,12 @@ def _square(table: Table, keys: Settings) -> tuple[list[str], Floats, list[int]]
 
 
 def read_covariance(table: Table, keys: Settings, journal: Journal) -> Market:
+    """Read a covariance matrix, or correlations with volatilities, and any means beside it."""
     table, mean_row = _split_off_mean_row(table)
     names, matrix, others = _square(table, keys)
     extras = {table.words[j]: j for j in others if not table.is_text(j)}
-    mean_column, scale_column = (
-        next((extras.pop(w) for w in known if w in extras), None) for known in (words.MEAN, words.VOLATILITY)
-    )
+    mean_column = _pop_column(extras, words.MEAN)
+    scale_column = _pop_column(extras, words.VOLATILITY)
     if extras:
         name = table.header[min(extras.values())]
         raise InputError(f"{table.source} has a column {name!r} but no such row. Add the row, or remove the column.")
@@ -127,15 +129,22 @@ def read_covariance(table: Table, keys: Settings, journal: Journal) -> Market:
     if mean_row is not None:
         title = mean_row.head(_name_column(table) or 0)[0]
         mean = _complete(mean_row, [table.header.index(name) for name in names], keys, title)[0]
-    journal.note(
-        f"{table.source}: {'' if mean is None else 'means and '}covariances of {counted(len(names), 'asset')}."
-    )
+    with_means = "" if mean is None else "means and "
+    journal.note(f"{table.source}: {with_means}covariances of {counted(len(names), 'asset')}.")
     covariance = Covariance.from_matrix(semidefinite(matrix, names, table.source, journal))
     return Market(table.source, tuple(names), mean=mean, covariance=covariance)
 
 
+def _pop_column(columns: dict[str, int], known: Sequence[str]) -> int | None:
+    """Take out the column of the first known word that has one."""
+    for word in known:
+        if word in columns:
+            return columns.pop(word)
+    return None
+
+
 def _split_off_mean_row(table: Table) -> tuple[Table, Table | None]:
-    """MU is a ticker too, but then it has a column as well."""
+    """The table without its row of means, and that row. MU is a ticker too, but then it has a column."""
     label = _name_column(table)
     names = [] if label is None else table.texts(label)
     rows = [row for row, name in enumerate(names) if words.word(name) in words.MEAN and name not in table.header]
@@ -145,9 +154,11 @@ def _split_off_mean_row(table: Table) -> tuple[Table, Table | None]:
 
 
 def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
+    """Read each asset's factor loadings, its specific variance and any mean."""
     label = _name_column(table)
     mean_column = table.find_once(words.MEAN)
-    table = table if label is None else _without_total(table, label, keys, journal)
+    if label is not None:
+        table = _without_total(table, label, keys, journal)
     names = tuple(numbered_names(len(table.rows)) if label is None else table.texts(label))
     refuse_above(MAX_ASSETS, len(names), "assets", table.source)
     check_distinct(names, table.source)
@@ -165,9 +176,10 @@ def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
     if keys["factor_covariance"] is not None:
         loadings = loadings @ _factor_root(factors, bool(table.header[columns[0]]), keys, journal)
     specific = _specific_variances(table, Market(table.source, names), keys, journal)
+    ending = ", uncorrelated and of variance 1." if keys["factor_covariance"] is None else "."
     journal.note(
         f"{table.source}: a factor model of {counted(len(names), 'asset')} and {counted(len(factors), 'factor')} "
-        f"({listing(factors)})" + (", uncorrelated and of variance 1." if keys["factor_covariance"] is None else ".")
+        f"({listing(factors)}){ending}"
     )
     mean = None if mean_column is None else _complete(table, [mean_column], keys)[:, 0]
     covariance = Covariance.from_loadings(loadings, specific)
@@ -175,7 +187,7 @@ def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
 
 
 def _without_total(table: Table, label: int, keys: Settings, journal: Journal) -> Table:
-    """TOTAL may be an asset, so the row must also add up the others, or average them."""
+    """Drop a last row of totals. TOTAL may be an asset, so the row must also sum or average the others."""
     last = table.keeping(slice(-1, None))
     if len(table.rows) < 3 or words.word(last.head(label)[0]) not in words.SUMMARY:
         return table
@@ -183,9 +195,9 @@ def _without_total(table: Table, label: int, keys: Settings, journal: Journal) -
     values = read_numbers(table, columns, keys["decimal"]).values
     stated = values[-1]
     others = values[:-1]
-    if not any(
-        np.isclose(stated, summary, rtol=0.01)[~np.isnan(stated)].all() for summary in (others.sum(0), others.mean(0))
-    ):
+    is_stated = ~np.isnan(stated)
+    summaries = (others.sum(axis=0), others.mean(axis=0))
+    if not any(np.isclose(stated, summary, rtol=0.01)[is_stated].all() for summary in summaries):
         return table
     journal.warn(f"{last.place(0)} sums up the others, and was left out.")
     return table.keeping(slice(-1))

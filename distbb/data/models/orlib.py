@@ -17,7 +17,7 @@ _INDEX = "index"
 
 
 def is_number_list(path: Path) -> bool:
-    """These formats open with a count, and hold no names."""
+    """Whether the file is in one of these formats, which open with a count and hold no names."""
     if path.suffix.lower() == ".mat":
         return True
     try:
@@ -32,6 +32,7 @@ def is_number_list(path: Path) -> bool:
 
 
 def read_number_list(path: Path, journal: Journal) -> Market | History:
+    """Read OR-Library's correlations or index prices, or a Frangioni-Gentile instance."""
     numbers = _numbers(path, journal)
     if len(numbers) < 2 or numbers[0] < 1 or not numbers[0].is_integer():
         raise InputError(f"{path} must start with the number of assets, followed by their data.")
@@ -71,10 +72,12 @@ def _moments(path: Path, mean: Floats, matrix: Floats, journal: Journal, **rules
 def _read_correlations(path: Path, numbers: Floats, journal: Journal) -> Market:
     size = int(numbers[0])
     refuse_above(MAX_MATRIX_ASSETS, size, "assets", path)
-    if len(numbers) < 1 + 2 * size + 3 * size * (size - 1) // 2 or (len(numbers) - 1 - 2 * size) % 3:
-        _expect(path, numbers, 1 + 2 * size + 3 * size * (size + 1) // 2)
-    mean, deviation = numbers[1 : 1 + 2 * size].reshape(size, 2).T
-    entries = numbers[1 + 2 * size :].reshape(-1, 3)
+    first_entry = 1 + 2 * size  # after the count, and each asset's mean and deviation
+    entry_numbers = len(numbers) - first_entry  # three for each pair of assets
+    if entry_numbers < 3 * size * (size - 1) // 2 or entry_numbers % 3:
+        _expect(path, numbers, first_entry + 3 * size * (size + 1) // 2)
+    mean, deviation = numbers[1:first_entry].reshape(size, 2).T
+    entries = numbers[first_entry:].reshape(-1, 3)
     pairs = entries[:, :2]
     values = entries[:, 2]
     is_wrong = ((pairs < 1) | (pairs > size) | (pairs % 1 != 0)).any(axis=1) | (np.abs(values) > 1.001)

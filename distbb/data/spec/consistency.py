@@ -12,38 +12,43 @@ _NEED_A_HISTORY = ("start", "end", "log_returns", "risk", "index_column")
 
 
 def check_keys(keys: Settings, journal: Journal) -> None:
-    """What can be said before the data is read."""
+    """Refuse keys that contradict each other, and warn of those with no effect, before the data is read."""
     values = {name: keys[name] for name in KEYS}
     capped = {limit["risk"] for limit in keys["risk_limits"] or ()}
-    capped |= set() if keys["max_yearly_volatility"] is None else {"variance"}
+    if keys["max_yearly_volatility"] is not None:
+        capped.add("variance")
     for name, key in KEYS.items():
-        for other in () if key.per_asset or values[name] is None else key.at_most:
-            if values[other] is not None and values[name] > values[other]:
-                raise InputError(
-                    f"{name} ({values[name]:g}) is above {other} ({values[other]:g}). Lower {name} or raise {other}."
-                )
+        if not key.per_asset and values[name] is not None:
+            for other in key.at_most:
+                _check_at_most(name, values[name], other, values[other])
+        if not keys.changed(name):
+            continue
         readers = [risk for risk, measure in RISKS.items() if name in measure.reads]
-        if (
-            keys.changed(name)
-            and readers
-            and not {values["risk"], *(() if name == "confidence" else capped)} & {*readers}
-        ):
+        risks_in_use = {values["risk"]}
+        if name != "confidence":  # a risk limit has its own
+            risks_in_use |= capped
+        if readers and risks_in_use.isdisjoint(readers):
             journal.warn(f"{name} has no effect unless risk is {' or '.join(readers)}.")
-        if keys.changed(name) and key.idle and key.idle[1](values):
-            journal.warn(f"{name} has no effect {key.idle[0]}.")
-    journal.warnings += [doubt for rule in RULES.values() for doubt in rule.doubts(values)]
+        if key.idle:
+            reason, is_idle = key.idle
+            if is_idle(values):
+                journal.warn(f"{name} has no effect {reason}.")
+    for rule in RULES.values():
+        journal.warnings.extend(rule.doubts(values))
+
+
+def _check_at_most(name: str, value: float, other: str, limit: float | None) -> None:
+    if limit is not None and value > limit:
+        raise InputError(f"{name} ({value:g}) is above {other} ({limit:g}). Lower {name} or raise {other}.")
 
 
 def warn_of_idle_trading(problem: Problem, keys: Settings, journal: Journal) -> None:
+    """Warn where holdings, costs or limits on trades will not do what the user probably expects."""
     origins = [getattr(part, "origin", None) for row in problem.rows for part in row.total.parts]
     origins += [domain.gauge.origin for domain in problem.domains if domain.gauge]
     limits_trades = any(origin is problem.holdings for origin in origins)
-    if (
-        keys["holdings"] is None
-        and keys["capital"] is None
-        and keys["cash"] is None
-        and (limits_trades or isinstance(problem.objective, SelfFinanced))
-    ):
+    has_account = any(keys[name] is not None for name in ("holdings", "capital", "cash"))
+    if not has_account and (limits_trades or isinstance(problem.objective, SelfFinanced)):
         journal.warn("There are no holdings, so trades are counted from an empty portfolio.")
     is_paid = any(row.pays_costs for row in problem.rows)
     if problem.costs and not (problem.objective.return_weight or problem.return_limits or is_paid):
@@ -53,6 +58,7 @@ def warn_of_idle_trading(problem: Problem, keys: Settings, journal: Journal) -> 
 
 
 def check_against_data(keys: Settings, market: Market) -> None:
+    """Refuse keys that ask for more assets than the data has, or for a history that it lacks."""
     for name in ("assets", "min_assets"):
         if (keys[name] or 0) > len(market.names):
             raise InputError(f"{name} is {keys[name]}, but {market.source} has only {len(market.names)}. Lower it.")
@@ -61,7 +67,10 @@ def check_against_data(keys: Settings, market: Market) -> None:
     windows = [name for name in ("risk_scenarios", "return_scenarios") if isinstance(keys[name], int)]
     is_factor_model = market.covariance is not None and market.covariance.loadings is not None
     fits_covariance = isinstance(keys["risk_scenarios"], tuple) or (is_factor_model and keys["covariance"] == "factor")
-    for name in (*_NEED_A_HISTORY, *windows, *(() if fits_covariance else ("covariance",))):
+    need_a_history = [*_NEED_A_HISTORY, *windows]
+    if not fits_covariance:
+        need_a_history.append("covariance")
+    for name in need_a_history:
         if keys.changed(name):
             raise InputError(
                 f"{name} = {keys[name]} needs a history, and {market.source} holds only means and covariances. "

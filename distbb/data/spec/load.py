@@ -19,13 +19,15 @@ from distbb.problem.values import source_of
 
 @dataclass(frozen=True)
 class Loaded:
+    """A problem, with an account of how its files were read."""
+
     problem: Problem
     notes: tuple[str, ...]  # what was understood, as lines of text
     files: tuple[Path, ...]  # every file that was read
 
 
 def load_problem(data: Any, **keys: Any) -> Problem:
-    """`data` is a data file, a problem file or a table in memory; `keys` override the file. Raises InputError."""
+    """Build a problem from a data file, a problem file or a table. `keys` override the file. Raises InputError."""
     return load(data, **keys).problem
 
 
@@ -35,6 +37,7 @@ def load(data: Any, **keys: Any) -> Loaded:
 
 
 def load_settings(settings: Settings) -> Loaded:
+    """As `load`, from settings that are already gathered."""
     journal = deepcopy(settings.journal)
     try:
         try:
@@ -57,23 +60,27 @@ def _load(settings: Settings, journal: Journal, index: Any = None) -> Loaded:
     problem = build_problem(build_statement(market, settings, journal))
     warn_of_idle_trading(problem, settings, journal)
     _make_read_only(problem)
-    notes = journal.notes
-    warnings = journal.warnings
-    files = journal.files
-    problem = replace(problem, warnings=tuple(dict.fromkeys(warnings)))
-    return Loaded(problem, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(files)))
+    problem = replace(problem, warnings=_without_repeats(journal.warnings))
+    return Loaded(problem, _without_repeats(journal.notes), _without_repeats(journal.files))
+
+
+def _without_repeats(items: list[Any]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(items))
 
 
 def load_weights(source: Any, problem: Problem, role: str = "start") -> Floats:
     """Weights from a file, a dict, a series, a frame or an array. `role` names them in errors."""
-    return read_weights(source_of(role, source, Path()), role, Market("the data", problem.names), Settings(), Journal())
+    market = Market("the data", problem.names)
+    return read_weights(source_of(role, source, Path()), role, market, Settings(), Journal())
 
 
 def _make_read_only(value: object) -> None:
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
-    elif is_dataclass(value) or isinstance(value, dict):
-        _make_read_only(tuple((value if isinstance(value, dict) else vars(value)).values()))
+    elif isinstance(value, dict):
+        _make_read_only(tuple(value.values()))
+    elif is_dataclass(value):
+        _make_read_only(vars(value))
     elif isinstance(value, tuple):
         for item in value:
             _make_read_only(item)

@@ -1,7 +1,6 @@
 """The market as measured against each benchmark, in each scenario."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,30 +16,29 @@ from distbb.problem.rules.risk_cap import CONFIDENCE
 
 
 def build_markets(market: Market, expected: Floats, keys: Settings, journal: Journal) -> tuple[RelativeMarket, ...]:
-    """`expected` holds the user's own expected returns, and NaN where the data is to decide."""
+    """The market against each benchmark. `expected` has the user's means, and NaN where the data decides."""
     for_means = _scenarios("return_scenarios", market, keys, journal)
     has_covariance = "covariance" in RISKS[keys["risk"]].reads
     for_risk = _scenarios("risk_scenarios", market, keys, journal) if has_covariance else []
     if len(for_means) > 1 and not np.isnan(expected).all():
         journal.warn("The expected returns that you gave replace the means of every one of the return_scenarios.")
-    estimated = {
-        relative: RelativeMarket(
-            np.zeros(len(market.names)),
-            np.array([_mean(part, expected, relative, keys, journal) for part in for_means]),
-            tuple(_covariance(part, relative, keys, journal) for part in for_risk),
-            None if has_covariance else _returns(market, relative),
-            relative,
-        )
-        for relative in set(map(is_index, keys.benchmarks))
-    }
-    weights = partial(_benchmark_weights, market=market, keys=keys, journal=journal)
-    return tuple(replace(estimated[is_index(each)], benchmark=weights(each)) for each in keys.benchmarks)
+    estimated = {}  # against the index, or not: benchmarks that are weights share one estimate
+    for relative in set(map(is_index, keys.benchmarks)):
+        means = np.array([_mean(part, expected, relative, keys, journal) for part in for_means])
+        covariances = tuple(_covariance(part, relative, keys, journal) for part in for_risk)
+        returns = None if has_covariance else _returns(market, relative)
+        estimated[relative] = RelativeMarket(np.zeros(len(market.names)), means, covariances, returns, relative)
+    markets = []
+    for benchmark in keys.benchmarks:
+        weights = _benchmark_weights(benchmark, market, keys, journal)
+        markets.append(replace(estimated[is_index(benchmark)], benchmark=weights))
+    return tuple(markets)
 
 
 def build_limit_markets(
     market: Market, own: tuple[RelativeMarket, ...], keys: Settings, journal: Journal
 ) -> tuple[tuple[RelativeMarket, ...], ...]:
-    """For each of `risk_limits`, then for `max_yearly_volatility`. One that is the problem's own risk needs none."""
+    """The markets of each of `risk_limits`, then of `max_yearly_volatility`; none for the problem's own risk."""
     has_benchmark = keys.benchmarks[0] is not None
     limits = list(keys["risk_limits"] or ())
     if keys["max_yearly_volatility"] is not None:
@@ -49,19 +47,18 @@ def build_limit_markets(
     for number, limit in enumerate(limits, 1):
         if limit.get("active") and not has_benchmark:
             raise InputError(f"risk_limits entry {number} is active, but the problem has no benchmark. Give one.")
-        if market.returns is None and "covariance" not in RISKS[limit["risk"]].reads:
+        reads = RISKS[limit["risk"]].reads
+        if market.returns is None and "covariance" not in reads:
             raise InputError(f"A limit on {limit['risk']} needs a history, and {market.source} holds none.")
         benchmarks = keys.benchmarks if limit.get("active") else limit.get("benchmark", (None,))
-        is_same_level = (
-            "confidence" not in RISKS[limit["risk"]].reads or limit.get("confidence", CONFIDENCE) == keys["confidence"]
-        )
+        is_same_level = "confidence" not in reads or limit.get("confidence", CONFIDENCE) == keys["confidence"]
         is_same_benchmark = limit.get("active") or not (has_benchmark or "benchmark" in limit)
         if limit["risk"] == keys["risk"] and is_same_level and is_same_benchmark:
             found.append(())
             continue
         # Only their risk is read, so the means that the user gave need not be known here.
-        theirs = replace(keys, given=keys.given | {"risk": limit["risk"], "benchmark": benchmarks})
-        found.append(build_markets(market, own[0].means[0], theirs.without("return_scenarios"), journal))
+        limit_keys = replace(keys, given=keys.given | {"risk": limit["risk"], "benchmark": benchmarks})
+        found.append(build_markets(market, own[0].means[0], limit_keys.without("return_scenarios"), journal))
     return tuple(found)
 
 
@@ -83,16 +80,18 @@ def _scenarios(name: str, market: Market, keys: Settings, journal: Journal) -> l
     most = len(market.returns) // (2 if name == "risk_scenarios" else 1)
     if count > most:
         raise InputError(f"{name} is {count}, but {len(market.returns)} periods make at most {most} windows. Lower it.")
-    windows = [_window(market, rows[0], rows[-1] + 1) for rows in np.array_split(np.arange(len(market.returns)), count)]
+    window_rows = np.array_split(np.arange(len(market.returns)), count)
+    windows = [_window(market, rows[0], rows[-1] + 1) for rows in window_rows]
     if any(window.probabilities is not None and not window.probabilities.any() for window in windows):
         raise InputError(f"{name} cuts {market.source} into a window whose probabilities are all zero. Lower it.")
     return windows
 
 
 def _window(market: Market, start: int, stop: int) -> Market:
-    series = (market.returns, market.index, market.probabilities)
-    returns, index, probabilities = (None if values is None else values[start:stop] for values in series)
-    return Market(market.source, market.names, returns, index, probabilities)
+    def cut(values: Floats | None) -> Floats | None:
+        return None if values is None else values[start:stop]
+
+    return Market(market.source, market.names, cut(market.returns), cut(market.index), cut(market.probabilities))
 
 
 def _index(market: Market) -> Floats:

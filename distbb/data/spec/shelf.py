@@ -25,6 +25,7 @@ class OnShelf(NamedTuple):
 
 
 def digest(value: Any) -> str:
+    """A short hash of the value's content, to name it by."""
     return hashlib.sha256(pickle.dumps(value, 5)).hexdigest()[:20]
 
 
@@ -33,12 +34,15 @@ def _name(value: Any) -> Hashable:
 
 
 def _reading(settings: Settings) -> Hashable:
-    """Problems with the same one get the same history or moments."""
+    """A cache key: problems with the same one get the same history or moments."""
     data = settings.data
-    return data.absolute() if isinstance(data, Path) else id(data), *(_name(settings[key]) for key in _READING_KEYS)
+    source = data.absolute() if isinstance(data, Path) else id(data)
+    return source, *(_name(settings[key]) for key in _READING_KEYS)
 
 
 class Shelf:
+    """A cache of the data and the files that the problems of a batch share."""
+
     def __init__(self, problems: Iterable[Settings]) -> None:
         """Reads the data that several of them share."""
         self.sources: dict[str, ReadSource] = {}
@@ -48,17 +52,19 @@ class Shelf:
         seen = set()
         for settings in problems:
             self._with_files(settings.given, self._count)
-            if (reading := _reading(settings)) in seen and reading not in self._shared:
+            reading = _reading(settings)
+            if reading in seen and reading not in self._shared:
                 self._shared[reading] = self._shelved(settings)
             seen.add(reading)
 
     def portable(self, settings: Settings) -> Settings:
-        """Raises InputError for a file that cannot be read."""
+        """The settings with their files' content in place of paths. Raises InputError for an unreadable file."""
         data = self._shared.get(_reading(settings), settings.data)
         if isinstance(data, InputError):
             raise data
-        if isinstance(data, Path):  # a folder or a list of numbers may be several files
-            data = read_ahead(settings) if data.is_dir() or is_number_list(data) else carried(data, stored_bytes(data))
+        if isinstance(data, Path):
+            may_be_several_files = data.is_dir() or is_number_list(data)
+            data = read_ahead(settings) if may_be_several_files else carried(data, stored_bytes(data))
         return replace(settings, data=data, given=self._with_files(settings.given, self._carry))
 
     def _shelved(self, settings: Settings) -> OnShelf | InputError:
@@ -66,7 +72,8 @@ class Shelf:
             source = read_ahead(settings)
         except InputError as error:
             return error
-        self.sources[name := digest(source.found)] = source
+        name = digest(source.found)
+        self.sources[name] = source
         return OnShelf(name)
 
     def _with_files(self, value: Any, change: Any) -> Any:
@@ -74,13 +81,15 @@ class Shelf:
             return change(value)
         if type(value) is dict:
             return {key: self._with_files(item, change) for key, item in value.items()}
-        return tuple(self._with_files(item, change) for item in value) if type(value) is tuple else value
+        if type(value) is tuple:
+            return tuple(self._with_files(item, change) for item in value)
+        return value
 
     def _count(self, path: Path) -> None:
         self._uses[path] += 1
 
     def _carry(self, path: Path) -> Path:
-        """Kept until its last use."""
+        """The file with its content, which is cached until its last use."""
         file = self._files.pop(path, None) or carried(path, stored_bytes(path))
         self._uses[path] -= 1
         if self._uses[path] > 0:

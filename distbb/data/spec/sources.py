@@ -42,12 +42,13 @@ class ReadSource:
 
 
 def read_ahead(keys: Settings) -> ReadSource:
+    """Read the data now, to be used by several problems or on another machine."""
     journal = Journal()
     return ReadSource(_read(keys.data, "data", keys, journal), journal)
 
 
 def read_market(source: Any, keys: Settings, journal: Journal, index: Any = None) -> Market:
-    """`index` is a table that holds only the series of an index."""
+    """Read any source of data as a market. `index` is a table that holds only the series of an index."""
     found = _read(source, "data", keys, journal)
     if index is None:
         return _as_market(found, keys, journal)
@@ -60,12 +61,13 @@ def _read_index(source: Any, keys: Settings, journal: Journal) -> History:
     from distbb.data.history.layouts import read_history
     from distbb.data.tables.reader import read_table
 
-    own = keys.only("encoding", "decimal", "date_order")
-    table = read_table(source, "benchmark", own, journal)
-    index = read_history(table, own, journal, None if keys["index_column"] in table.header else "index")
+    index_keys = keys.only("encoding", "decimal", "date_order")
+    table = read_table(source, "benchmark", index_keys, journal)
+    name = None if keys["index_column"] in table.header else "index"
+    index = read_history(table, index_keys, journal, name)
     if keys["index_column"] in index.names:
         index = index.without(set(index.names) - {keys["index_column"]})
-    return with_known_kind(index, keys.only("units") if index.kind == "returns" else own, journal)
+    return with_known_kind(index, keys.only("units") if index.kind == "returns" else index_keys, journal)
 
 
 def _read(source: Any, role: str, keys: Settings, journal: Journal) -> Market | History:
@@ -90,8 +92,10 @@ def _read(source: Any, role: str, keys: Settings, journal: Journal) -> Market | 
         journal.unused(keys.given, _FILE_KEYS, role)
     table = read_table(source, role, keys, journal)
     kind = moments.kind_of_moments(table, keys)
-    if kind is not None:
-        return (moments.read_covariance if kind == "covariance" else moments.read_factor_model)(table, keys, journal)
+    if kind == "covariance":
+        return moments.read_covariance(table, keys, journal)
+    if kind == "loadings":
+        return moments.read_factor_model(table, keys, journal)
     if role == "return_scenarios" and assets.is_vector(table):
         return assets.market_of_means(table, keys)
     return layouts.read_history(table, keys, journal)
@@ -117,7 +121,7 @@ def _as_market(found: Market | History, keys: Settings, journal: Journal) -> Mar
 
 def read_scenario(source: Any, role: str, market: Market, keys: Settings, journal: Journal) -> Market:
     """Another source of data, on the assets of `market`."""
-    keys = keys.only(*_SCENARIO_KEYS, *(("index_column",) if keys.tracks_index else ()))
+    keys = keys.only(*_SCENARIO_KEYS, "index_column") if keys.tracks_index else keys.only(*_SCENARIO_KEYS)
     scenario = _as_market(_read(source, role, keys, journal), keys, journal)
     if scenario.names == numbered_names(len(market.names)) and set(market.names).isdisjoint(scenario.names):
         return replace(scenario, names=market.names)
@@ -131,6 +135,7 @@ def read_scenario(source: Any, role: str, market: Market, keys: Settings, journa
 
 
 def read_weights(source: Any, role: str, market: Market, keys: Settings, journal: Journal) -> Floats:
+    """As `weights.read_weights`, whose module imports Arrow and so is loaded only now."""
     from distbb.data import weights
 
     return weights.read_weights(source, role, market, keys, journal)

@@ -17,6 +17,7 @@ from distbb.problem.primitives import NO_TRADE
 
 
 def build_statement(market: Market, keys: Settings, journal: Journal) -> Statement:
+    """Gather the market, the keys, the asset table and the holdings into what a problem is built from."""
     table = _asset_table(market, keys, journal)
     unknown = np.full(len(market.names), np.nan)
     values = {name: value for name, value in (market.rules | keys.given).items() if name in MODEL_KEYS}
@@ -27,12 +28,14 @@ def build_statement(market: Market, keys: Settings, journal: Journal) -> Stateme
     values["required"] = (*values.get("required", ()), *table.required) or None
     values["risk_limits"] = tuple(map(_without_tables, keys["risk_limits"] or ())) or None
     prices = table.numbers.get("price", unknown)
-    prices = prices if market.prices is None else np.where(np.isnan(prices), market.prices, prices)
+    if market.prices is not None:
+        prices = np.where(np.isnan(prices), market.prices, prices)
     values |= _account(market, prices, keys, journal)
     expected = table.values.get("expected_return", unknown)
     markets = build_markets(market, expected, keys, journal)
     numbers = _factors(market, markets, table, keys) | table.numbers
-    numbers |= {} if np.isnan(prices).all() else {"price": prices}
+    if not np.isnan(prices).all():
+        numbers["price"] = prices
     _check_limits(table, numbers, keys)
     limit_markets = build_limit_markets(market, markets, keys, journal)
     return Statement(
@@ -82,15 +85,21 @@ def _factors(
     if market.covariance is None and keys["covariance"] == "factor" and len(markets[0].covariances) == 1:
         loadings = markets[0].covariances[0].loadings
         assert loadings is not None
-        known = {f"F{number}": own * (np.sign(own.sum()) or 1) for number, own in enumerate(loadings.T, 1)}
-    wanted = (limit["of"] for limit in keys["limits"] or () if "of" in limit)
-    found = {name: Names(list(known)).find(name) for name in wanted if name not in table.numbers}
-    return {name: list(known.values())[place] for name, place in found.items() if place is not None}
+        known = {f"F{number}": factor * (np.sign(factor.sum()) or 1) for number, factor in enumerate(loadings.T, 1)}
+    factor_names = list(known)
+    found = {}
+    for limit in keys["limits"] or ():
+        if "of" in limit and limit["of"] not in table.numbers:
+            place = Names(factor_names).find(limit["of"])
+            if place is not None:
+                found[limit["of"]] = known[factor_names[place]]
+    return found
 
 
 def _check_limits(table: AssetTable, numbers: dict[str, Floats], keys: Settings) -> None:
     for limit in keys["limits"] or ():
-        name, known = (limit["by"], table.texts) if "by" in limit else (limit["of"], numbers)
+        name = limit["by"] if "by" in limit else limit["of"]
+        known = table.texts if "by" in limit else numbers
         if name not in known:
             factor = ", and the risk model no such factor" if "of" in limit else ""
             hint = suggestion(name, table.header) or f" Its columns are {listing(table.header, 12)}."

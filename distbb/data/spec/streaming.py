@@ -27,7 +27,7 @@ Batches = Callable[[], Iterable[tuple[Floats, Floats]]]
 
 
 class ScenarioFile:
-    """Opening it reads it once, to check every number and to find the means."""
+    """Scenarios that stay on disk. Opening the file reads it once, to check every number and find the means."""
 
     def __init__(self, path: Path, names: tuple[str, ...], probability: str | None) -> None:
         self.path = path
@@ -39,13 +39,14 @@ class ScenarioFile:
         for returns, chances in self._read():
             self._check(returns, chances)
             sums += chances @ returns
-            self.count = self.count + len(returns)
-            self._total = self._total + float(chances.sum())
+            self.count += len(returns)
+            self._total += float(chances.sum())
         if probability is not None and abs(self._total - 1) > 0.01:
             raise InputError(f"The probabilities in {path} sum to {self._total:g}. Scale them to sum to 1.")
         self.mean = sums / self._total
 
     def batches(self) -> Iterator[tuple[Floats, Floats]]:
+        """One pass over the file: returns, and probabilities that sum to 1 over the whole pass."""
         return ((returns, chances / self._total) for returns, chances in self._read())
 
     def sample(self, rng: np.random.Generator) -> Floats:
@@ -59,11 +60,12 @@ class ScenarioFile:
             reached = passed + np.cumsum(chances)
             rows = np.searchsorted(reached, marks[filled : np.searchsorted(marks, reached[-1])], "right")
             drawn[filled : filled + len(rows)] = returns[rows]
-            filled = filled + len(rows)
+            filled += len(rows)
             passed = reached[-1]
         return drawn[:filled]
 
     def covariance(self) -> Covariance:
+        """The covariance of all the scenarios, from one pass."""
         matrix = np.zeros((len(self.names), len(self.names)))
         for returns, chances in self.batches():
             weighted = (returns - self.mean) * np.sqrt(chances)[:, None]
@@ -75,7 +77,8 @@ class ScenarioFile:
         with _opened(self.path) as file:
             for batch in file.iter_batches(max(1, BATCH_CELLS // len(columns)), columns=columns, use_threads=False):
                 values = _numbers(batch)
-                yield values[:, : len(self.names)], values[:, -1] if self._probability else np.ones(len(values))
+                chances = values[:, -1] if self._probability else np.ones(len(values))
+                yield values[:, : len(self.names)], chances
 
     def _check(self, returns: Floats, chances: Floats) -> None:
         if not np.isfinite(returns).all():
@@ -123,7 +126,10 @@ def load_streamed(settings: Settings) -> tuple[Loaded, ScenarioFile | None]:
     problem = _on_whole_file(loaded.problem, head_mean, file)
     note = f"Streaming {file.count:,} scenarios of {problem.size:,} assets from {path}."
     loaded = Loaded(problem, (note,), (*settings.journal.files, path, *loaded.files))
-    return _with_warnings(loaded, settings.journal.warnings), None if problem.stated.markets[0].covariances else file
+    loaded = _with_warnings(loaded, settings.journal.warnings)
+    if problem.stated.markets[0].covariances:  # the covariance is exact, so the file is not read again
+        return loaded, None
+    return loaded, file
 
 
 def _head_of_large_file(path: Any) -> pa.RecordBatch | None:

@@ -21,12 +21,13 @@ _LONGEST_NUMBER = 400
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, a mark such as N/A, or a spreadsheet's error."""
     lowered = cell.lower()
     return lowered in _MISSING or _SPREADSHEET_ERROR.match(lowered) is not None
 
 
 def parse_number(cell: str, mark: str) -> float | None:
-    """NaN for a cell that marks a missing value, None for one that is no number. 5% is 0.05."""
+    """The cell's number, where 5% is 0.05. NaN if it marks a missing value, and None if it is no number."""
     if is_missing(cell):
         return math.nan
     text = _CURRENCY.sub("", unicodedata.normalize("NFKC", cell)).translate(_MINUS).strip()
@@ -43,8 +44,10 @@ def parse_number(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
     return not is_missing(cell) and any(parse_number(cell, mark) is not None for mark in _GRAMMARS)
 
 
 def is_whole(cell: str) -> bool:
+    """Whether the cell is nothing but digits, few enough for a 64-bit integer."""
     return cell.isascii() and cell.isdigit() and len(cell) < 19

@@ -54,13 +54,18 @@ def parse_date(cell: str, order: str) -> datetime | None:
     text = _WEEKDAY.sub("", cell)
     time = timedelta()
     if clock := _CLOCK.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
+        hour = int(clock[1])
+        if clock[4]:
+            is_afternoon = clock[4].lower() == "pm"
+            hour = hour % 12 + (12 if is_afternoon else 0)
         text = text[: clock.start()].rstrip(", ")
-        time = timedelta(0, float(clock[3] or 0), 0, 0, int(clock[2]), hour)
+        time = timedelta(hours=hour, minutes=int(clock[2]), seconds=float(clock[3] or 0))
     parts = _year_month_day(text, order)
     if parts is None or len(parts[0]) not in (2, 4):
         return None
-    year = int(parts[0]) + (0 if len(parts[0]) == 4 else 1900 if int(parts[0]) >= 69 else 2000)
+    year = int(parts[0])
+    if len(parts[0]) == 2:
+        year += 1900 if year >= 69 else 2000
     try:
         return datetime(year, int(parts[1]), int(parts[2])) + time if 1600 <= year <= 2400 else None
     except (ValueError, OverflowError):
@@ -85,7 +90,8 @@ def _year_month_day(text: str, order: str) -> tuple[str, str | int, str | int] |
 
 def parse_dates(cells: Sequence[str], order: str, source: str) -> list[datetime | None]:
     """Each cell's date, in the one order of day and month that fits the column best."""
-    unclear = [match for cell in cells if (match := _THREE_NUMBERS.match(_WEEKDAY.sub("", cell))) and len(match[1]) < 4]
+    matches = (_THREE_NUMBERS.match(_WEEKDAY.sub("", cell)) for cell in cells)
+    unclear = [match for match in matches if match and len(match[1]) < 4]
     if order != "auto" or not unclear:
         return [parse_date(cell, "ymd" if order == "auto" else order) for cell in cells]
     readings = {order: [parse_date(cell, order) for cell in cells] for order in _ORDERS}
@@ -104,18 +110,27 @@ def parse_dates(cells: Sequence[str], order: str, source: str) -> list[datetime 
 
 
 def across_clock_changes(cells: Sequence[str], dates: list[datetime]) -> list[datetime]:
-    """Where the clock was put back within a day's bars, local times repeat. Then all are moved to one zone."""
+    """The dates, all moved to one zone if local times repeat because the clock was put back within a day."""
     if len(set(dates)) == len(dates) or len(set(dates)) <= 2 * len({date.date() for date in dates}):
         return dates
-    zones = [(clock[5] or "") if (clock := _CLOCK.search(cell)) else "" for cell in cells]
+    zones = [_zone(cell) for cell in cells]
     return [date - _offset(zone) + _offset(zones[-1]) for date, zone in zip(dates, zones, strict=True)]
 
 
+def _zone(cell: str) -> str:
+    clock = _CLOCK.search(cell)
+    if clock is None:
+        return ""
+    return clock[5] or ""
+
+
 def _offset(zone: str) -> timedelta:
-    """Of a named zone, only whether it is summer time."""
+    """The zone's offset from UTC. Of a named zone, only the hour of summer time counts."""
     if zone[1:2].isdigit():
-        return int(f"{zone[0]}1") * timedelta(hours=int(zone[1:3]), minutes=int(zone[3:].lstrip(":") or 0))
-    return timedelta(hours=zone.upper().endswith("DT") or zone.upper() in ("BST", "CEST", "EEST", "WEST"))
+        sign = int(f"{zone[0]}1")
+        return sign * timedelta(hours=int(zone[1:3]), minutes=int(zone[3:].lstrip(":") or 0))
+    is_summer_time = zone.upper().endswith("DT") or zone.upper() in ("BST", "CEST", "EEST", "WEST")
+    return timedelta(hours=1 if is_summer_time else 0)
 
 
 def _span(dates: list[datetime | None]) -> timedelta:
@@ -138,4 +153,5 @@ def counted_dates(cells: Sequence[str]) -> list[datetime] | None:
 
 
 def date_text(date: datetime) -> str:
+    """The date as ISO text, with its time unless that is midnight."""
     return str(date).removesuffix(" 00:00:00")

@@ -26,11 +26,12 @@ _BLOCK_BYTES = 1 << 25  # large, or a wide file falls into millions of small arr
 
 
 def read_delimited(content: bytes, source: str, delimiter: str | None) -> Grid:
-    """`content` is UTF-8 with plain line ends."""
+    """Split text into cells, detecting the delimiter if none is given. It must be UTF-8 with plain line ends."""
     if declared := re.match(rb'"?sep=([!-~\t])"?[,;]*\n', content):
         content = content[declared.end() - 1 :]
         delimiter = delimiter or declared[1].decode()
-    if not content.strip(b"\n\t ,;") if len(content) < 4096 else content.isspace():
+    is_empty = not content.strip(b"\n\t ,;") if len(content) < 4096 else content.isspace()
+    if is_empty:
         raise InputError(f"{source} is empty. Export it again.")
     try:
         delimiter = _checked(delimiter) if delimiter else _detect_delimiter(_head(content))
@@ -95,7 +96,9 @@ def _regular(content: bytes, delimiter: str) -> tuple[bytes, str]:
         delimiter = "\t"
     elif b' "' in content:
         content = re.sub(b"(" + re.escape(delimiter.encode()) + b') +"', rb'\1"', content)
-    return content if content.endswith(b"\n") else content + b"\n", delimiter
+    if not content.endswith(b"\n"):
+        content += b"\n"
+    return content, delimiter
 
 
 def _parse(content: bytes, delimiter: str, width: int, source: str) -> tuple[list[pa.ChunkedArray], dict[int, int]]:
@@ -121,7 +124,8 @@ def _parse(content: bytes, delimiter: str, width: int, source: str) -> tuple[lis
         _put_back(columns, odd_rows)
     for place, column in enumerate(columns):
         columns[place] = pc.utf8_trim_whitespace(column)
-    return columns, {number: len(row) for number, row in odd_rows.items() if len(row) < width or any(row[width:])}
+    ragged = {number: len(row) for number, row in odd_rows.items() if len(row) < width or any(row[width:])}
+    return columns, ragged
 
 
 def _odd_row(text: str, delimiter: str, place: str) -> list[str]:

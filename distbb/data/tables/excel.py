@@ -29,6 +29,7 @@ Rows = list[list[str]]
 
 
 def read_sheet(content: bytes, source: str, role: str, keys: Settings, journal: Journal) -> Grid:
+    """The cells of the sheet that `sheet` names, or else of the only one with a table, or the one named `role`."""
     try:
         members = zipfile.ZipFile(io.BytesIO(content)).infolist() if content.startswith(ZIP) else []
         refuse_above(MAX_SHEET_BYTES, sum(member.file_size for member in members), "bytes once unpacked", source)
@@ -57,13 +58,12 @@ def _read_xlsx(content: bytes, source: str, role: str, keys: Settings, journal: 
             sheet.reset_dimensions()  # some programs state them wrongly
         return {sheet.title: sheet for sheet in book.worksheets}
 
-    stored = sheets(True)
-    title = _choose(
-        {name: sheet.iter_rows(max_row=100, values_only=True) for name, sheet in stored.items()}, source, role, keys
-    )
+    stored = sheets(has_values=True)
+    heads = {name: sheet.iter_rows(max_row=100, values_only=True) for name, sheet in stored.items()}
+    title = _choose(heads, source, role, keys)
     rows = [[_text(cell.value, keys["decimal"], cell) for cell in row] for row in stored[title].iter_rows()]
     if any("" in row for row in rows) and _lacks_values(content):
-        _name_bare_formulas(rows, sheets(False)[title], source, journal)
+        _name_bare_formulas(rows, sheets(has_values=False)[title], source, journal)
     return title, rows
 
 
@@ -97,14 +97,12 @@ def _read_other(content: bytes, source: str, role: str, keys: Settings, journal:
 
 
 def _choose(heads: Mapping[str, Iterable[Sequence[Any]]], source: str, role: str, keys: Settings) -> str:
-    """`heads` has the first rows of each sheet."""
+    """The title of the sheet to read. `heads` has the first rows of each sheet."""
     if (sheet := keys["sheet"]) is not None:
         if sheet not in heads:
             raise InputError(f"{source} has no sheet {sheet!r}.{suggestion(sheet, heads)} It has {listing([*heads])}.")
         return sheet
-    tables = [
-        title for title, rows in heads.items() if any(len(row) - row.count(None) - row.count("") > 1 for row in rows)
-    ]
+    tables = [title for title, rows in heads.items() if any(_filled_cells(row) > 1 for row in rows)]
     named = [title for title in tables if word(title) == word(role)]
     if len(tables) > 1 and not named:
         fix = "Choose one with --sheet." if role == "data" else f"Rename the one to use {role!r}."
@@ -112,11 +110,16 @@ def _choose(heads: Mapping[str, Iterable[Sequence[Any]]], source: str, role: str
     return (named or tables or [*heads])[0]
 
 
+def _filled_cells(row: Sequence[Any]) -> int:
+    return len(row) - row.count(None) - row.count("")
+
+
 def _text(value: Any, decimal: str, cell: Any = None) -> str:
     text = cell_text(value)
     if isinstance(value, int) and cell is not None and set(cell.number_format) == {"0"}:  # a ticker shown as 0700
         return text.zfill(len(cell.number_format))
     if isinstance(value, float):
-        text += "0" if text[-4:-3] == "." else ""  # so that 1.234 is never taken for thousands
+        if text[-4:-3] == ".":
+            text += "0"  # so that 1.234 is never taken for thousands
         return text.replace(".", ",") if decimal == "comma" else text
     return text

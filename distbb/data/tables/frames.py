@@ -16,6 +16,7 @@ _Named = list[tuple[Any, Any]]  # each column's name and values
 
 
 def read_frame(data: Any, source: str) -> Table:
+    """Turn data in memory into a table. `source` names it in errors."""
     refuse_above(MAX_CELLS, int(np.prod(getattr(data, "shape", 0))), "cells", source)
     try:
         named = _named_columns(data, source)
@@ -62,15 +63,17 @@ def _named_columns(data: Any, source: str) -> _Named:
 
 
 def _from_pandas(data: Any) -> _Named:
-    """An index is a column, unless it only counts the rows."""
+    """The columns of a frame or a series. Its index is one too, unless it only counts the rows."""
     index = data.index
     labels = []
     if index.name is not None or not _only_counts(index):
         labels = [(name or "", index.get_level_values(level)) for level, name in enumerate(index.names)]
     if data.ndim == 1:
-        return [*labels, (data.name if labels and isinstance(data.name, str) else "", data)]
+        has_name = bool(labels) and isinstance(data.name, str)
+        return [*labels, (data.name if has_name else "", data)]
     is_unnamed = _only_counts(data.columns)
-    return [*labels, *(("" if is_unnamed else name, values) for name, values in data.items())]
+    columns = [("" if is_unnamed else name, values) for name, values in data.items()]
+    return [*labels, *columns]
 
 
 def _only_counts(index: Any) -> bool:
@@ -78,8 +81,9 @@ def _only_counts(index: Any) -> bool:
 
 
 def _from_arrow(table: pa.Table) -> _Named:
-    """pandas stores its index last."""
-    stored = [name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
+    """The columns, with any pandas index first: pandas stores it last."""
+    metadata = table.schema.pandas_metadata or {}
+    stored = [name for name in metadata.get("index_columns", []) if isinstance(name, str)]
     named = sorted(zip(table.column_names, table.columns, strict=True), key=lambda pair: pair[0] not in stored)
     return [("" if name.startswith("__index_level_") else name, column) for name, column in named]
 
@@ -91,14 +95,16 @@ def _from_mapping(data: Mapping[Any, Any]) -> _Named:
         if any(isinstance(key, str) and words.word(key) in words.ASSET_COLUMNS for row in inner for key in row):
             return [("asset", list(data)), *_from_records(inner)]
         labels = list(dict.fromkeys(label for column in inner for label in column))
-        return [("", labels), *zip(data, ([column.get(label) for label in labels] for column in inner), strict=True)]
+        columns = [[column.get(label) for label in labels] for column in inner]
+        return [("", labels), *zip(data, columns, strict=True)]
     if all(np.ndim(value) == 0 for value in values):
         return [("asset", list(data)), ("", values)]
     return list(data.items())
 
 
 def _from_records(rows: Sequence[Mapping[Any, Any]]) -> _Named:
-    return [(name, [row.get(name) for row in rows]) for name in dict.fromkeys(name for row in rows for name in row)]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [(name, [row.get(name) for row in rows]) for name in names]
 
 
 def _column(values: Any) -> pa.ChunkedArray:

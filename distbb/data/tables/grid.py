@@ -14,6 +14,8 @@ from distbb.problem import Ints
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """The cells of a text file or a sheet, with its titles, header and notes still among them."""
+
     source: str
     columns: list[pa.ChunkedArray]
     row_word: str
@@ -21,7 +23,7 @@ class Grid:
     ragged: dict[int, int] = field(default_factory=dict)  # the cell count of each row that is not the grid's width
 
     @cached_property
-    def _census(self) -> tuple[Ints, Ints]:
+    def _occupancy(self) -> tuple[Ints, Ints]:
         """How many cells are filled in each row, and the last filled row of each column."""
         counts = np.zeros(len(self.columns[0]), dtype=np.int64)
         ends = []
@@ -33,17 +35,24 @@ class Grid:
 
     @property
     def filled(self) -> Ints:
-        return self._census[0]
+        """How many cells are filled in each row."""
+        return self._occupancy[0]
 
     @property
     def last_filled(self) -> Ints:
-        return self._census[1]
+        """The last filled row of each column; -1 for an empty one."""
+        return self._occupancy[1]
 
     def row(self, number: int, columns: Sequence[int] | None = None) -> list[str]:
+        """The text of one row, in all columns or in those given."""
         chosen = self.columns if columns is None else [self.columns[column] for column in columns]
         return [cell_text(column[int(number)].as_py()) for column in chosen]
 
 
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
-    """Short rows are padded, and long ones cut."""
-    return [pa.array([(row[j] or None) if j < len(row) else None for row in rows], pa.string()) for j in range(width)]
+    """Turn rows of text into `width` columns. Short rows are padded, and long ones cut."""
+    columns = []
+    for j in range(width):
+        cells = [row[j] if j < len(row) and row[j] else None for row in rows]
+        columns.append(pa.array(cells, pa.string()))
+    return columns

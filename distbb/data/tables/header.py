@@ -22,7 +22,13 @@ _LABELS = frozenset((*words.PERIOD, *words.ASSET))
 
 
 def _kind(cell: str) -> str:
-    return "missing" if is_missing(cell) else "number" if is_number(cell) else "date" if is_date(cell) else "text"
+    if is_missing(cell):
+        return "missing"
+    if is_number(cell):
+        return "number"
+    if is_date(cell):
+        return "date"
+    return "text"
 
 
 class _Head:
@@ -39,7 +45,9 @@ class _Head:
 
     def _usual_kind(self, place: int) -> str:
         rows = [cells for row, cells in self.cells.items() if self.grid.filled[row] > 1] or list(self.cells.values())
-        counts = Counter(_kind(cells[place]) for cells in rows[len(rows) > 1 :])
+        if len(rows) > 1:
+            rows = rows[1:]  # the first may be the header
+        counts = Counter(_kind(cells[place]) for cells in rows)
         value = max(("number", "date"), key=counts.__getitem__)
         return value if counts[value] and 3 * counts[value] >= counts["text"] else "text"
 
@@ -66,12 +74,15 @@ class _Head:
         return bool(2 * self.grid.filled[row] >= self.width and self.grid.filled[row] >= min(2, self.width - 1))
 
     def first_data_row(self) -> int | None:
-        """Lines such as `Rows,250` above the header look like data too, but do not last."""
+        """The row where the data begins. Lines such as `Rows,250` above the header look like data, but do not last."""
         rows = list(self.cells)
         is_data = [self.is_data(self.cells[row]) for row in rows]
         for place, row in enumerate(rows):
-            following = [later for later in range(place + 1, min(place + 6, len(rows))) if not is_data[later]]
-            if is_data[place] and not (following and self._is_preamble(rows[place : following[0]], rows[following[0]])):
+            if not is_data[place]:
+                continue
+            following = range(place + 1, min(place + 6, len(rows)))
+            end = next((later for later in following if not is_data[later]), None)
+            if end is None or not self._is_preamble(rows[place:end], rows[end]):
                 return row
         return None
 
@@ -82,11 +93,16 @@ class _Head:
 
 
 def find_table(grid: Grid, header_row: int | None, known: Collection[str], journal: Journal) -> Table:
-    """`known` lists the header words of a table of assets, whose rows may be all text or stop short."""
+    """Find the header and the data. `known` lists header words of a table of assets, whose rows may be short."""
     if not grid.filled.any():
         raise InputError(f"{grid.source} is empty. Export it again.")
     head = _Head(grid)
-    stated = header_row - 1 if header_row else None if header_row == 0 else _row_with_words(head, known)
+    if header_row is None:
+        stated = _row_with_words(head, known)
+    elif header_row == 0:  # the user says that there is no header
+        stated = None
+    else:
+        stated = header_row - 1
     if stated is not None and not (stated < len(grid.filled) and grid.filled[stated]):
         raise InputError(f"{grid.source} has no header on {grid.row_word} {header_row}. Correct --header-row.")
     if stated is not None or header_row == 0:
@@ -96,7 +112,8 @@ def find_table(grid: Grid, header_row: int | None, known: Collection[str], journ
     else:
         names_row, fields_row, start = _detect_header(head)
     rows = np.flatnonzero(grid.filled[start:]) + start
-    rows = rows if known else _before_footer(head, rows, journal)
+    if not known:
+        rows = _before_footer(head, rows, journal)
     if len(rows) == 0:
         raise InputError(f"{grid.source} has a header but no rows of data. Export it again.")
     _check_widths(grid, rows, allow_short=bool(known))
@@ -214,7 +231,8 @@ def _names(head: _Head, names_row: int | None, fields_row: int | None, start: in
         return names, []
     fields = grid.row(fields_row)
     has_data = [last >= start for last in grid.last_filled]
-    names, fields = (_across_merged_cells(row, has_data) for row in (names, fields))
+    names = _across_merged_cells(names, has_data)
+    fields = _across_merged_cells(fields, has_data)
     return ["date", *names[1:]], ["", *fields[1:]]
 
 
@@ -226,12 +244,13 @@ def _across_merged_cells(cells: list[str], has_data: list[bool]) -> list[str]:
 
 
 def _before_footer(head: _Head, rows: Ints, journal: Journal) -> Ints:
-    """The table ends at a line of text that no data follows directly."""
+    """The rows of the table, which ends at a line of text that no data follows directly."""
     grid = head.grid
     after_gap = np.diff(rows, prepend=rows[:1]) > 1
     for place in np.flatnonzero((grid.filled[rows] == 1) | after_gap).tolist():
         cells, *following = (grid.row(row, head.probes) for row in rows[place : place + 2])
-        if {_kind(cell) for cell in cells} - {"missing"} != {"text"} or any(map(head.is_data, following)):
+        kinds = {_kind(cell) for cell in cells} - {"missing"}
+        if kinds != {"text"} or any(map(head.is_data, following)):
             continue
         _report_footer(head, rows[place:], journal)
         return rows[:place]

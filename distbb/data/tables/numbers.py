@@ -24,31 +24,37 @@ _LETTER_CODE = re.compile(r"\.?[A-Z]")  # CRSP and SAS say so why a value is mis
 
 
 class Numbers(NamedTuple):
+    """The numbers read from some columns of a table."""
+
     values: Floats  # rows by columns, NaN where missing
     in_percent: list[bool]  # the column had percent signs, and has been divided by 100
 
 
 def read_numbers(table: Table, columns: Sequence[int], decimal: str, codes: set[str] | None = None) -> Numbers:
-    """As they are written. With `codes`, a single letter is a missing value, and is added to them."""
+    """The columns' numbers as written. With `codes`, a single letter is a missing value, and is added to them."""
     mark = _MARKS.get(decimal) or _decimal_mark(table, columns)
     values = np.empty((len(table.rows), len(columns)), order="F")
     in_percent = [False] * len(columns)
     for place, column in enumerate(columns):
         clean = _clean_numbers(table, column, mark)
-        typed = _typed_numbers(table, column, mark, codes) if clean is None else (clean, False)
-        values[:, place], in_percent[place] = typed
-        if (infinite := np.flatnonzero(np.abs(values[:, place]) > _LARGEST)).size:
+        if clean is None:
+            values[:, place], in_percent[place] = _typed_numbers(table, column, mark, codes)
+        else:
+            values[:, place] = clean
+        infinite = np.flatnonzero(np.abs(values[:, place]) > _LARGEST)
+        if infinite.size:
             raise InputError(f"{table.place(infinite[0], column)}: the value is infinite or absurd. Correct it.")
     return Numbers(values, in_percent)
 
 
 def read_quantities(table: Table, columns: Sequence[int], decimal: str, title: str | None = None) -> Floats:
-    """In the units that their headers state, or that `title` states for them all."""
+    """The columns' numbers, converted from the units that their headers state, or `title` for them all."""
     values, has_signs = read_numbers(table, columns, decimal)
     for place, column in enumerate(columns):
         header = title or table.header[column]
         sizes = np.abs(values[:, place])
-        if (unit := unit_of(header)) == 1 or has_signs[place]:
+        unit = unit_of(header)
+        if unit == 1 or has_signs[place]:
             continue
         # A sheet that shows 5% under such a header holds 0.05.
         if unit == 0.01 and table.row_word == "row" and not (sizes > 1).any() and 0 < np.nansum(sizes) < 50:
@@ -118,7 +124,8 @@ def _typed_numbers(table: Table, column: int, mark: str, letters: set[str] | Non
         raise refusal(code, "is not a number. Correct it, or leave the cell empty.")
     values = np.array(numbers, dtype=float)
     signed = np.array(["%" in cell for cell in cells])
-    if signed.any() and (bare := np.flatnonzero(~signed & (np.abs(values) > 0))).size:
+    bare = np.flatnonzero(~signed & (np.abs(values) > 0))
+    if signed.any() and bare.size:
         raise refusal(bare[0], "has no percent sign, but others in its column do. Write them all one way.")
     return values[codes], bool(signed.any())
 

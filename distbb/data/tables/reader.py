@@ -23,7 +23,7 @@ _ARROW_STREAM = b"\xff\xff\xff\xff"
 
 
 def read_table(source: Any, role: str, keys: Settings, journal: Journal, known: Collection[str] = ()) -> Table:
-    """`role` is the key that named the source. `known` lists the header words of a table of assets."""
+    """Read a file or a frame. `role` is the key that named it, and `known` the header words of a table of assets."""
     if not isinstance(source, Path):
         return read_frame(source, role)
     cells = _read_file(source, role, keys, journal)
@@ -50,8 +50,10 @@ def _read_file(path: Path, role: str, keys: Settings, journal: Journal) -> Grid 
 def _read_columnar(content: bytes, path: Path) -> pa.Table:
     stream = pa.BufferReader(content)
     try:
-        if not content.startswith(_PARQUET):
-            return (pa.ipc.open_file if content.startswith(_ARROW_FILE) else pa.ipc.open_stream)(stream).read_all()
+        if content.startswith(_ARROW_FILE):
+            return pa.ipc.open_file(stream).read_all()
+        if content.startswith(_ARROW_STREAM):
+            return pa.ipc.open_stream(stream).read_all()
         from pyarrow.parquet import ParquetFile
 
         file = ParquetFile(stream)

@@ -22,7 +22,11 @@ def unit_of(header: str) -> float:
     """What the header says that a 1 below it stands for."""
     if header.isalnum():
         return 1.0
-    return 1e-4 if _SQUARED.search(header) or _BASIS_POINTS.search(header) else 0.01 if _PERCENT.search(header) else 1.0
+    if _SQUARED.search(header) or _BASIS_POINTS.search(header):
+        return 1e-4
+    if _PERCENT.search(header):
+        return 0.01
+    return 1.0
 
 
 def _words(text: str) -> tuple[str, ...]:
