@@ -62,15 +62,15 @@ def lognormal(mean: Floats, covariance: Covariance) -> ReturnSource:
     return ReturnSource(simulate, mean, np.sqrt(covariance.variances()))
 
 
-def bootstrap(returns: Floats, chances: Floats | None = None) -> ReturnSource:
+def bootstrap(returns: Floats, probabilities: Floats | None = None) -> ReturnSource:
     """Whole periods of the history, drawn with replacement: this keeps its fat tails."""
-    probabilities = np.full(len(returns), 1 / len(returns)) if chances is None else chances
+    weights = np.full(len(returns), 1 / len(returns)) if probabilities is None else probabilities
 
     def draw_growth(rng: np.random.Generator, paths: int) -> Floats:
-        periods = rng.choice(len(probabilities), paths, p=probabilities)
+        periods = rng.choice(len(weights), paths, p=weights)
         return 1 + returns[periods]
 
-    return ReturnSource(draw_growth, *moments(returns, probabilities))
+    return ReturnSource(draw_growth, *moments(returns, weights))
 
 
 def cluster(paths: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -93,10 +93,10 @@ def _most_central(paths: Floats) -> Floats:
     return paths[squared_distances.argmin()]
 
 
-def moments(returns: Floats, chances: Floats) -> tuple[Floats, Floats]:
+def moments(returns: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
     """Each asset's mean and standard deviation."""
-    mean = chances @ returns
-    return mean, np.sqrt(chances @ (returns - mean) ** 2)
+    mean = probabilities @ returns
+    return mean, np.sqrt(probabilities @ (returns - mean) ** 2)
 
 
 def grow_tree(
@@ -112,11 +112,11 @@ def grow_tree(
     stages = [Stage(np.zeros((1, assets)), np.ones(1), np.zeros(1, dtype=np.int64))]
     for count in branches:
         families = []
-        for parent, (so_far, chance) in enumerate(zip(stages[-1].returns, stages[-1].chances, strict=True)):
+        for parent, (so_far, probability) in enumerate(zip(stages[-1].returns, stages[-1].chances, strict=True)):
             growth, shares = cluster(source.draw_growth(rng, paths), count, rng)
             if match:
                 growth = 1 + _with_moments(growth - 1, shares, source.mean, source.deviation)
-            families.append(((1 + so_far) * growth - 1, chance * shares, np.full(len(shares), parent)))
+            families.append(((1 + so_far) * growth - 1, probability * shares, np.full(len(shares), parent)))
         stages.append(Stage(*map(np.concatenate, zip(*families, strict=True))))
     return stages[1:]
 
@@ -143,8 +143,8 @@ def describe_fit(source: ReturnSource, stage: Stage) -> str:
     return f"The scenarios keep {kept:.0%} of the data's volatility, and their means are off by {error:.2g} on average."
 
 
-def _with_moments(returns: Floats, chances: Floats, mean: Floats, deviation: Floats) -> Floats:
-    own_mean, own_deviation = moments(returns, chances)
+def _with_moments(returns: Floats, probabilities: Floats, mean: Floats, deviation: Floats) -> Floats:
+    own_mean, own_deviation = moments(returns, probabilities)
     stretch = np.divide(deviation, own_deviation, out=np.zeros(len(mean)), where=own_deviation > 1e-9 * deviation)
     return np.maximum(mean + (returns - own_mean) * stretch, -1)
 

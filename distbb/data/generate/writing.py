@@ -37,11 +37,13 @@ def claim_files(paths: Sequence[Path | None], overwrite: bool, inputs: Iterable[
         taken[path.resolve()] = "is named twice"
 
 
-def scenario_table(names: Sequence[str], returns: Floats, chances: Floats | None = None, first: int = 1) -> pa.Table:
+def scenario_table(
+    names: Sequence[str], returns: Floats, probabilities: Floats | None = None, first: int = 1
+) -> pa.Table:
     """A row a scenario: its number, counted from `first`, its probability if given, and its returns."""
     labels: dict[str, np.ndarray] = {SCENARIO: np.arange(first, first + len(returns))}
-    if chances is not None:
-        labels[PROBABILITY] = chances
+    if probabilities is not None:
+        labels[PROBABILITY] = probabilities
     return pa.table([*labels.values(), *np.ascontiguousarray(returns.T)], names=[*labels, *names])
 
 

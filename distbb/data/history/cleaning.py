@@ -20,9 +20,10 @@ from .series import History
 from .window import selected_rows
 
 _SMALLEST_PRICE = 1e-30  # dividing by less would overflow the moments
-_MOST_KEPT = 5_000_000
-_MOST_PERIODS = 20_000  # for the report; they travel with the problem
 _EPOCH = datetime(1970, 1, 1)
+# Limits on the past returns that are kept for the report, since they travel with the problem.
+_MOST_KEPT = 5_000_000
+_MOST_PERIODS = 20_000
 
 
 def market_from_history(history: History, keys: Settings, journal: Journal, index: History | None = None) -> Market:

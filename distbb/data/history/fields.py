@@ -22,11 +22,12 @@ _MOST_FIELDS = 12
 _FEWEST_ROWS = 8
 _ENOUGH_ROWS = 50
 _SAMPLE_ROWS = 200
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # of the rows
 _OFTEN = 0.25  # of the rows
 _NEARER = 0.75  # an open is so much nearer to the last close than a close is to the last open
+# Distances from the close, in usual moves.
 _LEAST_DAY = 0.4
-_WIDEST_RANGE = 5.0  # usual moves
+_WIDEST_RANGE = 5.0
 
 
 def split_fields(names: Sequence[str]) -> tuple[list[str], list[str]] | None:

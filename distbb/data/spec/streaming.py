@@ -36,18 +36,18 @@ class ScenarioFile:
         self.count = 0
         self._total = 0.0
         sums = np.zeros(len(names))
-        for returns, chances in self._read():
-            self._check(returns, chances)
-            sums += chances @ returns
+        for returns, probabilities in self._read():
+            self._check(returns, probabilities)
+            sums += probabilities @ returns
             self.count += len(returns)
-            self._total += float(chances.sum())
+            self._total += float(probabilities.sum())
         if probability is not None and abs(self._total - 1) > 0.01:
             raise InputError(f"The probabilities in {path} sum to {self._total:g}. Scale them to sum to 1.")
         self.mean = sums / self._total
 
     def batches(self) -> Iterator[tuple[Floats, Floats]]:
         """One pass over the file: returns, and probabilities that sum to 1 over the whole pass."""
-        return ((returns, chances / self._total) for returns, chances in self._read())
+        return ((returns, probabilities / self._total) for returns, probabilities in self._read())
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Scenarios drawn by their probabilities, one from each stretch of the file, so its order cannot bias them."""
@@ -56,8 +56,8 @@ class ScenarioFile:
         drawn = np.empty((size, len(self.names)))
         filled = 0
         passed = 0.0
-        for returns, chances in self.batches():
-            reached = passed + np.cumsum(chances)
+        for returns, probabilities in self.batches():
+            reached = passed + np.cumsum(probabilities)
             rows = np.searchsorted(reached, marks[filled : np.searchsorted(marks, reached[-1])], "right")
             drawn[filled : filled + len(rows)] = returns[rows]
             filled += len(rows)
@@ -67,8 +67,8 @@ class ScenarioFile:
     def covariance(self) -> Covariance:
         """The covariance of all the scenarios, from one pass."""
         matrix = np.zeros((len(self.names), len(self.names)))
-        for returns, chances in self.batches():
-            weighted = (returns - self.mean) * np.sqrt(chances)[:, None]
+        for returns, probabilities in self.batches():
+            weighted = (returns - self.mean) * np.sqrt(probabilities)[:, None]
             matrix += weighted.T @ weighted
         return Covariance.from_matrix(matrix)
 
@@ -77,18 +77,18 @@ class ScenarioFile:
         with _opened(self.path) as file:
             for batch in file.iter_batches(max(1, BATCH_CELLS // len(columns)), columns=columns, use_threads=False):
                 values = _numbers(batch)
-                chances = values[:, -1] if self._probability else np.ones(len(values))
-                yield values[:, : len(self.names)], chances
+                probabilities = values[:, -1] if self._probability else np.ones(len(values))
+                yield values[:, : len(self.names)], probabilities
 
-    def _check(self, returns: Floats, chances: Floats) -> None:
+    def _check(self, returns: Floats, probabilities: Floats) -> None:
         if not np.isfinite(returns).all():
             row, column = np.argwhere(~np.isfinite(returns))[0]
             raise InputError(
                 f"{self.path}, row {self.count + row + 1:,}: {self.names[column]} has no finite return. "
                 "A file of this size is streamed, which needs every number. Fill or drop the row."
             )
-        if not (chances >= 0).all():
-            row = self.count + int(np.argmin(chances >= 0)) + 1
+        if not (probabilities >= 0).all():
+            row = self.count + int(np.argmin(probabilities >= 0)) + 1
             raise InputError(f"{self.path}, row {row:,}: the probability is missing or negative.")
 
 
