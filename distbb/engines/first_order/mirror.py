@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distbb.engines.first_order.model import ConvexModel
 from distbb.engines.first_order.region import EntropicProjection
 from distbb.engines.first_order.risks import risk_and_gradient, tail_share
-from distbb.engines.first_order.setting import Setting
 from distbb.problem import Floats
 from distbb.problem.primitives import Quadratic
 
@@ -19,53 +19,54 @@ TAIL_SCENARIOS = 25  # a batch holds about this many beyond the value at risk
 FLOOR = 1e-9  # a weight that fell to zero could never grow again
 
 
-def mirror_descent(setting: Setting, risk_weight: float, gains: Floats, start: Floats) -> Iterator[Floats]:
+def mirror_descent(model: ConvexModel, risk_weight: float, gains: Floats, start: Floats) -> Iterator[Floats]:
     """Ever better points for risk_weight * risk - gains @ v."""
-    project = EntropicProjection(setting.region)
+    project = EntropicProjection(model.region)
     average = project(np.log(start + 0.1 / len(start)))
     for step in FIRST_STEPS:
-        for average in _round(setting, project, risk_weight, gains, average, step):  # noqa: B020
+        for average in _round(model, project, risk_weight, gains, average, step):  # noqa: B020
             yield average
     earlier = average
     for done, step in enumerate(LAST_STEPS):
-        for average in _round(setting, project, risk_weight, gains, average, step):  # noqa: B020
+        for average in _round(model, project, risk_weight, gains, average, step):  # noqa: B020
             combined = (done * earlier + average) / (done + 1)
             yield combined
         earlier = combined
 
 
 def _round(
-    setting: Setting, project: EntropicProjection, risk_weight: float, gains: Floats, v: Floats, step: float
+    model: ConvexModel, project: EntropicProjection, risk_weight: float, gains: Floats, v: Floats, step: float
 ) -> Iterator[Floats]:
     """Take steps of one size, and yield their running average now and then."""
-    region = setting.region
-    size = _batch_size(setting)
-    pool, picks = setting.draw(size * BATCHES_A_ROUND)
-    chances = np.full(size, 1 / size)
-    threshold, spread = setting.tail_and_spread(v)
+    region = model.region
+    size = _batch_size(model)
+    pool, picks = model.draw(size * BATCHES_A_ROUND)
+    probabilities = np.full(size, 1 / size)
+    threshold, deviation = model.value_at_risk_and_deviation(v)
     total = np.zeros(len(v))
     typical = 0.0
     for count, rows in enumerate(picks.reshape(-1, size), 1):
-        batch = [(pool[rows], chances)]
+        batch = [(pool[rows], probabilities)]
         _, gradient, threshold_slope = risk_and_gradient(
-            setting.term, batch.copy, setting.mean, region.weights(v), threshold
+            model.term, batch.copy, model.mean, region.weights(v), threshold
         )
         gradient = risk_weight * region.pull_back(gradient) - gains
-        gradient -= region.rows[0] * _level(setting, gradient, v)
+        gradient -= region.rows[0] * _level(model, gradient, v)
         typical += (float(np.abs(gradient / region.metric).mean()) - typical) / count
-        v = project(np.log(np.maximum(v, FLOOR)) - step * gradient / (region.metric * (typical or 1.0)))
-        threshold -= 0.2 * step * spread * threshold_slope
+        scaled_step = step * gradient / (region.metric * (typical or 1.0))
+        v = project(np.log(np.maximum(v, FLOOR)) - scaled_step)
+        threshold -= 0.2 * step * deviation * threshold_slope
         total += v
         if count % 50 == 0:
             yield total / count
 
 
-def _level(setting: Setting, gradient: Floats, v: Floats) -> float:
+def _level(model: ConvexModel, gradient: Floats, v: Floats) -> float:
     """The part of a gradient that a fixed budget cancels. Left in, it would shrink the steps."""
-    return setting.region.has_fixed_budget * float((v * setting.region.rows[0]) @ gradient / max(v.sum(), FLOOR))
+    return model.region.has_fixed_budget * float((v * model.region.rows[0]) @ gradient / max(v.sum(), FLOOR))
 
 
-def _batch_size(setting: Setting) -> int:
-    if isinstance(setting.term, Quadratic):
+def _batch_size(model: ConvexModel) -> int:
+    if isinstance(model.term, Quadratic):
         return 1  # the covariance gives the gradient exactly
-    return int(np.clip(TAIL_SCENARIOS / tail_share(setting.term), BATCH, 16 * BATCH))
+    return int(np.clip(TAIL_SCENARIOS / tail_share(model.term), BATCH, 16 * BATCH))

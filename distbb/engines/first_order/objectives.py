@@ -5,74 +5,84 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distbb.engines.first_order.model import ConvexModel
 from distbb.engines.first_order.region import without_dust
-from distbb.engines.first_order.setting import Setting
 from distbb.problem import Floats
 
 MOST_TRADE_OFFS = 12
 CLOSE_ENOUGH = 1e-5  # of a large expected return
 
-# (setting, risk_weight, gains, start) -> ever better points for risk_weight * risk - gains @ v
-Method = Callable[[Setting, float, Floats, Floats], Iterator[Floats]]
+# (model, risk_weight, gains, start) -> ever better points for risk_weight * risk - gains @ v
+Method = Callable[[ConvexModel, float, Floats, Floats], Iterator[Floats]]
 
 
-class _Corner(NamedTuple):
+class _FrontierPoint(NamedTuple):
     point: Floats
     risk: float
     gain: float
 
 
-def improving_points(setting: Setting, method: Method, start: Floats, richest: Floats) -> Iterator[Floats]:
-    """Points that meet the linear rules; the latest is the one to return. `richest` has the highest net return."""
-    problem = setting.problem
-    gains = setting.region.gains
+def improving_points(model: ConvexModel, method: Method, start: Floats, max_return_point: Floats) -> Iterator[Floats]:
+    """Yield points that meet the linear rules; the latest is the one to return."""
+    problem = model.problem
+    gains = model.region.gains
     if not problem.objective.return_weight:
-        yield from method(setting, 1.0, np.zeros(len(gains)), start)
+        yield from method(model, 1.0, np.zeros(len(gains)), start)
     elif problem.risk_caps:
-        yield from _under_cap(setting, method, start, richest, problem.most_risk)
+        yield from _under_cap(model, method, start, max_return_point, problem.most_risk)
     elif problem.objective.risk_weight:
-        yield from method(setting, problem.objective.risk_weight, gains, start)
+        yield from method(model, problem.objective.risk_weight, gains, start)
     else:
-        yield richest
+        yield max_return_point
 
 
-def _under_cap(setting: Setting, method: Method, start: Floats, richest: Floats, cap: float) -> Iterator[Floats]:
+def _under_cap(
+    model: ConvexModel, method: Method, start: Floats, max_return_point: Floats, cap: float
+) -> Iterator[Floats]:
     """Close in on the cap from both sides of the frontier. Risk is convex, so a mix of the two sides meets it."""
-    problem = setting.problem
-    gains = setting.region.gains
+    problem = model.problem
+    gains = model.region.gains
 
-    def corner(point: Floats) -> _Corner:
-        return _Corner(point, setting.risk(setting.region.weights(point)), float(gains @ point))
+    def scored(point: Floats) -> _FrontierPoint:
+        return _FrontierPoint(point, model.risk(model.region.weights(point)), float(gains @ point))
 
-    def last(points: Iterator[Floats], point: Floats, meanwhile: Floats | None) -> Generator[Floats, None, _Corner]:
-        for point in points:
+    def solve(
+        risk_weight: float, gains: Floats, start: Floats, meanwhile: Floats | None
+    ) -> Generator[Floats, None, _FrontierPoint]:
+        """Run one trade-off to its end. Its iterates may break the cap, so yield `meanwhile` in their place."""
+        point = start
+        for point in method(model, risk_weight, gains, start):
             yield point if meanwhile is None else meanwhile
-        return corner(without_dust(setting.region, point))
+        return scored(without_dust(model.region, point))
 
-    safe = yield from last(method(setting, 1.0, np.zeros(len(gains)), start), start, None)
-    if safe.risk > cap:
+    below = yield from solve(1.0, np.zeros(len(gains)), start, meanwhile=None)
+    if below.risk > cap:
         return
     if problem.objective.risk_weight:
-        bold = yield from last(
-            method(setting, problem.objective.risk_weight, gains, safe.point), safe.point, safe.point
-        )
+        above = yield from solve(problem.objective.risk_weight, gains, below.point, meanwhile=below.point)
     else:
-        bold = corner(richest)
-    if bold.risk <= cap:
-        yield bold.point
+        above = scored(max_return_point)
+    if above.risk <= cap:
+        yield above.point
         return
     for _ in range(MOST_TRADE_OFFS):
-        mix = _mix(safe, bold, cap)
-        slope = (bold.gain - safe.gain) / (bold.risk - safe.risk)
+        mix = _mix(below, above, cap)
+        slope = (above.gain - below.gain) / (above.risk - below.risk)
         if slope <= 0:
-            yield safe.point
+            yield below.point
             return
-        new = yield from last(method(setting, slope, gains, mix), mix, mix)
-        if new.gain - safe.gain - slope * (new.risk - safe.risk) <= CLOSE_ENOUGH * problem.return_scale:
+        new = yield from solve(slope, gains, mix, meanwhile=mix)
+        height_over_chord = new.gain - below.gain - slope * (new.risk - below.risk)
+        if height_over_chord <= CLOSE_ENOUGH * problem.return_scale:
             break
-        safe, bold = (new, bold) if new.risk <= cap else (safe, new)
-    yield _mix(safe, bold, cap)
+        if new.risk <= cap:
+            below = new
+        else:
+            above = new
+    yield _mix(below, above, cap)
 
 
-def _mix(safe: _Corner, bold: _Corner, cap: float) -> Floats:
-    return safe.point + (cap - safe.risk) / (bold.risk - safe.risk) * (bold.point - safe.point)
+def _mix(below: _FrontierPoint, above: _FrontierPoint, cap: float) -> Floats:
+    """The point between the two at which the chord of their risks meets the cap."""
+    share = (cap - below.risk) / (above.risk - below.risk)
+    return below.point + share * (above.point - below.point)

@@ -10,6 +10,7 @@ _FORMS = (TradeOff, Quadratic, SquaredShortfall, Shortfall, RiskCap, Weighted, D
 
 
 def refuse_unsupported(problem: Problem, method: str) -> None:
+    """Raise UnsupportedError, naming each part of the problem that the first-order methods cannot honour."""
     origins = [total.origin for total in problem.totals if isinstance(total, Distance)]
     present = {
         **{domain.name: domain.has_holes for domain in problem.domains},
@@ -20,7 +21,9 @@ def refuse_unsupported(problem: Problem, method: str) -> None:
         "risk_scenarios": len(getattr(problem.risk.terms[0], "covariances", ())) > 1,
         "return_scenarios": len(problem.gains) > len(problem.risk.terms),
     }
-    if names := [*problem.parts_beyond(_FORMS), *(name for name, is_present in present.items() if is_present)]:
+    names = list(problem.parts_beyond(_FORMS))
+    names += [name for name, is_present in present.items() if is_present]
+    if names:
         raise UnsupportedError(
             f"--method {method} cannot honour {'; '.join(names)}. "
             "It takes convex problems with one risk and one mean. Leave that out, or use --method bb-dca."

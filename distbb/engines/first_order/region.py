@@ -9,9 +9,10 @@ from distbb.problem.primitives import Distance, Total, Weighted
 
 TOLERANCE = 1e-11
 NEWTON_STEPS = 200
+DUST = 1e-5  # multiplicative steps never reach zero; a smaller position or trade is meant to be none
+# Statuses of SciPy's linprog.
 _SOLVED = 0
 _INFEASIBLE = 2
-DUST = 1e-5  # multiplicative steps never reach zero; a smaller position or trade is meant to be none
 
 
 class Polytope:
@@ -22,25 +23,38 @@ class Polytope:
     """
 
     def __init__(self, problem: Problem) -> None:
-        (lowest, highest) = problem.pieces.span(problem.pieces.side != 0, np.arange(problem.size))
         size = problem.size
+        lowest, highest = problem.pieces.span(problem.pieces.side != 0, np.arange(size))
         origins = [total.origin for total in problem.totals if isinstance(total, Distance)]
         has_trades = bool(origins) or lowest.any()
         self.base = np.clip(origins[0] if origins else np.zeros(size), lowest, highest)
-        self.signs = np.array([[1.0], [-1.0]][: 1 + has_trades])
-        self.caps = np.concatenate([highest - self.base, self.base - lowest][: 1 + has_trades])
+        if has_trades:
+            self.signs = np.array([[1.0], [-1.0]])
+            self.caps = np.concatenate([highest - self.base, self.base - lowest])
+        else:
+            self.signs = np.array([[1.0]])
+            self.caps = highest - self.base
         self.gains = self._slopes(problem.gains[0]) - sum(self._slopes(cost.total) for cost in problem.costs)
         # The budget comes first.
         limits: list[tuple[Total, float, float]] = [(Weighted(np.ones(size)), *problem.net_range)]
         limits += [(row.total, row.low, row.high) for row in problem.rows if not is_net(row.total)]
-        rows = [(self._slopes(total), *np.subtract(ends, total.value(self.base))) for total, *ends in limits]
+        rows = []
+        ranges = []
+        for total, low, high in limits:
+            rows.append(self._slopes(total))
+            ranges.append(np.subtract((low, high), total.value(self.base)))
         if problem.return_limits:
             needed = np.subtract(problem.return_range, net_return(problem, self.base))
-            rows.append((self.gains / problem.return_scale, *(needed / problem.return_scale)))
-        self.rows, self.lows, self.highs = (np.array(part) for part in zip(*rows, strict=True))
-        # A wild asset takes shorter steps, or it would set the step of all.
-        typical = problem.risk.scale ** (2 / problem.risk.terms[0].degree)
-        self.metric = np.tile(np.maximum(1.0, problem.risk.terms[0].variances() / (20 * typical)), len(self.signs))
+            rows.append(self.gains / problem.return_scale)
+            ranges.append(needed / problem.return_scale)
+        self.rows = np.array(rows)
+        self.lows = np.array([low for low, _ in ranges])
+        self.highs = np.array([high for _, high in ranges])
+        # A very volatile asset takes shorter steps, or it would set the step of all.
+        term = problem.risk.terms[0]
+        typical_variance = problem.risk.scale ** (2 / term.degree)
+        asset_metric = np.maximum(1.0, term.variances() / (20 * typical_variance))
+        self.metric = np.tile(asset_metric, len(self.signs))
         self.has_fixed_budget = self.lows[0] == self.highs[0]
         self.is_in_simplex = not has_trades and self.has_fixed_budget and self.metric.max() == 1
 
@@ -51,9 +65,11 @@ class Polytope:
         return self.pull_back(total.coefficients)
 
     def weights(self, v: Floats) -> Floats:
+        """The portfolio that a point stands for."""
         return self.base + (self.signs * v.reshape(len(self.signs), -1)).sum(axis=0)
 
     def point(self, weights: Floats) -> Floats:
+        """The point that stands for a portfolio, with no asset both bought and sold."""
         return np.maximum(self.pull_back(weights - self.base), 0)
 
     def pull_back(self, gradient: Floats) -> Floats:
@@ -61,8 +77,10 @@ class Polytope:
         return (self.signs * gradient).ravel()
 
     def contains(self, v: Floats, tolerance: float = TOLERANCE) -> bool:
+        """Whether a point with no negative entry meets the caps and the rows."""
         totals = self.rows @ v
-        return bool(max((self.lows - totals).max(), (totals - self.highs).max(), (v - self.caps).max()) <= tolerance)
+        violation = max((self.lows - totals).max(), (totals - self.highs).max(), (v - self.caps).max())
+        return bool(violation <= tolerance)
 
     def cheapest(self, costs: Floats) -> Floats | None:
         """The vertex of least cost, or None if the region is empty."""
@@ -113,7 +131,10 @@ class Projection:
         region = self.region
         y = self.multipliers
         totals = region.rows @ v
-        targets = np.where(y > 0, region.highs, np.where(y < 0, region.lows, totals.clip(region.lows, region.highs)))
+        # A multiplier's sign says which end of its row is active. With none, the row need only be in range.
+        nearest_in_range = totals.clip(region.lows, region.highs)
+        targets = np.where(y < 0, region.lows, nearest_in_range)
+        targets = np.where(y > 0, region.highs, targets)
         if np.abs(totals - targets).max() <= TOLERANCE:
             return False
         direction = self._newton_direction(v, totals - targets)
@@ -174,4 +195,6 @@ def without_dust(region: Polytope, point: Floats) -> Floats:
     # Multiplying keeps what is zero at zero; what starts far above its cap stays at the cap.
     logs = np.where(kept < DUST, -np.inf, np.log(np.maximum(kept, DUST)) + is_sold_out)
     clean = EntropicProjection(region)(logs) if np.isfinite(logs).any() else np.zeros(len(point))
-    return clean if region.contains(clean, 100 * TOLERANCE) and np.abs(clean - kept).max() < 100 * DUST else point
+    if region.contains(clean, 100 * TOLERANCE) and np.abs(clean - kept).max() < 100 * DUST:
+        return clean
+    return point

@@ -16,7 +16,7 @@ Losses = Callable[[], Iterable[tuple[Floats, Floats]]]
 
 
 def tail_share(term: RiskTerm) -> float:
-    """Of the scenarios, that CVaR is the mean of. 1 for the other risks, which have no level to find."""
+    """The share of the scenarios that CVaR is the mean of. 1 for the other risks, which have no level to find."""
     return 1 / term.weight if isinstance(term, Shortfall) and not term.is_centred else 1.0
 
 
@@ -54,20 +54,23 @@ def risk_and_gradient(
     active = x - term.benchmark
     if isinstance(term, Quadratic):
         product = term.covariances[0].times(active)
-        return float(active @ product + term.ridge * x @ x), 2 * (product + term.ridge * x), 0.0
-    centre = threshold if tail_share(term) < 1 else _fixed_centre(term, mean, active)
+        variance = float(active @ product + term.ridge * x @ x)
+        return variance, 2 * (product + term.ridge * x), 0.0
+    has_threshold = tail_share(term) < 1
+    centre = threshold if has_threshold else _fixed_centre(term, mean, active)
     value = 0.0
     gradient = np.zeros(len(x))
     total_slope = 0.0
-    for returns, chances in batches():
+    for returns, probabilities in batches():
         values, slopes = penalties(term, -(returns @ active), centre, width)
-        slopes *= chances
-        value = value + float(chances @ values)
-        total_slope = total_slope + float(slopes.sum())
+        slopes *= probabilities
+        value += float(probabilities @ values)
+        total_slope += float(slopes.sum())
         gradient -= slopes @ returns
     if isinstance(term, Shortfall) and term.is_centred:
         gradient += total_slope * mean
-    return value, gradient, 1 - total_slope if tail_share(term) < 1 else 0.0
+    threshold_slope = 1 - total_slope if has_threshold else 0.0
+    return value, gradient, threshold_slope
 
 
 def exact_risk(term: Shortfall | SquaredShortfall, batches: Batches, mean: Floats, x: Floats) -> float:
@@ -75,37 +78,47 @@ def exact_risk(term: Shortfall | SquaredShortfall, batches: Batches, mean: Float
     active = x - term.benchmark
 
     def read() -> Iterable[tuple[Floats, Floats]]:
-        return ((-(returns @ active), chances) for returns, chances in batches())
+        return ((-(returns @ active), probabilities) for returns, probabilities in batches())
 
     losses: Losses = read
     if tail_share(term) < 1:
         held = _between(read, -np.inf, np.inf)
         level = 1 - tail_share(term)
-        if held is not None:
+        if held is None:
+            centre = quantile(losses, level)
+        else:
             losses = lambda: [held]  # noqa: E731
-        centre = quantile(losses, level) if held is None else sorted_quantile(*held, level)
+            centre = sorted_quantile(*held, level)
     else:
         centre = _fixed_centre(term, mean, active)
-    return sum(float(chances @ penalties(term, values, centre)[0]) for values, chances in losses())
+    return sum(float(probabilities @ penalties(term, values, centre)[0]) for values, probabilities in losses())
 
 
 def _fixed_centre(term: Shortfall | SquaredShortfall, mean: Floats, active: Floats) -> float:
     return -term.target if isinstance(term, SquaredShortfall) else -float(mean @ active)
 
 
-def sorted_quantile(values: Floats, chances: Floats, level: float) -> float:
+def sorted_quantile(values: Floats, probabilities: Floats, level: float) -> float:
+    """The least value at which the cumulative probability reaches `level`, found by sorting."""
     order = np.argsort(values)
-    return float(values[order[min(int(np.searchsorted(np.cumsum(chances[order]), level)), len(order) - 1)]])
+    cumulative = np.cumsum(probabilities[order])
+    rank = min(int(np.searchsorted(cumulative, level)), len(order) - 1)
+    return float(values[order[rank]])
 
 
 def quantile(losses: Losses, level: float) -> float:
-    """Narrow the range by histograms, a pass each, until the losses left in it can be sorted."""
+    """The quantile of more losses than memory holds.
+
+    Histograms narrow the range, a pass each, until the losses left in it can be sorted.
+    """
     low, high = _extremes(losses, -np.inf, np.inf)
     while low < high:
         edges = np.linspace(low, high, BINS + 1)
         # Cell 0 is below the range, cell BINS + 1 holds the losses equal to `high`, and the last is above.
         edges = np.append(np.minimum(edges, high), np.nextafter(high, np.inf))
-        cells = sum(np.bincount(np.searchsorted(edges, v, "right"), p, BINS + 3) for v, p in losses())
+        cells = np.zeros(BINS + 3)
+        for values, probabilities in losses():
+            cells += np.bincount(np.searchsorted(edges, values, "right"), probabilities, BINS + 3)
         reached = np.cumsum(cells)
         cell = int(np.clip(np.searchsorted(reached, level), 1, BINS + 1))
         low = edges[cell - 1]
@@ -131,11 +144,11 @@ def _between(losses: Losses, low: float, high: float) -> tuple[Floats, Floats] |
     """The losses in the range with their probabilities, or None if they are too many to hold."""
     parts = []
     count = 0
-    for values, chances in losses():
+    for values, probabilities in losses():
         inside = (values >= low) & (values <= high)
-        parts.append(np.array([values[inside], chances[inside]]))
+        parts.append(np.array([values[inside], probabilities[inside]]))
         count += int(inside.sum())
         if count > MOST_HELD:
             return None
-    values, chances = np.hstack(parts)
-    return values, chances
+    values, probabilities = np.hstack(parts)
+    return values, probabilities
