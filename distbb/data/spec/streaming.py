@@ -27,7 +27,7 @@ Batches = Callable[[], Iterable[tuple[Floats, Floats]]]
 
 
 class ScenarioFile:
-    """Opening it reads it once, to check every number and to find the means."""
+    """Scenarios that stay on disk. Opening the file reads it once, to check every number and find the means."""
 
     def __init__(self, path: Path, names: tuple[str, ...], probability: str | None) -> None:
         self.path = path
@@ -36,17 +36,18 @@ class ScenarioFile:
         self.count = 0
         self._total = 0.0
         sums = np.zeros(len(names))
-        for returns, chances in self._read():
-            self._check(returns, chances)
-            sums += chances @ returns
-            self.count = self.count + len(returns)
-            self._total = self._total + float(chances.sum())
+        for returns, probabilities in self._read():
+            self._check(returns, probabilities)
+            sums += probabilities @ returns
+            self.count += len(returns)
+            self._total += float(probabilities.sum())
         if probability is not None and abs(self._total - 1) > 0.01:
             raise InputError(f"The probabilities in {path} sum to {self._total:g}. Scale them to sum to 1.")
         self.mean = sums / self._total
 
     def batches(self) -> Iterator[tuple[Floats, Floats]]:
-        return ((returns, chances / self._total) for returns, chances in self._read())
+        """One pass over the file: returns, and probabilities that sum to 1 over the whole pass."""
+        return ((returns, probabilities / self._total) for returns, probabilities in self._read())
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Scenarios drawn by their probabilities, one from each stretch of the file, so its order cannot bias them."""
@@ -55,18 +56,19 @@ class ScenarioFile:
         drawn = np.empty((size, len(self.names)))
         filled = 0
         passed = 0.0
-        for returns, chances in self.batches():
-            reached = passed + np.cumsum(chances)
+        for returns, probabilities in self.batches():
+            reached = passed + np.cumsum(probabilities)
             rows = np.searchsorted(reached, marks[filled : np.searchsorted(marks, reached[-1])], "right")
             drawn[filled : filled + len(rows)] = returns[rows]
-            filled = filled + len(rows)
+            filled += len(rows)
             passed = reached[-1]
         return drawn[:filled]
 
     def covariance(self) -> Covariance:
+        """The covariance of all the scenarios, from one pass."""
         matrix = np.zeros((len(self.names), len(self.names)))
-        for returns, chances in self.batches():
-            weighted = (returns - self.mean) * np.sqrt(chances)[:, None]
+        for returns, probabilities in self.batches():
+            weighted = (returns - self.mean) * np.sqrt(probabilities)[:, None]
             matrix += weighted.T @ weighted
         return Covariance.from_matrix(matrix)
 
@@ -75,17 +77,18 @@ class ScenarioFile:
         with _opened(self.path) as file:
             for batch in file.iter_batches(max(1, BATCH_CELLS // len(columns)), columns=columns, use_threads=False):
                 values = _numbers(batch)
-                yield values[:, : len(self.names)], values[:, -1] if self._probability else np.ones(len(values))
+                probabilities = values[:, -1] if self._probability else np.ones(len(values))
+                yield values[:, : len(self.names)], probabilities
 
-    def _check(self, returns: Floats, chances: Floats) -> None:
+    def _check(self, returns: Floats, probabilities: Floats) -> None:
         if not np.isfinite(returns).all():
             row, column = np.argwhere(~np.isfinite(returns))[0]
             raise InputError(
                 f"{self.path}, row {self.count + row + 1:,}: {self.names[column]} has no finite return. "
                 "A file of this size is streamed, which needs every number. Fill or drop the row."
             )
-        if not (chances >= 0).all():
-            row = self.count + int(np.argmin(chances >= 0)) + 1
+        if not (probabilities >= 0).all():
+            row = self.count + int(np.argmin(probabilities >= 0)) + 1
             raise InputError(f"{self.path}, row {row:,}: the probability is missing or negative.")
 
 
@@ -123,7 +126,10 @@ def load_streamed(settings: Settings) -> tuple[Loaded, ScenarioFile | None]:
     problem = _on_whole_file(loaded.problem, head_mean, file)
     note = f"Streaming {file.count:,} scenarios of {problem.size:,} assets from {path}."
     loaded = Loaded(problem, (note,), (*settings.journal.files, path, *loaded.files))
-    return _with_warnings(loaded, settings.journal.warnings), None if problem.stated.markets[0].covariances else file
+    loaded = _with_warnings(loaded, settings.journal.warnings)
+    if problem.stated.markets[0].covariances:  # the covariance is exact, so the file is not read again
+        return loaded, None
+    return loaded, file
 
 
 def _head_of_large_file(path: Any) -> pa.RecordBatch | None:
