@@ -29,5 +29,5 @@ git clone --quiet . "$scratch/source"
 cd "$scratch/source"
 offline() { unshare --net sh -c 'ip link set lo up && exec "$@"' offline "$@"; }
 "${OFFLINE:-offline}" "$scratch/venv/bin/pytest" -q --tb=short \
-    tests/api/test_{solve,orders,batch}.py tests/cli tests/data/test_{frames,text_files}.py tests/engines/test_{highs,piecewise}.py \
+    tests/api/test_{solve,orders,batch}.py tests/cli tests/data/test_{frames,text_files}.py tests/engines/test_{highs,interior_point}.py \
     tests/runtime/test_{local_ray,jobs}.py

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from distbb.engines.compiling import missing
-from distbb.engines.kernel_cache import KERNELS
+from distbb.engines.kernel.native.cache import KERNELS
+from distbb.engines.kernel.native.compiling import missing
 
 
 @pytest.fixture(scope="session")
@@ -33,4 +33,6 @@ def pytest_collection_modifyitems(items):
 
 
 def _compile(kernel):
-    return subprocess.call([sys.executable, "-c", f"from distbb.engines.compiling import load; load({kernel!r})"])
+    return subprocess.call(
+        [sys.executable, "-c", f"from distbb.engines.kernel.native.compiling import load; load({kernel!r})"]
+    )

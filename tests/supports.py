@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from distbb.engines.compiled.model import Model
-from distbb.engines.compiled.solver import Solver
+from distbb.engines.kernel.active_set.backend import ActiveSetBackend
+from distbb.engines.kernel.active_set.model import LegModel
 from tests.oracle import dense
 from tests.problems import make_problem, random_returns
 
@@ -32,5 +32,5 @@ def losses_by_support(problem):
 
 
 def relaxed_root(problem):
-    solver = Solver(Model(problem), frozenset())
+    solver = ActiveSetBackend(LegModel(problem))
     return solver, solver.relax(np.zeros(len(solver.model.asset), np.uint8))

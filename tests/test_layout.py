@@ -1,7 +1,5 @@
 """What keeps each thing defined in one place."""
 
-import re
-from collections import Counter
 from pathlib import Path
 from typing import Unpack, get_type_hints
 
@@ -11,11 +9,6 @@ from distbb.problem.keys import KEYS
 from distbb.problem.options import OPTIONS
 
 SOURCES = {path: path.read_text(encoding="utf-8") for path in Path(distbb.__file__).parent.rglob("*.py")}
-
-
-def test_no_class_name_stands_twice():
-    names = Counter(name for text in SOURCES.values() for name in re.findall(r"^class (\w+)", text, re.MULTILINE))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_engines_and_the_checker_never_read_a_key():

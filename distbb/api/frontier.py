@@ -16,7 +16,6 @@ from distbb.api.solving import Keywords, Voice, check_callback, load_aloud, refu
 from distbb.api.sweep import Sweep, in_this_process, problem_at, solve_step
 from distbb.data import Settings, gather_settings
 from distbb.engines.choice import choose_engine
-from distbb.engines.readiness import load_engine
 from distbb.errors import DistbbError, InfeasibleError, InputError, UnsupportedError
 from distbb.problem import Floats, FrontierPoint, Problem, Result, SearchOptions, Status, restated
 from distbb.problem.key import Key
@@ -25,6 +24,7 @@ from distbb.problem.values import checked_number
 from distbb.report.folder import check_folder, claim_folder
 from distbb.report.frontier import Frontier
 from distbb.report.frontier_page import save_frontier
+from distbb.runtime.readiness import load_engine
 
 DEFAULT_POINTS = 20
 MOST_POINTS = 5000

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from distbb.engines.choice import build_explorer, choose_engine
-from distbb.engines.readiness import load_engine
 from distbb.problem import Floats, Problem, SearchOptions, plain_reason
+from distbb.runtime.readiness import load_engine
 from distbb.search import ROOT
 
 _SLICE_SECONDS = 0.2

@@ -156,7 +156,7 @@ def solve_problem(
 
         result = solve_first_order(problem, options, stream, start=start, progress=progress)
     elif options.method == "dca":
-        from distbb.engines.dca_method import solve_locally
+        from distbb.runtime.dca_method import solve_locally
 
         result = solve_locally(problem, options, start, announce or _log.info)
     else:

@@ -37,9 +37,9 @@ def solve(
 def demo(search: dict[str, Any], overwrite: Overwrite = False, as_json: Json = False, quiet: Quiet = False) -> None:
     """Solve a made-up market on two local Ray workers. Needs no file and no network."""
     from distbb.data.generate.synthetic import synthetic_market
-    from distbb.engines.compiling import missing
+    from distbb.engines.kernel.native.compiling import missing
 
-    market = DEMO_MARKET | {"assets": FIRST_DEMO_ASSETS} if missing(["compiled"]) else DEMO_MARKET
+    market = DEMO_MARKET | {"assets": FIRST_DEMO_ASSETS} if missing(["active_set"]) else DEMO_MARKET
     with stdout_reserved(), Display(quiet) as display:
         display.announce(
             f"Demo: track the equal-weight index of {market['assets']} made-up stocks with at most "

@@ -37,7 +37,7 @@ def verify(
     """
     from distbb.api.solving import Voice, load_aloud
     from distbb.api.verify import verify_result
-    from distbb.engines.readiness import load_engine
+    from distbb.runtime.readiness import load_engine
 
     with stdout_reserved(), Display(quiet) as display:
         settings = gather_settings(source, {**keys, **search, "gap": gap, "time_limit": time_limit or None})

@@ -1,14 +1,14 @@
 """Chooses the engine and the local search for a problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from distbb.engines.compiled.obstacles import needs_reduction
-from distbb.engines.compiled.obstacles import obstacles as kernel_obstacles
+from distbb.common import work
+from distbb.engines.dca.opening import opening_node
 from distbb.engines.highs.obstacles import obstacles as highs_obstacles
-from distbb.engines.kernel import Kernel
-from distbb.engines.opening import opening_node
-from distbb.engines.piecewise.obstacles import obstacles as piecewise_obstacles
+from distbb.engines.kernel.active_set.obstacles import obstacles as active_set_obstacles
+from distbb.engines.kernel.interior_point.obstacles import obstacles as interior_point_obstacles
 from distbb.engines.semidefinite.obstacles import may_use_semidefinite
 from distbb.engines.semidefinite.obstacles import obstacles as semidefinite_obstacles
 from distbb.errors import UnsupportedError
@@ -17,13 +17,29 @@ from distbb.problem.presolve import presolved
 from distbb.problem.refusals import refusals
 from distbb.search import Engine, Explorer, Heuristic, Incumbent
 
+if TYPE_CHECKING:
+    from distbb.engines.kernel.engine import KernelEngine
 
-def _compiled_obstacles(problem: Problem) -> list[str]:
-    """There are two kernels: one of legs, which is the faster, and one of pieces, which takes more."""
-    return list(piecewise_obstacles(problem)) if any(kernel_obstacles(problem)) else []
+Obstacles = Callable[[Problem], Iterable[str]]
+
+# The fastest first, each under the name of its folder. Their modules load Numba, so they are imported when chosen.
+BACKENDS: dict[str, Obstacles] = {"active_set": active_set_obstacles, "interior_point": interior_point_obstacles}
 
 
-_OBSTACLES = {"compiled": _compiled_obstacles, "semidefinite": semidefinite_obstacles, "highs": highs_obstacles}
+def backend_for(problem: Problem) -> str | None:
+    """The first that takes every part of the problem."""
+    return next((name for name, obstacles in BACKENDS.items() if not any(obstacles(problem))), None)
+
+
+def _kernel_obstacles(problem: Problem) -> Iterable[str]:
+    return () if backend_for(problem) else interior_point_obstacles(problem)
+
+
+_OBSTACLES: dict[str, Obstacles] = {
+    "compiled": _kernel_obstacles,
+    "semidefinite": semidefinite_obstacles,
+    "highs": highs_obstacles,
+}
 
 
 def choose_engine(problem: Problem, options: SearchOptions) -> str:
@@ -36,7 +52,7 @@ def choose_engine(problem: Problem, options: SearchOptions) -> str:
     for part in highs_obstacles(problem):
         raise UnsupportedError(f"No engine solves problems with {part}.")
     if options.engine == "auto":
-        return "highs" if _compiled_obstacles(problem) else "compiled"
+        return "compiled" if backend_for(problem) else "highs"
     for part in _OBSTACLES[options.engine](problem):
         raise UnsupportedError(f"engine = {options.engine} does not solve problems with {part}: use auto or highs")
     return options.engine
@@ -47,11 +63,14 @@ def needed_kernels(problem: Problem, options: SearchOptions) -> list[str]:
     if choose_engine(problem, options) == "highs":
         return []
     problem = _for_kernel(problem, options)
-    kernel = "piecewise" if any(kernel_obstacles(problem)) else "compiled"
-    return [kernel, "semidefinite"] if may_use_semidefinite(problem, options) else [kernel]
+    backend = backend_for(problem)
+    assert backend is not None
+    return [backend, "semidefinite"] if may_use_semidefinite(problem, options) else [backend]
 
 
 def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
+    """All that one worker needs to search this problem."""
+    work.restart()
     name = choose_engine(problem, options)
     tight = presolved(problem) if name == "highs" else _for_kernel(problem, options)
     engine, heuristic = _on_highs(tight, options) if name == "highs" else _on_kernel(tight, options)
@@ -60,33 +79,47 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
     return Explorer(engine, heuristic(), Incumbent(problem, options.gap), opening_node(tight, name))
 
 
+def kernel_engine(problem: Problem, options: SearchOptions, backend: str | None = None) -> "KernelEngine[Any]":
+    """For a plain trade-off, on this backend or else on the fastest that takes it."""
+    from distbb.engines.kernel.engine import KernelEngine
+
+    if (backend or backend_for(problem)) == "interior_point":
+        from distbb.engines.kernel.interior_point.backend import InteriorPointBackend
+        from distbb.engines.kernel.moves import PieceMoves
+        from distbb.engines.kernel.piece_model import PieceModel
+
+        return KernelEngine(InteriorPointBackend(PieceModel(problem), options.without), PieceMoves, options)
+    from distbb.engines.kernel.active_set.backend import ActiveSetBackend
+    from distbb.engines.kernel.active_set.model import LegModel
+    from distbb.engines.kernel.active_set.moves import LegMoves
+
+    return KernelEngine(ActiveSetBackend(LegModel(problem), options.without), LegMoves, options)
+
+
 def _for_kernel(problem: Problem, options: SearchOptions) -> Problem:
     """What presolve adds must not put the problem beyond the engine that was chosen for it."""
     tight = presolved(problem)
-    return (
-        problem if any(_OBSTACLES["semidefinite" if options.engine == "semidefinite" else "compiled"](tight)) else tight
-    )
+    obstacles = semidefinite_obstacles if options.engine == "semidefinite" else _kernel_obstacles
+    return problem if tight is problem or any(obstacles(tight)) else tight
 
 
 def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[], Heuristic]]:
+    from distbb.engines.dca.local_search import LocalSearch
     from distbb.engines.highs.engine import HighsEngine
-    from distbb.engines.highs.local.search import HighsLocalSearch
+    from distbb.engines.highs.local.moves import HighsMoves
 
-    return HighsEngine(problem, options), partial(HighsLocalSearch, problem, options)
+    return HighsEngine(problem, options), partial(LocalSearch, HighsMoves(problem), options)
 
 
 def _on_kernel(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[], Heuristic]]:
-    from distbb.engines.compiled.engine import KernelEngine
-    from distbb.engines.piecewise.engine import PiecewiseEngine
     from distbb.engines.reduction.engine import ReducingEngine
     from distbb.engines.reduction.local import ReducingLocalSearch
     from distbb.engines.semidefinite.engine import SemidefiniteEngine
 
-    build: Callable[[Problem, SearchOptions], Kernel] = (
-        PiecewiseEngine if any(kernel_obstacles(problem)) else KernelEngine
-    )
-    build = SemidefiniteEngine if may_use_semidefinite(problem, options) else build
-    if needs_reduction(problem):
+    build: Callable[[Problem, SearchOptions], KernelEngine[Any]] = partial(kernel_engine, backend=backend_for(problem))
+    if may_use_semidefinite(problem, options):
+        build = SemidefiniteEngine
+    if not problem.is_plain_trade_off:
         reducing = ReducingEngine(problem, options, build)
         return reducing, partial(ReducingLocalSearch, reducing)
     kernel = build(problem, options)

@@ -7,5 +7,5 @@ from distbb.problem.covariance import Covariance
 from distbb.problem.options import SearchOptions
 from distbb.problem.problem import Problem, is_net, is_overall_count
 from distbb.problem.result import FrontierPoint, Progress, Result, Status, build_result
-from distbb.problem.scoring import loss, net_return
+from distbb.problem.scoring import least_loss, loss, net_return
 from distbb.problem.statement import RelativeMarket, Statement

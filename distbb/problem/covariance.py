@@ -26,6 +26,11 @@ class Covariance:
         """`loadings` is assets by factors, for uncorrelated factors of unit variance."""
         return cls(np.asarray(specific, dtype=float), loadings=np.ascontiguousarray(loadings, dtype=float))
 
+    @property
+    def entries(self) -> int:
+        """How many numbers the common part has."""
+        return len(self.specific) ** 2 if self.loadings is None else self.loadings.size
+
     def variances(self) -> Floats:
         if self.loadings is not None:
             return np.einsum("ij,ij->i", self.loadings, self.loadings) + self.specific

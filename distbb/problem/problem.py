@@ -6,7 +6,7 @@ from functools import cached_property
 from math import inf
 
 from distbb.problem.arrays import Floats, np
-from distbb.problem.primitives import LONG, SHORT, Cells, LotGrid, Objective, Pieces, Risk, SelfFinanced, Sizes
+from distbb.problem.primitives import LONG, SHORT, Cells, LotGrid, Objective, Pieces, Ratio, Risk, SelfFinanced, Sizes
 from distbb.problem.primitives.limits import Cost, Domain, ReturnLimit, RiskCap, Row
 from distbb.problem.primitives.totals import Count, Distance, Total, Weighted
 from distbb.problem.statement import Statement
@@ -124,6 +124,11 @@ class Problem:
         """Whether the net return is linear on each side of each asset, so that a ceiling on it is convex."""
         is_linear = (isinstance(total, Distance) and not total.origin.any() for _, total in self.costs)
         return len(self.gains) == 1 and all(is_linear)
+
+    @property
+    def is_plain_trade_off(self) -> bool:
+        """Whether it has neither a cap on a risk nor a ratio for its objective."""
+        return not self.risk_caps and not isinstance(self.objective, Ratio)
 
     @property
     def most_risk(self) -> float:

@@ -1,7 +1,9 @@
 """The costs, return and objective of any weights."""
 
+from math import inf
+
 from distbb.problem.arrays import Floats
-from distbb.problem.primitives import SelfFinanced
+from distbb.problem.primitives import SelfFinanced, Shortfall
 from distbb.problem.problem import Problem
 
 _MOST_ROUNDS = 200  # self-financed costs are a contraction, so far fewer reach their fixed point
@@ -25,6 +27,13 @@ def loss(problem: Problem, x: Floats) -> float:
     """What the search minimises."""
     risk = problem.risk.value(x) if problem.objective.risk_weight else 0.0
     return problem.objective.loss(risk, net_return(problem, x) if problem.objective.return_weight else 0.0)
+
+
+def least_loss(problem: Problem) -> float:
+    """What no loss is under, whatever the weights: zero for a risk that is never negative."""
+    term = problem.risk.terms[0]
+    may_be_negative = isinstance(term, Shortfall) and not term.is_centred
+    return -inf if problem.objective.return_weight or may_be_negative else 0.0
 
 
 def objective(problem: Problem, x: Floats) -> float:

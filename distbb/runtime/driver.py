@@ -7,10 +7,10 @@ from functools import partial
 
 from distbb.common.threads import one_blas_thread
 from distbb.engines.choice import build_explorer
-from distbb.engines.readiness import load_engine
 from distbb.problem import Problem, SearchOptions, Status
 from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice
 from distbb.runtime.monitor import Monitor
+from distbb.runtime.readiness import load_engine
 from distbb.runtime.staffing import Staffing, useful_cores
 from distbb.search import Coordinator, Loan, Reply, SubtreeWorker
 from distbb.search.coordinator import RECALL_SECONDS
@@ -51,6 +51,7 @@ class Driver:
         self._staffing = Staffing(options)
         self._time_limit = math.inf if options.time_limit is None else options.time_limit
         self._local: SubtreeWorker | None = None
+        self._counted_seconds = 0.0  # of its work, which paces its loans
         self._published = 0
         self._broadcast_cutoff = math.inf
         self._next_broadcast = self._next_roll_call = 0.0
@@ -136,14 +137,16 @@ class Driver:
     def _search_here(self, time_left: float) -> None:
         self._has_begun = True
         self._coordinator.join(HERE)
-        for _, loan in list(self._coordinator.assign(self.seconds, time_left, queue=False)):
-            self._settle(HERE, self._answer_here(loan))
+        for _, loan in list(self._coordinator.assign(self._counted_seconds, time_left, queue=False)):
+            reply = self._answer_here(loan)
+            self._counted_seconds += reply.counted_seconds or 0.0
+            self._settle(HERE, reply)
         self._coordinator.step_aside(HERE)
 
     def _answer_here(self, loan: Loan) -> Reply:
         if self._local is None:
             build = partial(build_explorer, self._problem, self._options)
-            self._local = SubtreeWorker(build, lambda: not self._is_stopped())
+            self._local = SubtreeWorker(build, lambda: not self._is_stopped(), counts_work=True)
         self._local.hear(self._coordinator.news)
         return self._local.answer(loan)
 

@@ -12,7 +12,6 @@ from typing import Any
 from distbb.common.files import sole_use
 from distbb.common.threads import one_blas_thread
 from distbb.engines import choice
-from distbb.engines.readiness import is_wait_over, load_engine
 from distbb.errors import ClusterError
 from distbb.problem import Floats, Problem, Result, SearchOptions, Status
 from distbb.problem.primitives import Ratio
@@ -21,6 +20,7 @@ from distbb.runtime.fleet import Fleet
 from distbb.runtime.interrupts import stop_requests
 from distbb.runtime.monitor import Announce, Monitor, ShowProgress
 from distbb.runtime.ray.fleet import RayFleet
+from distbb.runtime.readiness import is_wait_over, load_engine
 from distbb.runtime.storage.checkpoint import Checkpoint, set_damaged_aside, write_checkpoint
 from distbb.search import Coordinator, Incumbent, Portfolio, SearchState
 

@@ -115,6 +115,7 @@ class Coordinator:
     def step_aside(self, worker: int) -> None:
         """An idle worker leaves. Its paused nodes wait for it, until another worker joins."""
         self.roster.remove(worker)
+        self._bound = self.bound  # so that it does not depend on when progress was shown
 
     def assign(self, now: float, time_left: float = math.inf, queue: bool = True) -> Iterator[tuple[int, Loan]]:
         """Loans for idle workers and, if work is plentiful, one to `queue` behind each running loan.
@@ -150,13 +151,9 @@ class Coordinator:
             self.closed_bound = min(self.closed_bound, reply.closed_bound)
             self.nodes += reply.nodes
             self.tally.update(reply.tally)
-            self._pace.learn(
-                self.incumbent.cutoff - loan.bundles[0].bound,
-                len(loan.bundles),
-                reply.seconds,
-                reply.nodes,
-                not reply.open,
-            )
+            gap = self.incumbent.cutoff - loan.bundles[0].bound
+            seconds = reply.seconds if reply.counted_seconds is None else reply.counted_seconds
+            self._pace.learn(gap, len(loan.bundles), seconds, reply.nodes, not reply.open)
             self._patience = max(self._patience, 2 * reply.seconds)
             tuning = reply.tuning or tuning
         if accepted or tuning is not self.news.tuning:
@@ -261,7 +258,7 @@ class Coordinator:
         terms = self._pace.terms(busy + hungry, hungry, pooled, gap, now)
         # A worker starts on the best of its bundles, so a search that is to go depth-first lends them singly.
         bundles = [first, *(self._pool.pop() for _ in range(0 if is_alone else terms.bundles - 1))]
-        loan = Loan(next(self._numbers), bundles, min(terms.seconds, time_left), max_nodes, terms.dives)
+        loan = Loan(next(self._numbers), bundles, terms.seconds, max_nodes, terms.dives, time_left=time_left)
         self._loans[loan.number] = loan
         return loan
 

@@ -1,13 +1,13 @@
 """What a worker does: expand some subtrees for a while."""
 
 import heapq
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from distbb.common import work
 from distbb.problem import Floats
 from distbb.search.engine import MOST_PAUSED, Dive, Engine, Heuristic
 from distbb.search.incumbent import Incumbent, Portfolio
@@ -29,6 +29,8 @@ EARLY_SECONDS = 10.0
 WIDE_GAP = 0.02
 EARLY_SHARE = 0.5
 FEW_ASSETS = 120
+_TURN_SECONDS = 3e-5
+_NODE_SECONDS = 2e-6
 
 
 class Expansion(NamedTuple):
@@ -67,7 +69,7 @@ class Explorer:
         between_slices: Callable[[], bool] = lambda: True,
     ) -> Expansion:
         """Solve at least one node. `between_slices` may trade incumbents, and returns False to stop early."""
-        deadline = time.perf_counter() + seconds
+        deadline = work.now() + seconds
         pool = sorted(nodes)
         closed_bound = np.inf
         solved = 0
@@ -77,9 +79,10 @@ class Explorer:
         while pool and pool[0].bound < self.incumbent.cutoff:
             was_paused = set(self.paused)
             node = self._take_next(pool)
-            started = time.perf_counter()
+            started = work.now()
             before = self.incumbent.best
             dive = self._advance(node, node.code in was_paused, deadline - started, max_nodes - solved)
+            work.spend(_TURN_SECONDS + _NODE_SECONDS * len(dive.open))
             closed_bound = min(closed_bound, dive.closed_bound)
             solved = solved + dive.nodes
             if dive.is_paused:
@@ -88,7 +91,7 @@ class Explorer:
                 tally[dive.solver] += dive.nodes
             for child in dive.open:
                 heapq.heappush(pool, child)
-            self._earn(spent := time.perf_counter() - started, node.bound)
+            self._earn(spent := work.now() - started, node.bound)
             if dive.open and dive.point is not None and self._local_credit >= 0:
                 if spent > LOCAL_SECONDS and self.incumbent.best is not None:  # limits are looked at in between
                     self._put_off = dive.point
@@ -96,7 +99,7 @@ class Explorer:
                     self._search_locally(dive.point, tally)
             if self.incumbent.best is not before and self.incumbent.best is not None:
                 found.append(self.incumbent.best)
-            if not between_slices() or solved >= max_nodes or time.perf_counter() >= deadline:
+            if not between_slices() or solved >= max_nodes or work.now() >= deadline:
                 break
         cutoff = self.incumbent.cutoff
         closed_bound = min([closed_bound, *(node.bound for node in pool if node.bound >= cutoff)])
@@ -113,7 +116,8 @@ class Explorer:
         if not node.code and self._opening is not None:
             point = self.open_up()
             if self.incumbent.best is not None:  # local search can wait, since the root may close at once
-                point, self._opened = None, point
+                self._opened = point
+                point = None
             return Dive([node], np.inf, 0, point, is_paused=True)
         dive = self.engine.dive(node, self.incumbent, min(SLICE_SECONDS, seconds), max_nodes)
         point = self._opened
@@ -147,10 +151,10 @@ class Explorer:
     def _search_locally(self, point: Floats, tally: Counter[str]) -> None:
         if self.heuristic is None:
             return
-        started = time.perf_counter()
+        started = work.now()
         cutoff = self.incumbent.cutoff
         self.heuristic.improve(point, self.incumbent, LOCAL_SECONDS, tally)
-        self._local_credit -= time.perf_counter() - started
+        self._local_credit -= work.now() - started
         change = SHARE_RISE if self.incumbent.loss < cutoff else SHARE_FALL
         self._share = min(max(self._share * change, FLOOR_SHARE), FULL_SHARE)
 

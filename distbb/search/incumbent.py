@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distbb.common import work
 from distbb.problem import Floats, Problem, Result, Status, build_result, loss, violations
 from distbb.problem.tolerances import DUST
 
 ABSOLUTE_GAP = 1e-10  # of the problem's scale: what proves an optimum of zero
 SMALLEST_GAP = 1e-9  # relative: rounding allows no tighter proof
+_SCORING_SECONDS = 5e-5
 
 
 class Portfolio(NamedTuple):
@@ -47,9 +49,21 @@ class Incumbent:
         """Keep the weights if they are feasible and better."""
         weights = np.where(np.abs(weights) < DUST, 0.0, weights)
         value = loss(self.problem, weights)
+        work.spend(_SCORING_SECONDS)
         if not value < self.loss or violations(self.problem, weights):
             return False
         self.best = Portfolio(value, weights, source)
+        return True
+
+    def adopt(self, other: "Incumbent", source: str) -> bool:
+        """Take the other's portfolio if it is better. It is checked again unless both have the same problem."""
+        if other.best is None:
+            return False
+        if other.problem is not self.problem:
+            return self.offer(other.best.weights, source)
+        if not other.best.loss < self.loss:
+            return False
+        self.best = other.best._replace(source=source)
         return True
 
     def result(self, status: Status, bound: float, **others: Any) -> Result:

@@ -1,5 +1,6 @@
 """What passes between the coordinator and its workers."""
 
+import math
 from typing import NamedTuple
 
 from distbb.search.bundle import Bundle
@@ -11,10 +12,11 @@ NO_NODE_LIMIT = 2**62
 class Loan(NamedTuple):
     number: int
     bundles: list[Bundle]
-    seconds: float
+    seconds: float  # by the worker's clock
     max_nodes: int = NO_NODE_LIMIT
     dives: int = 1
     searches_locally: bool = True
+    time_left: float = math.inf  # until the search's time limit, on the wall clock
 
 
 class Reply(NamedTuple):
@@ -27,8 +29,9 @@ class Reply(NamedTuple):
     found: list[Portfolio]
     tally: dict[str, int]
     tuning: bytes  # empty unless the worker's engine changed it
-    seconds: float
+    seconds: float  # on the wall clock
     setup_seconds: float = 0.0  # spent building the engine; in a worker's first reply only
+    counted_seconds: float | None = None  # of work, from a worker that goes by that clock
 
 
 class Recall(NamedTuple):

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 
+from distbb.common import work
 from distbb.search.bundle import bundle_up, unpack
 from distbb.search.explorer import SLICE_SECONDS, Expansion, Explorer
 from distbb.search.incumbent import Portfolio
@@ -15,7 +16,15 @@ LONE_SECONDS = 0.05  # a reply of one node feeds nobody, so it is put off this l
 
 
 class SubtreeWorker:
-    def __init__(self, build_explorer: Callable[[], Explorer], keep_going: Callable[[], bool] = lambda: True) -> None:
+    """With `counts_work`, a loan's seconds are counted work, so that its answer does not depend on the load."""
+
+    def __init__(
+        self,
+        build_explorer: Callable[[], Explorer],
+        keep_going: Callable[[], bool] = lambda: True,
+        counts_work: bool = False,
+    ) -> None:
+        self._counts_work = counts_work
         started = time.perf_counter()
         self._explorer = build_explorer()
         self._setup_seconds = time.perf_counter() - started
@@ -38,21 +47,28 @@ class SubtreeWorker:
 
     def turns(self, loan: Loan) -> Iterator[Reply | None]:
         """Yields None between turns, where a simulation may run other workers, and the reply at the end."""
-        started = time.perf_counter()
-        spent = 0.0
         self._take_up(loan)
         turn = min(max(loan.seconds / loan.dives, SHORTEST_TURN), SLICE_SECONDS)
         done = Expansion(unpack(loan.bundles), math.inf, 0, [], Counter(), b"")
+        wall_seconds = 0.0
+        counted_seconds = 0.0
+        spent = 0.0
         while True:
+            wall_start = time.perf_counter()
+            counted_start = work.now()
             seconds = max(min(turn, loan.seconds - spent), 0.0)
-            nodes = loan.max_nodes - done.nodes
-            done = _merge(done, self._explorer.expand(done.open, seconds, nodes, self._goes_on))
-            spent += time.perf_counter() - started
+            with work.limited(loan.time_left - wall_seconds, self._keep_going):
+                expansion = self._explorer.expand(done.open, seconds, loan.max_nodes - done.nodes, self._goes_on)
+            done = _merge(done, expansion)
+            wall_seconds += time.perf_counter() - wall_start
+            counted_seconds += work.now() - counted_start
+            spent = counted_seconds if self._counts_work else wall_seconds
+            if not done.open or done.nodes >= loan.max_nodes or wall_seconds >= loan.time_left:
+                break
             is_lone = loan.dives > 1 and len(done.open) == 1 and spent < LONE_SECONDS
-            if not done.open or done.nodes >= loan.max_nodes or (spent >= loan.seconds and not is_lone):
+            if spent >= loan.seconds and not is_lone:
                 break
             yield None
-            started = time.perf_counter()
             if not self._goes_on() and not is_lone:
                 break
         setup_seconds = self._setup_seconds
@@ -65,8 +81,9 @@ class SubtreeWorker:
             found=done.found or self._unconfirmed(),
             tally=dict(done.tally),
             tuning=done.tuning,
-            seconds=spent,
+            seconds=wall_seconds,
             setup_seconds=setup_seconds,
+            counted_seconds=counted_seconds if self._counts_work else None,
         )
 
     def _take_up(self, loan: Loan) -> None:

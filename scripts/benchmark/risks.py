@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distbb.engines.diagonal import Diagonal
+from distbb.engines.perspective.diagonal import Diagonal
 from distbb.problem import Covariance, Floats, RelativeMarket
 from scripts.benchmark.algebra import ONE, ZERO, Expression, dot, quadratic_form, total
 from scripts.benchmark.mandate import Mandate

@@ -14,10 +14,10 @@ import numpy as np
 from distbb.api.solving import solve_problem
 from distbb.data.generate.synthetic import synthetic_market
 from distbb.data.spec.load import load_problem
-from distbb.engines.readiness import load_engine
 from distbb.problem import Floats, Problem, SearchOptions, violations
 from distbb.problem.options import TECHNIQUES
 from distbb.problem.scoring import objective
+from distbb.runtime.readiness import load_engine
 from scripts.benchmark import peers
 from scripts.benchmark.formulation import Formulation
 from scripts.benchmark.positions import CannotStateError

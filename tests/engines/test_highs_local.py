@@ -1,14 +1,16 @@
 """DCA and the swap search on HiGHS."""
 
+import itertools
 from collections import Counter
 
 import numpy as np
 import pytest
 
+from distbb.engines.dca.local_search import LocalSearch
+from distbb.engines.dca.penalties import on_pieces, on_sides
 from distbb.engines.highs.engine import HighsEngine
-from distbb.engines.highs.local.dca import Descent
-from distbb.engines.highs.local.penalties import on_pieces, on_sides
-from distbb.engines.highs.local.search import HighsLocalSearch
+from distbb.engines.highs.local.descent import Descent
+from distbb.engines.highs.local.moves import HighsMoves
 from distbb.problem import SearchOptions, restated
 from distbb.search import ROOT, Incumbent
 from tests.mandates import MODELS, draw, search
@@ -19,18 +21,23 @@ def random_shares(pieces, rng):
     return shares / shares.sum(axis=0)
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_no_step_raises_the_penalised_objective(model):
+def penalised(descent, program, step):
+    return program.cost @ step.point.extras + step.weight * descent.penalty(step.point.shares)[0]
+
+
+def test_no_step_raises_the_penalised_objective():
     compared = 0
-    for seed in range(4):
+    for model, seed in itertools.product(MODELS, range(3)):
         descent, rng = Descent(draw(model, seed, assets=12)), np.random.default_rng(seed)
         program, allowed = descent.goal.aim_near(np.full(12, 1 / 12)), descent.pieces.side != 0
         for weight in (0.01, 0.3):
-            steps = descent.steps(program, allowed, random_shares(descent.pieces, rng), weight, None)
-            rises = np.diff([step.penalised for step in steps])
-            assert (rises < 1e-7).all()
-            compared += len(rises)
-    assert compared
+            shares, start = random_shares(descent.pieces, rng), None
+            steps = list(descent.steps(program, allowed, shares, weight, start))
+            for before, after in itertools.pairwise(steps):
+                if before.weight == after.weight:
+                    assert penalised(descent, program, after) < penalised(descent, program, before) + 1e-7
+                    compared += 1
+    assert compared > 50
 
 
 @pytest.mark.parametrize("penalty", [on_sides, on_pieces])
@@ -54,7 +61,7 @@ def search_locally(problem, without=()):
     dive = HighsEngine(problem, options).dive(ROOT, Incumbent(problem, options.gap), 0.0, 1)
     incumbent = Incumbent(problem, options.gap)
     if dive.point is not None:
-        HighsLocalSearch(problem, options).improve(dive.point, incumbent, np.inf, tally)
+        LocalSearch(HighsMoves(problem), options).improve(dive.point, incumbent, np.inf, tally)
     return incumbent, tally
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from distbb.engines.choice import build_explorer, choose_engine
-from distbb.engines.dca_method import solve_locally
 from distbb.problem import SearchOptions, plain_reason
+from distbb.runtime.dca_method import solve_locally
 from distbb.search import ROOT
 from tests.mandates import RULES, assert_proves_the_optimum, draw, random_model, search
 

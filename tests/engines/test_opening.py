@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from distbb.engines.choice import build_explorer
-from distbb.engines.opening import opening_node
+from distbb.engines.dca.opening import opening_node
 from distbb.problem import SearchOptions
 from distbb.problem.primitives import OUT
 from distbb.search import ROOT, decode

@@ -9,7 +9,8 @@ import highspy
 import pytest
 
 import distbb
-from distbb.engines import compiling, kernel_cache
+from distbb.engines.kernel.native import cache as kernel_cache
+from distbb.engines.kernel.native import compiling
 from distbb.problem import Status
 from distbb.runtime import driver
 from distbb.runtime.run import run_search
@@ -42,7 +43,7 @@ def test_highs_answers_while_the_kernel_is_compiled(cold, monkeypatch):
     started, said = [], []
     monkeypatch.setattr(compiling, "_start", lambda kernels, folder: started.append(kernels))
     result = run_search(tracking(6, 3), options(engine="auto"), announce=said.append)
-    assert (result.status, result.engine, started[0]) == (Status.OPTIMAL, "highs", ("compiled",))
+    assert (result.status, result.engine, started[0]) == (Status.OPTIMAL, "highs", ("active_set",))
     assert "background" in said[0]
 
 
@@ -123,8 +124,8 @@ def test_the_callers_own_highs_keeps_its_threads():
 
 
 def test_each_kernel_has_the_one_signature_that_is_kept():
-    from distbb.engines.compiled.core import dive
-    from distbb.engines.piecewise.core import tree
+    from distbb.engines.kernel.active_set.core import dive
+    from distbb.engines.kernel.interior_point.core import tree
 
     distbb.solve(random_returns(0, 9), max_assets=3, workers=0)
     distbb.solve(random_returns(0, 9), large_position=0.2, max_large_total=0.3, workers=0)

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from distbb.engines.highs import sets
 from distbb.engines.highs.engine import HighsEngine
 from distbb.engines.highs.expansion import Region
-from distbb.engines.highs.model.formulation import formulate
+from distbb.engines.highs.formulation import formulate
 from distbb.engines.highs.relaxation import linear, smoothed
 from distbb.engines.highs.relaxation.contract import Request
 from distbb.problem import SearchOptions, restated

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from distbb.engines.choice import build_explorer, choose_engine
-from distbb.engines.compiled.core.decisions import DROPPED, HELD, OPEN
+from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD, OPEN
 from distbb.engines.semidefinite import sharpening
 from distbb.engines.semidefinite.admm import Admm, first_iterate
 from distbb.engines.semidefinite.lifting import lift, loss_matrix

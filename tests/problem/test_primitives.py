@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from distbb.engines.choice import choose_engine
-from distbb.engines.compiled.obstacles import obstacles
 from distbb.engines.first_order.solving import solve_first_order
+from distbb.engines.kernel.active_set.obstacles import obstacles
 from distbb.errors import InputError, UnsupportedError
 from distbb.problem import SearchOptions, loss, restated, violations
 from distbb.problem.primitives import Cells, Charge, Count, Distance, Domain, Quadratic, RiskCap, Row, Total

@@ -47,7 +47,7 @@ def _asset_table(market: Market, keys: Settings, journal: Journal) -> AssetTable
     """What `asset_table` and `means` say about each asset; the table wins."""
     table = AssetTable()
     if keys["asset_table"] is not None:
-        from distbb.data.asset_table import read_asset_table
+        from distbb.data.spec.asset_table import read_asset_table
 
         table = read_asset_table(market, keys, journal)
     if keys["means"] is not None:

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distbb.common import work
 from distbb.engines.highs.model.program import Program
 from distbb.engines.highs.relaxation.contract import SMALL_SHARE, Point
+from distbb.engines.perspective.tuning import perspective_gains
 from distbb.problem import Floats, Ints, Mask
 from distbb.problem.primitives import LONG, OUT, SHORT, Pieces
 
@@ -50,13 +52,9 @@ def split_lots(pieces: Pieces, allowed: Mask, x: Floats, variances: Floats) -> l
     return halves[::-1] if is_upper_nearer else halves
 
 
-def perspective_gains(point: Point) -> Floats:
-    """x²(1/z - 1): what a unit of diagonal adds to each asset's cost."""
-    return (point.amounts**2 / np.maximum(point.shares, 1e-12)).sum(axis=0) - point.x**2
-
-
 def find_faults(program: Program, allowed: Mask, point: Point) -> Faults:
     size = len(point.x)
+    work.spend(2e-4)
     mixed = np.flatnonzero((point.shares.max(axis=0) < 1 - SMALL_SHARE) & (allowed.sum(axis=0) > 1))
     x = point.x[mixed]
     distances = program.pieces.distances(point.x, allowed)[:, mixed]
@@ -76,7 +74,7 @@ def find_faults(program: Program, allowed: Mask, point: Point) -> Faults:
     errors = np.abs(point.prices[rows]) @ np.abs(changes)
     for weight, curve in zip(point.blend, program.curves, strict=False):  # a smoothed tail has only a weight
         if curve.diagonal.any():
-            errors += weight * (curve.diagonal * perspective_gains(point))[mixed]
+            errors += weight * (curve.diagonal * perspective_gains(point.amounts, point.shares))[mixed]
     is_fault = (gaps > _NEAR) | (errors > 1e-11) | (strain[:, None] * changes > 1e-11).any(axis=0)
     return Faults(mixed[is_fault], errors[is_fault], gaps[is_fault])
 

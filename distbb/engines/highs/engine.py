@@ -1,20 +1,20 @@
 """The general engine: depth-first dives, with every relaxation solved by HiGHS."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from distbb.common import work
 from distbb.engines.highs import hints
 from distbb.engines.highs.expansion import Expander, Region
-from distbb.engines.highs.model.formulation import formulate, relaxation_for
+from distbb.engines.highs.formulation import formulate, relaxation_for
 from distbb.engines.highs.model.program import RISK, Curve
 from distbb.engines.highs.relaxation.contract import Point
 from distbb.engines.highs.tuning import Tuner
-from distbb.engines.regions import narrowed_pieces, tightest_decisions
 from distbb.problem import Problem, SearchOptions
 from distbb.search import Dive, Incumbent, Node, decode
 from distbb.search.engine import MOST_PAUSED
+from distbb.search.regions import narrowed_pieces, tightest_decisions
 
 _DEEPEST = 0.1  # of what its first node lacks: a dive that has gained more leaves the weakest bound where it was
 _TUNING_SECONDS = 0.5  # in one dive
@@ -44,15 +44,15 @@ class HighsEngine:
             self.tuning = tuning
 
     def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
-        deadline = time.perf_counter() + seconds
+        deadline = work.now() + seconds
         node = node._replace(bound=max(node.bound, self._least_loss))
         region = self._decode(node)
         children, closed_bound, point = self._expander.expand(region, incumbent)
         if not node.code and point is not None and len(children) > 1:
             self._root = point
-            if self._tuner.rounds_left:
+            if not self._tuner.is_done:
                 bound = min(closed_bound, *(child.bound for child in children))
-                if not self._tune(region, point) or time.perf_counter() > deadline + _TUNING_SECONDS:
+                if not self._tune(region, point) or work.now() > deadline + _TUNING_SECONDS:
                     return Dive([node._replace(bound=bound)], np.inf, 1, self._root.x, is_paused=True)
                 region = region._replace(bound=bound, start=self._root)
                 children, closed_bound, point = self._expander.expand(region, incumbent)
@@ -62,7 +62,7 @@ class HighsEngine:
         stack = children[::-1]
         solved = 1
         least = min((child.bound for child in children), default=np.inf)
-        while stack and solved < max_nodes and time.perf_counter() < deadline:
+        while stack and solved < max_nodes and work.now() < deadline:
             if stack[-1].bound - least > _DEEPEST * (incumbent.cutoff - least):
                 break
             region = stack.pop()
@@ -82,11 +82,11 @@ class HighsEngine:
     def _tune(self, root: Region, point: Point) -> bool:
         """Spend a while on the diagonals. True once that is done."""
         program = self._goal.aim_near(point.x)
-        curves, self._root = self._tuner.tune(program, root.allowed, point, time.perf_counter() + _TUNING_SECONDS)
+        curves, self._root = self._tuner.tune(program, root.allowed, point, work.now() + _TUNING_SECONDS)
         self._use(curves)
-        if not self._tuner.rounds_left:
+        if self._tuner.is_done:
             self.tuning = self._tuner.encode(curves)
-        return not self._tuner.rounds_left
+        return self._tuner.is_done
 
     def _decode(self, node: Node) -> Region:
         if known := self._paused.pop(node.code, None):

@@ -1,11 +1,11 @@
 """Solves one node: bound it, offer its solution, fix what cannot help, and branch."""
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from distbb.common import work
 from distbb.engines.highs import sets
 from distbb.engines.highs.branching import Faults, find_faults, part, snap, split_lots
 from distbb.engines.highs.model.goals.plain import Aim, Goal, Interval
@@ -73,7 +73,7 @@ class Expander:
     ) -> Expanded | None:
         """None if the relaxation was neither solved nor refuted. `stated` are the pieces, if the aim's are loosened."""
         pieces = aim.program.pieces
-        deadline = time.perf_counter() + self._patience
+        deadline = work.now() + self._patience
         proved = -np.inf
         for precision in (ROUGH, EXACT):
             request = Request(region.allowed, deadline, aim.cutoff, precision, region.start)

@@ -1,24 +1,25 @@
 """Looks for larger diagonals for the variance curves, guided by the root's solution."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from distbb.engines.diagonal import Diagonal, is_definite, is_semidefinite
-from distbb.engines.highs.branching import perspective_gains
+from distbb.common import work
 from distbb.engines.highs.model.program import Curve, Program
 from distbb.engines.highs.model.risks.quadratic import Variance
 from distbb.engines.highs.relaxation.contract import Point, Relaxation, Request
+from distbb.engines.perspective.diagonal import Diagonal, is_definite, is_semidefinite
+from distbb.engines.perspective.tuning import STIFFNESS, Trial, perspective_gains, tuning_rounds
 from distbb.problem import Floats, Mask, Problem
 
-_ROUNDS = 7
 _LARGEST = 1000  # assets: a round on more would take seconds
 _LARGEST_FACTOR_MODEL = 200  # a larger one keeps its known diagonal, and never becomes a dense matrix
-_STIFFNESS = 3.0
 _PRECISION = 2e-3
+_ROUND_SECONDS = 0.5
 _MAGIC = b"highs-1:"
+
+Tuned = tuple[tuple[Curve, ...], Point]  # some curves, and the root's solution under them
 
 
 class Tuner:
@@ -28,38 +29,43 @@ class Tuner:
         self._relaxation = relaxation
         has_factors = any(curve.covariance.loadings is not None for curve in self._curves)
         is_small = problem.size <= (_LARGEST_FACTOR_MODEL if has_factors else _LARGEST)
-        self.rounds_left = _ROUNDS if is_wanted and self._curves and is_small and not program.is_convex else 0
+        self.is_done = not (is_wanted and self._curves and is_small and not program.is_convex)
         low, high = problem.net_range
-        self._stiffness, self._budget = (_STIFFNESS, low) if low == high else (0.0, 0.0)
-        self._diagonals: list[tuple[Floats, Diagonal]] = []
-        self._latest: Point | None = None
+        self._stiffness, self._budget = (STIFFNESS, low) if low == high else (0.0, 0.0)
+        self._rounds: Iterator[Trial[Tuned]] | None = None
 
-    def tune(self, program: Program, allowed: Mask, point: Point, deadline: float) -> tuple[tuple[Curve, ...], Point]:
+    def tune(self, program: Program, allowed: Mask, point: Point, deadline: float) -> Tuned:
         """Do rounds until the deadline. Returns the curves of the best bound so far, and its point."""
+        if self._rounds is None:
+            self._rounds = self._begin_rounds(program, allowed, point)
+        best = program.curves, point
+        for trial in self._rounds:
+            best = trial.choice
+            if work.now() > deadline:
+                return best
+        self.is_done = True
+        return best
 
-        def solve(curves: tuple[Curve, ...], start: Point) -> tuple[float, tuple[Curve, ...], Point]:
-            request = Request(allowed, max(deadline, time.perf_counter() + 0.3), precision=_PRECISION, start=start)
+    def _begin_rounds(self, program: Program, allowed: Mask, latest: Point) -> Iterator[Trial[Tuned]]:
+        knowns, finders = zip(*map(self._begin, self._curves), strict=True)
+
+        def try_curves(curves: tuple[Curve, ...]) -> Trial[Tuned]:
+            nonlocal latest
+            request = Request(allowed, work.now() + _ROUND_SECONDS, precision=_PRECISION, start=latest)
             answer = self._relaxation.solve(replace(program, curves=curves), request)
-            return answer.bound, curves, answer.point or start
+            latest = answer.point or latest
+            return Trial(answer.bound, perspective_gains(latest.amounts, latest.shares), (curves, latest))
 
-        _, curves, point = solve(program.curves, point)
-        best = point.value, curves, point  # others must surely beat it: a known diagonal is best deep in the tree
-        while self.rounds_left:
-            tried = solve(self._propose(), self._latest or point)
-            best = max(best, tried, key=lambda outcome: outcome[0])
-            self._latest = tried[2]
-            if time.perf_counter() > deadline:
-                break
-        return best[1:]
+        def try_diagonals(found: list[Floats]) -> Trial[Tuned]:
+            variances = (
+                replace(curve, diagonal=known + extra, stiffness=self._stiffness, budget=self._budget)
+                for curve, known, extra in zip(self._curves, knowns, found, strict=True)
+            )
+            return try_curves(self._among_all(variances))
 
-    def _propose(self) -> tuple[Curve, ...]:
-        self._diagonals = self._diagonals or [self._begin(curve) for curve in self._curves]
-        self.rounds_left = 0 if all(extra.is_singular for _, extra in self._diagonals) else self.rounds_left - 1
-        gains = None if self._latest is None else perspective_gains(self._latest)
-        return self._among_all(
-            replace(curve, diagonal=known + extra.improve(gains), stiffness=self._stiffness, budget=self._budget)
-            for curve, (known, extra) in zip(self._curves, self._diagonals, strict=True)
-        )
+        first = try_curves(program.curves)
+        # The others must beat its value and not just its bound: a known diagonal is best deep in the tree.
+        return tuning_rounds(finders, try_diagonals, first._replace(bound=latest.value))
 
     def _among_all(self, variances: Iterator[Variance]) -> tuple[Curve, ...]:
         return tuple(next(variances) if isinstance(curve, Variance) else curve for curve in self._all)
@@ -73,8 +79,9 @@ class Tuner:
 
     def without_diagonals(self) -> tuple[Curve, ...]:
         """Stop tuning, and give the curves of the plain relaxation."""
-        self.rounds_left = 0
-        self._curves, curves = [], self._curves
+        self.is_done = True
+        curves = self._curves
+        self._curves = []
         return self._among_all(replace(curve, diagonal=np.zeros_like(curve.diagonal)) for curve in curves)
 
     def encode(self, curves: tuple[Curve, ...]) -> bytes:
@@ -92,7 +99,7 @@ class Tuner:
         rows = np.frombuffer(tuning, "<f8", offset=len(_MAGIC)).reshape(shape)
         if not all(self._is_valid(curve, row[:-1], row[-1]) for curve, row in zip(self._curves, rows, strict=True)):
             return ()
-        self.rounds_left = 0
+        self.is_done = True
         return self._among_all(
             replace(curve, diagonal=row[:-1], stiffness=float(row[-1]), budget=self._budget)
             for curve, row in zip(self._curves, rows, strict=True)
@@ -102,4 +109,4 @@ class Tuner:
         """Whether what the diagonal leaves of the curve is convex, and the stiffness costs a portfolio nothing."""
         if not ((diagonal >= 0).all() and np.isfinite(diagonal).all() and 0 <= stiffness <= self._stiffness):
             return False
-        return (diagonal <= curve.diagonal).all() or is_semidefinite(curve.matrix(stiffness, diagonal), 1.0)
+        return bool((diagonal <= curve.diagonal).all()) or is_semidefinite(curve.matrix(stiffness, diagonal), 1.0)

@@ -1,16 +1,18 @@
 """Searches each node on the kernel for an answer to its question. What is ruled out stays so as the cutoff falls."""
 
 from collections.abc import Callable
-from functools import cached_property
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from distbb.engines.kernel import Kernel, Outline
+from distbb.engines.kernel.backend import Relaxation
+from distbb.engines.kernel.engine import KernelEngine
+from distbb.engines.kernel.fallback import Fallback
 from distbb.engines.reduction.polish import Polisher
 from distbb.engines.reduction.question import Answers, Interval, Question, RiskReturnPlane
 from distbb.problem import Problem, SearchOptions
-from distbb.search import ROOT, Decisions, Dive, Engine, Incumbent, Node, decode
+from distbb.search import ROOT, Decisions, Dive, Incumbent, Node, decode
 
 _KERNELS = 6  # that are kept, each for one question
 _SPLIT_SHARE = 0.3  # an interval that causes this share of what a bound lacks is split before any leg
@@ -22,24 +24,25 @@ class ReducingEngine:
     """A node holds an interval of returns as HiGHS does: over the hurdle, and in units of `return_scale`."""
 
     def __init__(
-        self, problem: Problem, options: SearchOptions, build: Callable[[Problem, SearchOptions], Kernel]
+        self, problem: Problem, options: SearchOptions, build: Callable[[Problem, SearchOptions], KernelEngine[Any]]
     ) -> None:
         self.name = "semidefinite" if options.engine == "semidefinite" else "compiled"
         self.tuning = b""
         self.problem = problem
         self.options = options
         self._build = build
+        self.fallback = Fallback(problem, options)
         self.goal = RiskReturnPlane(problem)
         self.polisher = Polisher(self.goal, self.kernel_for)
         # A kernel that is paused goes on with the same answers.
-        self._kernels: dict[Question, tuple[Kernel, Answers]] = {}
+        self._kernels: dict[Question, tuple[KernelEngine[Any], Answers]] = {}
         self._latest = build(self.goal.trade_off(0.0), options)
 
     def adopt(self, tuning: bytes) -> None:
         self._latest.adopt(tuning)
         self.tuning = self._latest.tuning
 
-    def kernel_for(self, trade_off: Problem) -> Kernel:
+    def kernel_for(self, trade_off: Problem) -> KernelEngine[Any]:
         kernel = self._build(trade_off, self.options)
         kernel.learn_from(self._latest)
         return kernel
@@ -54,7 +57,9 @@ class ReducingEngine:
         kernel, answers = self._kernels.pop(question) if question in self._kernels else self._begin(question)
         inner = ROOT if node.depth == 0 and not decisions.intervals else Node(-inf, node.depth, decisions.encode())
         if not kernel.is_paused_at(inner):
-            relaxed = kernel.outline(decisions)
+            relaxed = kernel.relax(decisions)
+            if relaxed is None:
+                return self.fallback.expand(node, incumbent)
             node = node._replace(bound=max(node.bound, self._bound_from(question, relaxed, cutoff)))
             point = relaxed.weights
             if relaxed.bound >= question.ceiling and relaxed.bound > -inf:
@@ -70,18 +75,18 @@ class ReducingEngine:
             if incumbent.cutoff < cutoff:
                 return Dive([node], inf, dive.nodes, dive.point)
             halves = self._halves(node, question, self.goal.position(answers.best.weights)[0], cutoff)
-            return Dive(halves, inf, dive.nodes) if halves else self._fallback.dive(node, incumbent, seconds, 1)
+            return Dive(halves, inf, dive.nodes) if halves else self.fallback.expand(node, incumbent)
         self._keep(question, kernel, answers)
         if dive.closed_bound < question.ceiling:
-            return self._fallback.dive(node, incumbent, seconds, 1)
+            return self.fallback.expand(node, incumbent)
         children = [self._outer(child, node, question, cutoff, dive.is_paused) for child in dive.open]
         return dive._replace(open=children, closed_bound=inf if dive.is_paused else cutoff)
 
-    def _begin(self, question: Question) -> tuple[Kernel, Answers]:
+    def _begin(self, question: Question) -> tuple[KernelEngine[Any], Answers]:
         kernel = self.kernel_for(self.goal.trade_off(question.price, question.low, question.high))
         return kernel, Answers(kernel.problem, question.ceiling)
 
-    def _keep(self, question: Question, kernel: Kernel, answers: Answers) -> None:
+    def _keep(self, question: Question, kernel: KernelEngine[Any], answers: Answers) -> None:
         self._kernels[question] = kernel, answers
         if len(self._kernels) > _KERNELS:
             del self._kernels[next(iter(self._kernels))]
@@ -95,7 +100,7 @@ class ReducingEngine:
                 high = min(high, own_high)
         return low, high
 
-    def _bound_from(self, question: Question, relaxed: Outline, cutoff: float) -> float:
+    def _bound_from(self, question: Question, relaxed: Relaxation, cutoff: float) -> float:
         """The multipliers on the least return show how fast the risk must rise with a higher one."""
         bound = self.goal.least_loss(question, relaxed.bound, question.price)
         if question.low > -inf and np.isfinite(relaxed.bound):
@@ -147,9 +152,3 @@ class ReducingEngine:
         of_returns = (limits for limits in decode(self.problem, node).intervals if limits[0] == self.problem.size)
         intervals = (*decisions.intervals, *of_returns)
         return Node(bound, max(child.depth, 1), decisions._replace(intervals=intervals, hint=b"").encode())
-
-    @cached_property
-    def _fallback(self) -> Engine:
-        from distbb.engines.highs.engine import HighsEngine  # here, so that most runs never load HiGHS
-
-        return HighsEngine(self.problem, self.options)

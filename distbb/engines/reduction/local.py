@@ -1,8 +1,8 @@
 """The kernel's DCA and swaps, on the trade-off that agrees with the goal around the best portfolio."""
 
-import time
 from collections import Counter
 
+from distbb.common import work
 from distbb.engines.reduction.engine import ReducingEngine
 from distbb.problem import Floats, Problem
 from distbb.problem.primitives import Ratio
@@ -18,10 +18,10 @@ class ReducingLocalSearch:
 
     def improve(self, point: Floats, incumbent: Incumbent, seconds: float, tally: Counter[str]) -> None:
         """A better portfolio moves the trade-off, so this goes on while it finds any."""
-        deadline = time.perf_counter() + seconds
+        deadline = work.now() + seconds
         engine = self._engine
         self._calls += 1
-        while (left := deadline - time.perf_counter()) > 0:
+        while (left := deadline - work.now()) > 0:
             trade_off = self._trade_off(incumbent)
             cutoff = incumbent.cutoff
             kernel = engine.kernel_for(trade_off)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import Any
 
-from distbb.engines.kernel import Kernel
+from distbb.engines.kernel.engine import KernelEngine
 from distbb.engines.reduction.question import RiskReturnPlane
 from distbb.problem import Floats, Problem
 from distbb.problem.primitives import Ratio
@@ -18,7 +19,7 @@ _SETTLED = 1e-8
 class Polisher:
     """Risk and return both rise with the price. The best price is where the cap is reached, or the objective's own."""
 
-    def __init__(self, goal: RiskReturnPlane, kernel_for: Callable[[Problem], Kernel]) -> None:
+    def __init__(self, goal: RiskReturnPlane, kernel_for: Callable[[Problem], KernelEngine[Any]]) -> None:
         self._goal = goal
         self._kernel_for = kernel_for
         self._first = self.price = 0.1 * goal.problem.risk.scale / goal.problem.return_scale

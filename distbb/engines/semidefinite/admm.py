@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbb.engines.compiled.core.decisions import DROPPED, HELD
-from distbb.engines.compiled.model import Model
-from distbb.engines.compiled.solver import Relaxed
+from distbb.common import work
+from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD
+from distbb.engines.kernel.active_set.model import LegModel
+from distbb.engines.kernel.backend import Relaxation
 from distbb.engines.semidefinite import count
 from distbb.engines.semidefinite.cone import Spectrum
 from distbb.engines.semidefinite.lifting import lift
@@ -48,29 +49,31 @@ class Iterate(NamedTuple):
     row_prices: Floats
 
 
-def first_iterate(model: Model, whole: Floats, decisions: Bytes, relaxed: Relaxed, diagonal: Floats) -> Iterate:
+def first_iterate(
+    model: LegModel, whole: Floats, decisions: Bytes, relaxation: Relaxation, diagonal: Floats
+) -> Iterate:
     """From the kernel's relaxation under this diagonal: Z is vv' with x²/z on its diagonal, and U holds the slopes."""
     legs = np.flatnonzero(decisions != DROPPED)
     is_equation = model.row_lo == model.row_hi
-    x = relaxed.sizes[legs]
-    shares = relaxed.shares[legs]
+    x = relaxation.amounts[legs]
+    shares = relaxation.shares[legs]
     stretch = model.volatility[legs] ** _BY_VOLATILITY / np.sqrt(x @ x + 0.01 / len(x))
     rho = _FIRST_PENALTY * model.risk_weight * model.problem.risk.scale
     lifted = lift(model, whole, legs, decisions[legs] == HELD, stretch)
     point = np.append(1.0, stretch * x)
     own = model.risk_weight * diagonal[model.asset[legs]] / stretch**2 * ~lifted.is_held
-    equations = (relaxed.row_prices * is_equation) @ lifted.rows / (2 * stretch)
+    equations = (relaxation.row_prices * is_equation) @ lifted.rows / (2 * stretch)
     slopes = lifted.cost[1:] @ point - own * point[1:] + equations
     matrix = np.outer(point, point)
     matrix[0, 0] += slopes @ point[1:] / rho
     matrix[0, 1:] = matrix[1:, 0] = point[1:] - slopes / rho
     matrix.flat[len(x) + 2 :: len(x) + 2] = point[1:] ** 2 / np.maximum(shares, 1e-9) - own / rho
-    row_prices = np.where(is_equation, 0.0, relaxed.row_prices)
+    row_prices = np.where(is_equation, 0.0, relaxation.row_prices)
     return Iterate(legs, matrix.astype(np.float32), stretch, shares, 0.0, rho, 0.01 * rho, row_prices)
 
 
 class Admm:
-    def __init__(self, model: Model, whole: Floats, decisions: Bytes, start: Iterate) -> None:
+    def __init__(self, model: LegModel, whole: Floats, decisions: Bytes, start: Iterate) -> None:
         """`whole` is the model's `loss_matrix`. A leg that `start` lacks begins at zero."""
         self._model = model
         self._whole = whole
@@ -136,6 +139,7 @@ class Admm:
 
     def step(self, is_fresh: bool = False) -> None:
         """Project on the semidefinite matrices that meet the equations, and then on the rest."""
+        self._spend(0.6 if is_fresh or self._age >= _FRESH_EVERY else 0.2)
         self._target = self._signed - self._dual
         self._target -= self._pull
         inside = self._target - self.lifted.outside_equations(self._target)
@@ -151,12 +155,19 @@ class Admm:
     def step_and_prove(self) -> Proof:
         """At ADMM's limit the remainder is -rho·U, which has no negative entry between two legs."""
         self.step(is_fresh=True)
+        self._spend(0.6)
         root = self._rho**0.5 * self._spectrum.negative_root()
         target = self._rho * self._target.astype(float)
         return prove(self.lifted, root, target, -self._rho * self._dual.astype(float), self._row_prices)
 
+    def _spend(self, share: float) -> None:
+        """Count this share of what a round's dearest step takes."""
+        size = len(self.lifted.legs)
+        work.spend(share * (4e-4 + 1e-7 * size**2 + 1e-10 * size**3))
+
     def _lift(self, legs: Ints, is_held: np.ndarray, stretch: Floats, rho: float) -> None:
         self.lifted = lift(self._model, self._whole, legs, is_held, stretch)
+        self._spend(0.2)
         self._rho = rho
         self._pull = (self.lifted.cost / rho).astype(np.float32)
         self._age = _FRESH_EVERY

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from distbb.engines.compiled.core.jit import kept
+from distbb.engines.kernel.native.jit import kept
 from distbb.problem import Floats
 
 # The rows of the two arrays that `project` takes, which have one column a leg.

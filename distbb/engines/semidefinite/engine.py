@@ -1,16 +1,19 @@
 """The kernel, with the semidefinite bound at each node where that beats its own."""
 
-import time
 from collections.abc import Generator, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from distbb.engines.compiled.core.decisions import DROPPED, HELD
-from distbb.engines.compiled.engine import KernelEngine
-from distbb.engines.compiled.root import Root
-from distbb.engines.compiled.solver import Relaxed
-from distbb.engines.kernel import Kernel
+from distbb.common import work
+from distbb.engines.kernel.active_set.backend import ActiveSetBackend
+from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD
+from distbb.engines.kernel.active_set.model import LegModel
+from distbb.engines.kernel.active_set.moves import LegMoves
+from distbb.engines.kernel.backend import Relaxation
+from distbb.engines.kernel.engine import KernelEngine
+from distbb.engines.kernel.root import Root
 from distbb.engines.semidefinite.admm import first_iterate
 from distbb.engines.semidefinite.handover import Handover
 from distbb.engines.semidefinite.lifting import loss_matrix
@@ -24,18 +27,19 @@ from distbb.search.engine import MOST_PAUSED
 _LONGEST_TRIAL = 0.5  # seconds
 
 
-class SemidefiniteEngine(KernelEngine):
+class SemidefiniteEngine(KernelEngine[Bytes]):
     """`--engine compiled` uses the bound at the root only, `semidefinite` at every large node, and `auto` measures."""
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
-        super().__init__(problem, options)
+        self.model = LegModel(problem)
+        super().__init__(ActiveSetBackend(self.model, options.without), LegMoves, options)
         self._is_forced = options.engine == "semidefinite"
         self.name = "semidefinite" if self._is_forced else self.name
         self._memory = Memory()
         self._handover = Handover()
         self._paused: dict[bytes, Iterator[Dive]] = {}
 
-    def learn_from(self, other: Kernel) -> None:
+    def learn_from(self, other: KernelEngine[Any]) -> None:
         super().learn_from(other)
         if isinstance(other, SemidefiniteEngine):
             self._memory = other._memory
@@ -49,9 +53,9 @@ class SemidefiniteEngine(KernelEngine):
         if steps is None and not self._is_own(node):
             return super().dive(node, incumbent, seconds, max_nodes)
         steps = steps or self._expand(node, incumbent, max_nodes)
-        deadline = time.perf_counter() + seconds
+        deadline = work.now() + seconds
         while (dive := next(steps)).is_paused:
-            if time.perf_counter() > deadline:
+            if work.now() > deadline:
                 self._paused[node.code] = steps
                 if len(self._paused) > MOST_PAUSED:
                     del self._paused[next(iter(self._paused))]
@@ -65,42 +69,48 @@ class SemidefiniteEngine(KernelEngine):
         is_wanted = (self._is_forced or decisions.wants_semidefinite) and not decisions.intervals
         return is_wanted and not is_small(self.model, self.model.decisions(decisions.sides))
 
-    def _root(self, incumbent: Incumbent, max_nodes: int) -> Root:
-        return SemidefiniteRoot(self.solver, self._search, incumbent, max_nodes, self._sharpen, self._is_forced)
+    def _root(self, incumbent: Incumbent, max_nodes: int) -> Root[Bytes]:
+        return SemidefiniteRoot(
+            self.backend, self.model, self._search, incumbent, max_nodes, self._sharpen, self._is_forced, self._may_tune
+        )
 
     @cached_property
     def _whole(self) -> Floats:
         return loss_matrix(self.model)
 
-    def _sharpen(self, legs: Bytes, bound: float, relaxed: Relaxed) -> Sharpening:
+    def _sharpen(self, legs: Bytes, bound: float, relaxation: Relaxation) -> Sharpening:
         start = self._memory.nearest(legs)
         if start is not None and len(start.row_prices) != len(self.model.row_lo):  # it is from another trade-off
             start = start._replace(row_prices=np.zeros(len(self.model.row_lo)))
         if start is None:
-            diagonal = np.nan_to_num(self.solver.split.diagonal)
-            start = first_iterate(self.model, self._whole, legs, relaxed, diagonal)
+            diagonal = np.nan_to_num(self.backend.split.diagonal)
+            start = first_iterate(self.model, self._whole, legs, relaxation, diagonal)
         return Sharpening(self.model, self._whole, legs, bound, start, self._memory.keep)
 
     def _expand(self, node: Node, incumbent: Incumbent, max_nodes: int) -> Iterator[Dive]:
         """Yields the node paused after each step, and at last its children."""
         decisions = decode(self.problem, node)
         legs = self.model.decisions(decisions.sides)
-        relaxed = self.solver.relax(legs, decisions.count_price, precision=1e-2)
-        node = node._replace(bound=max(node.bound, relaxed.bound))
+        relaxation = self.backend.relax(legs, 1e-2, count_price=decisions.count_price)
+        node = node._replace(bound=max(node.bound, relaxation.bound))
         if node.bound >= incumbent.cutoff:
             yield Dive([], node.bound, 1)
             return
         if not self._is_forced and (finished := self._try_kernel(node, legs, incumbent, max_nodes)):
             yield finished
             return
-        sharpening = self._sharpen(legs, node.bound, relaxed)
+        sharpening = self._sharpen(legs, node.bound, relaxation)
         yield from self._work(sharpening, node, incumbent)
         if sharpening.bound >= incumbent.cutoff:
             yield Dive([], min(sharpening.bound, sharpening.fixed_away), 1, solver="semidefinite")
             return
-        is_better = sharpening.beats(relaxed.bound, incumbent.cutoff)
+        is_better = sharpening.beats(relaxation.bound, incumbent.cutoff)
         children = [
-            Node(bound, node.depth + 1, Decisions(self.model.sides_of(child), (), relaxed.price, is_better).encode())
+            Node(
+                bound,
+                node.depth + 1,
+                Decisions(self.model.sides_of(child), (), relaxation.count_price, is_better).encode(),
+            )
             for bound, child in sharpening.children()
         ]
         yield Dive(children, sharpening.fixed_away, 1, sharpening.weights, solver="semidefinite")
@@ -108,12 +118,12 @@ class SemidefiniteEngine(KernelEngine):
     def _work(self, sharpening: Sharpening, node: Node, incumbent: Incumbent) -> Generator[Dive, None, None]:
         legs = len(sharpening.admm.lifted.legs)
         spent = 0.0
-        started = time.perf_counter()
+        started = work.now()
         for _ in sharpening.steps(incumbent):
-            spent += time.perf_counter() - started
+            spent += work.now() - started
             bound = min(sharpening.bound, sharpening.fixed_away)
             yield Dive([node._replace(bound=bound)], np.inf, 0, sharpening.weights, is_paused=True)
-            started = time.perf_counter()
+            started = work.now()
         self._handover.learn_from_node(legs, spent)
 
     def _try_kernel(self, node: Node, legs: Bytes, incumbent: Incumbent, max_nodes: int) -> Dive | None:

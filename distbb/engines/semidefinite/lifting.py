@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbb.engines.compiled.model import Model
+from distbb.engines.kernel.active_set.model import LegModel
 from distbb.problem import Floats, Ints, Mask
 
 
 class Lifted(NamedTuple):
     """The loss is v'Cv, and the equations are N'v = 0. Legs that are not listed are dropped."""
 
-    model: Model
+    model: LegModel
     legs: Ints
     is_held: Mask
     stretch: Floats  # any positive numbers give valid bounds; good ones make ADMM fast
@@ -41,7 +41,7 @@ class Lifted(NamedTuple):
         return np.hstack([normals, half.T]) @ np.vstack([half, normals.T])
 
 
-def loss_matrix(model: Model) -> Floats:
+def loss_matrix(model: LegModel) -> Floats:
     """C for all legs, with a stretch of 1."""
     cost = np.zeros((len(model.asset) + 1, len(model.asset) + 1))
     cost[1:, 1:] = model.risk_weight * (
@@ -52,7 +52,7 @@ def loss_matrix(model: Model) -> Floats:
     return cost
 
 
-def lift(model: Model, whole: Floats, legs: Ints, is_held: Mask, stretch: Floats) -> Lifted:
+def lift(model: LegModel, whole: Floats, legs: Ints, is_held: Mask, stretch: Floats) -> Lifted:
     """`whole` is the model's `loss_matrix`."""
     places = np.append(0, legs + 1)
     shrink = np.append(1.0, 1 / stretch)

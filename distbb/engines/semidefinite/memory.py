@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distbb.engines.compiled.core.decisions import DROPPED, HELD, OPEN
+from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD, OPEN
 from distbb.engines.semidefinite.admm import Iterate
 from distbb.problem import Bytes
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from distbb.engines.compiled.obstacles import obstacles as kernel_obstacles
+from distbb.engines.kernel.active_set.obstacles import obstacles as kernel_obstacles
 from distbb.problem import Problem, SearchOptions
 from distbb.problem.primitives import Count, Distance, Quadratic, Ratio, RiskCap, TradeOff, Weighted
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from distbb.engines.compiled.core.retuning import MOST_RETUNED
-from distbb.engines.compiled.root import TRIAL_SHARE, Root, Search
-from distbb.engines.compiled.solver import Relaxed, Solver
-from distbb.engines.compiled.tuning import is_factor_model
+from distbb.engines.kernel.active_set.core.retuning import MOST_RETUNED
+from distbb.engines.kernel.active_set.model import LegModel
+from distbb.engines.kernel.backend import Backend, Relaxation
+from distbb.engines.kernel.root import TRIAL_SHARE, Root, Search
 from distbb.engines.semidefinite.sharpening import Sharpening, is_small
 from distbb.problem import Bytes
 from distbb.search import Dive, Incumbent
@@ -16,7 +16,7 @@ _HOPELESS_GAP = 0.1  # a large tree with a wider one gets no long trial
 _FAR_SHORT = 8.5  # legs: with this lack the kernel's tree takes seconds
 _PATIENCE = 3.0  # the legs that the root drops are gone from the whole tree
 
-Sharpen = Callable[[Bytes, float, Relaxed], Sharpening]
+Sharpen = Callable[[Bytes, float, Relaxation], Sharpening]
 
 
 def usual_seconds(legs: int) -> float:
@@ -24,52 +24,63 @@ def usual_seconds(legs: int) -> float:
     return 0.2 + 1e-8 * legs**3
 
 
-class SemidefiniteRoot(Root):
+class SemidefiniteRoot(Root[Bytes]):
+    """Tries the semidefinite bound where tuning alone leaves the tree too large."""
+
     def __init__(
-        self, solver: Solver, search: Search, incumbent: Incumbent, max_nodes: int, sharpen: Sharpen, is_forced: bool
+        self,
+        backend: Backend[Bytes],
+        model: LegModel,
+        search: Search,
+        incumbent: Incumbent,
+        max_nodes: int,
+        sharpen: Sharpen,
+        is_forced: bool,
+        may_tune: bool,
     ) -> None:
-        super().__init__(solver, search, incumbent, max_nodes)
+        super().__init__(backend, search, incumbent, max_nodes, may_tune)
+        self._model = model
         self._sharpen = sharpen
         self._is_forced = is_forced
 
     def _tighten(self) -> Iterator[Dive]:
         """Tuning a small problem is cheap and mostly enough. In a large one, this bound first drops legs for it."""
-        is_small_problem = len(self._decisions) <= MOST_RETUNED and not self._is_forced
+        is_small_problem = len(self._model.asset) <= MOST_RETUNED and not self._is_forced
         if is_small_problem and (finished := (yield from self._try_before_tuning())) is not None:
             yield finished
             return
-        relaxed = yield from (self._tune() if is_small_problem else self._relax())
-        if is_small_problem and not (self._is_worth_trying(relaxed) and self._is_far_short(relaxed)):
-            yield self._what_is_left(relaxed)
-        elif not self._is_worth_trying(relaxed):
+        relaxation = yield from (self._tune() if is_small_problem else self._relax())
+        if is_small_problem and not (self._is_worth_trying(relaxation) and self._is_far_short(relaxation)):
+            yield self._what_is_left(relaxation)
+        elif not self._is_worth_trying(relaxation):
             yield from super()._tighten()
         elif not self._is_forced and (finished := (yield from self._try_tree(self._trial_seconds()))) is not None:
             yield finished
         else:
-            yield from self._raise_bound(relaxed)
+            yield from self._raise_bound(relaxation)
 
-    def _raise_bound(self, relaxed: Relaxed) -> Iterator[Dive]:
-        sharpening = self._sharpen(self._decisions, self._bound, relaxed)
+    def _raise_bound(self, relaxation: Relaxation) -> Iterator[Dive]:
+        sharpening = self._sharpen(self._restriction, self._bound, relaxation)
         yield from self._paced(self._bounds(sharpening))
-        self._decisions = sharpening.decisions
+        self._sides = self._model.sides_of(sharpening.decisions)
         self._fixed_away = sharpening.fixed_away
         if self._bound < self._incumbent.cutoff:
-            relaxed = yield from self._tune()
-        yield self._what_is_left(relaxed, sharpening.beats(relaxed.bound, self._incumbent.cutoff))
+            relaxation = yield from self._tune()
+        yield self._what_is_left(relaxation, sharpening.beats(relaxation.bound, self._incumbent.cutoff))
 
-    def _is_far_short(self, relaxed: Relaxed) -> bool:
+    def _is_far_short(self, relaxation: Relaxation) -> bool:
         """The kernel's tree grows with what its bound lacks, counted in the price of one leg."""
-        return self._incumbent.cutoff - relaxed.bound > _FAR_SHORT * relaxed.price
+        return self._incumbent.cutoff - relaxation.bound > _FAR_SHORT * relaxation.count_price
 
-    def _is_worth_trying(self, relaxed: Relaxed) -> bool:
+    def _is_worth_trying(self, relaxation: Relaxation) -> bool:
         model = self._model
-        is_crowded = np.count_nonzero(relaxed.sizes) > model.most[0]
-        is_promising = is_crowded and not is_factor_model(model, len(self._decisions))
-        return (self._is_forced or is_promising) and not is_small(model, self._decisions)
+        is_crowded = np.count_nonzero(relaxation.amounts) > model.most[0]
+        is_promising = is_crowded and model.is_worth_tuning(len(model.asset))
+        return (self._is_forced or is_promising) and not is_small(model, self._restriction)
 
     def _trial_seconds(self) -> float:
         is_hopeless = self._incumbent.gap_to(self._bound) > _HOPELESS_GAP
-        return TRIAL_SHARE * min(usual_seconds(len(self._decisions)), 0.5 if is_hopeless else np.inf)
+        return TRIAL_SHARE * min(usual_seconds(len(self._model.asset)), 0.5 if is_hopeless else np.inf)
 
     def _bounds(self, sharpening: Sharpening) -> Iterator[float]:
         for _ in sharpening.steps(self._incumbent, _PATIENCE):

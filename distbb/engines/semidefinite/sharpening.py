@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from distbb.engines.compiled.core.decisions import DROPPED, HELD, OPEN
-from distbb.engines.compiled.model import Model
+from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD, OPEN
+from distbb.engines.kernel.active_set.model import LegModel
 from distbb.engines.semidefinite.admm import Admm, Iterate
 from distbb.engines.semidefinite.proof import Proof
 from distbb.problem import Bytes, Floats
@@ -27,7 +27,7 @@ _BETTER = 0.7  # of what the kernel's bound lacks: one that lacks more is not wo
 Keep = Callable[[Bytes, Iterate], None]
 
 
-def is_small(model: Model, decisions: Bytes) -> bool:
+def is_small(model: LegModel, decisions: Bytes) -> bool:
     """Whether so few picks are left, or so few legs beyond the count, that the kernel is sure to be faster."""
     picks = model.most[0] - np.count_nonzero(decisions == HELD)
     return bool(picks < FEWEST_PICKS or np.count_nonzero(decisions != DROPPED) - model.most[0] < FEWEST_SPARE)
@@ -36,7 +36,9 @@ def is_small(model: Model, decisions: Bytes) -> bool:
 class Sharpening:
     """Every portfolio of the node it began with meets `decisions`, or has a loss of at least `fixed_away`."""
 
-    def __init__(self, model: Model, whole: Floats, decisions: Bytes, bound: float, start: Iterate, keep: Keep) -> None:
+    def __init__(
+        self, model: LegModel, whole: Floats, decisions: Bytes, bound: float, start: Iterate, keep: Keep
+    ) -> None:
         self._model = model
         self._whole = whole
         self._keep = keep

@@ -150,6 +150,14 @@ class Pieces:
         """The mask that leaves each asset one chosen piece."""
         return np.arange(len(self.low))[:, None] == choice
 
+    def nearest(self, x: Floats) -> Ints:
+        """The piece of each asset that is nearest to its weight."""
+        return self.distances(x, self.side != 0).argmin(axis=0)
+
+    def keeping(self, choice: Ints, is_kept: Mask | bool = True) -> "Pieces":
+        """The same rows, where each kept asset has only its chosen piece."""
+        return replace(self, side=self.side * (self.only(choice) | np.logical_not(is_kept)))
+
 
 def _uncross(ends: Floats, is_crossed: Mask) -> None:
     """Where the stated ends have met or crossed, the piece lies between them, as far as the outer ends allow."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from distbb.common.threads import one_blas_thread
-from distbb.engines.readiness import load_engine
 from distbb.errors import ClusterError
 from distbb.problem import Problem, Result, SearchOptions, Status
 from distbb.runtime.driver import WITHOUT_RAY, Driver
 from distbb.runtime.fleet import Fleet
 from distbb.runtime.monitor import Announce, Monitor
 from distbb.runtime.ray.fleet import RayFleet
+from distbb.runtime.readiness import load_engine
 from distbb.runtime.run import begin, conclude, make_coordinator
 from distbb.runtime.speedup.message_costs import MessageCosts, measure_costs, start_echo
 from distbb.runtime.speedup.simulation import SimulatedFleet

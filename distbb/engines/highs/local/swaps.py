@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distbb.engines.highs.local.dca import Descent, Found
+from distbb.engines.highs.local.descent import Descent, Found
 from distbb.engines.highs.relaxation.bound import certify
 from distbb.engines.highs.relaxation.contract import Point
 from distbb.problem import Mask

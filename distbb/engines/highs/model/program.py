@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from distbb.engines.highs.model.facets import Facets
+from distbb.engines.highs.model.slot import Slot
+from distbb.engines.highs.model.tails import ScenarioLosses
 from distbb.problem import Floats, Ints, Mask, Problem
-from distbb.problem.primitives import Charge, Pieces, Risk
+from distbb.problem.primitives import Charge, Pieces, Quadratic, Risk, RiskTerm
 from distbb.problem.tolerances import CAP_TOLERANCE, MARGIN, TOLERANCE, USABLE
-
-if TYPE_CHECKING:
-    from distbb.engines.highs.model.risks.facets import Facets
-    from distbb.engines.highs.model.risks.shortfall import ScenarioLosses
 
 RISK = 0
 GAIN = 1  # the extra columns that every program has, in units of `risk.scale` and `return_scale`
@@ -23,13 +22,6 @@ _RAY_ROUNDING = 1e-11
 
 # Extra columns and their coefficients. Both broadcast to (rows, entries a row).
 Terms = Sequence[tuple[ArrayLike, ArrayLike]]
-
-
-class Slot(NamedTuple):
-    """Where a risk goes, in units of `scale`: under the RISK column, or under a cap of its own."""
-
-    scale: float
-    cap: float = np.inf  # inf for the problem's own risk
 
 
 class Curve(Protocol):
@@ -62,11 +54,12 @@ class Program:
     high: Floats
     curves: tuple[Curve, ...]
     caps: Floats  # of the curves, as in their slots
-    tails: tuple["ScenarioLosses", ...]  # never beside curves
-    facets: tuple["Facets", ...]  # only beside curves
+    tails: tuple[ScenarioLosses, ...]  # never beside curves
+    facets: tuple[Facets, ...]  # only beside curves
     is_capped: bool  # RISK's upper end is the user's, and not merely out of reach
     variances: Floats  # of the assets: the calmest make the first working set
     row_tolerances: Floats  # zero for a row that only defines a column
+    risk_seconds: float  # roughly what the risks' values and slopes take
     margin: float = MARGIN  # by which a ray must show the rows to be missed
 
     def loosened(self) -> "Program":
@@ -87,6 +80,11 @@ class Program:
             tails=tuple(replace(tail, cap=tail.cap + _CAP_ROOM * abs(tail.cap)) for tail in self.tails),
             margin=_RAY_ROUNDING,
         )
+
+    @cached_property
+    def round_seconds(self) -> float:
+        """Roughly what it takes to build one LP or QP, and to certify its answer."""
+        return 6e-4 + 1e-7 * self.pieces.low.size + self.risk_seconds
 
     @cached_property
     def is_own(self) -> Mask:
@@ -122,6 +120,12 @@ class Program:
     def charges_at(self, pieces: Ints, amounts: Floats, shares: Floats | float) -> Floats:
         """What each of these flattened pieces adds to the charged rows."""
         return self.slopes[:, pieces] * amounts + self.levels[:, pieces] * shares
+
+
+def _evaluation_seconds(term: RiskTerm) -> float:
+    if isinstance(term, Quadratic):
+        return sum(1e-5 + 1e-9 * own.entries for own in term.covariances)
+    return 1e-4 + 3e-8 * len(term.returns) + 5e-10 * term.returns.size
 
 
 class Builder:
@@ -222,5 +226,6 @@ class Builder:
             facets=tuple(self.facets),
             is_capped=self.problem.most_risk < np.inf,
             variances=self.problem.risk.terms[0].variances(),
+            risk_seconds=sum(_evaluation_seconds(term) for risk, _ in self.risks for term in risk.terms),
             row_tolerances=np.array(self._row_tolerances),
         )

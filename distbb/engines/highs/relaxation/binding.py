@@ -1,13 +1,16 @@
 """Small dense problems on HiGHS. Nothing that comes back from here is trusted as a bound."""
 
-import time
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from highspy import HighsModelStatus as Status
 
+from distbb.common import work
 from distbb.problem import Floats, Ints
+
+_FEWEST_ITERATIONS = 20
+_RUN_SECONDS = 2e-4
 
 
 class Dense(NamedTuple):
@@ -39,7 +42,15 @@ def new_highs(tolerance: float = 1e-9) -> highspy.Highs:
 
 
 def run(highs: highspy.Highs, deadline: float) -> Status:
-    highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.perf_counter(), 1e-3))
+    """Solve the loaded model, in as many iterations as the counted work allows until the deadline."""
+    columns = highs.getNumCol()
+    entries = highs.getNumNz()
+    is_quadratic = highs.getHessianNumNz() > 0
+    iteration_seconds = 3e-6 + 2e-9 * entries + 2e-8 * columns + is_quadratic * 2e-9 * columns**2
+    allowed = int(min(max((deadline - work.now()) / iteration_seconds, _FEWEST_ITERATIONS), 2**30))
+    highs.setOptionValue("simplex_iteration_limit", allowed)
+    highs.setOptionValue("qp_iteration_limit", min(allowed, 100 + 6 * columns))
+    highs.setOptionValue("time_limit", highs.getRunTime() + max(work.wall_seconds_left(), 1e-3))
     # HiGHS refuses to run with another number of threads than its pool has. Ours must not outlast the run.
     has_pool = highs.getThreadSchedulerNumThreads() > 0
     highs.setOptionValue("threads", 0 if has_pool else 1)
@@ -48,7 +59,10 @@ def run(highs: highspy.Highs, deadline: float) -> Status:
     finally:
         if not has_pool:
             highs.resetGlobalScheduler(True)
-    return highs.getModelStatus()
+    iterations = highs.getInfoValue("qp_iteration_count" if is_quadratic else "simplex_iteration_count")[1]
+    work.spend(_RUN_SECONDS + 1e-7 * entries + max(iterations, 0) * iteration_seconds)
+    status = highs.getModelStatus()
+    return Status.kTimeLimit if status == Status.kIterationLimit and iterations >= allowed else status
 
 
 def solution(highs: highspy.Highs) -> Solved:

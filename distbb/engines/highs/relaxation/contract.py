@@ -46,7 +46,7 @@ class Request(NamedTuple):
     """Solve over the allowed pieces until the bound reaches the cutoff or is as tight as was asked."""
 
     allowed: Mask
-    deadline: float  # by `time.perf_counter`
+    deadline: float  # by `work.now`
     cutoff: float = np.inf
     precision: float = EXACT  # from bound to value, relative, once it is clear that the bound stays below the cutoff
     start: Point | None = None

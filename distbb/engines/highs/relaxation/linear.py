@@ -3,14 +3,12 @@
 The next node keeps only what this one's solution used, and a few more.
 """
 
-import time
-
 import numpy as np
 from highspy import HighsModelStatus as Status
 
+from distbb.common import work
 from distbb.engines.highs.model.program import RISK, Program
-from distbb.engines.highs.model.risks.drawdown import Falls
-from distbb.engines.highs.model.risks.shortfall import ScenarioLosses
+from distbb.engines.highs.model.tails import Falls, ScenarioLosses
 from distbb.problem import Floats, Ints, Mask
 
 from .binding import new_highs, run
@@ -45,8 +43,9 @@ class LinearRelaxation:
         point = None
         slack_prices = iter(_SLACK_PRICES)
         slack_price = next(slack_prices)
-        while time.perf_counter() < request.deadline:
+        while work.now() < request.deadline:
             lp = WorkingLp(program, request, np.flatnonzero(working), windows)
+            work.spend(program.round_seconds)
             lp.load(self._highs, slack_price, marks)
             self._highs.setOptionValue("objective_bound", limit + 1e-6 * abs(limit) + 1e-7)
             status = run(self._highs, request.deadline)

@@ -6,7 +6,7 @@ peaks, so this too relaxes the risk.
 
 import numpy as np
 
-from distbb.engines.highs.model.risks.drawdown import Falls
+from distbb.engines.highs.model.tails import Falls
 from distbb.problem import Floats, Ints, Mask
 
 from .binding import compress

@@ -56,7 +56,6 @@ class QpSolver:
         steep = _STEEPEN
         ranges = big * low, big * high, matrix, big * row_low, big * row_high
         load(self._qp, Dense(big * steep * cost, *ranges, steep * hessian))
-        self._qp.setOptionValue("qp_iteration_limit", 100 + 6 * len(cost))
 
     def _run(self, dense: Dense, regularisation: float, deadline: float) -> Solved | None:
         self._qp.setOptionValue("qp_regularization_value", regularisation)

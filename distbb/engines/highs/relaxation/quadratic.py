@@ -5,10 +5,9 @@ Each round prices the assets left out, reweighs the curves and moves the centre 
 out piece.
 """
 
-import time
-
 import numpy as np
 
+from distbb.common import work
 from distbb.engines.highs.model.program import RISK, Program
 from distbb.problem import Floats, Mask
 
@@ -76,21 +75,22 @@ class _Sequence:
         least_distance = np.inf
         latest = request.start
         for _ in range(_MAX_ROUNDS):
-            if time.perf_counter() > request.deadline:
+            if work.now() > request.deadline:
                 return Answer(self._bound, self._point, is_late=True)
             model = Subproblem(self._program, request, self._working, self._centre, self._curves, self._cuts)
+            work.spend(self._program.round_seconds + 5e-9 * model.dense.cost.size**2)
             cut_rows = len(self._cuts or ())
             guess = None if latest is None or stalls > 1 else model.guess(latest)  # a hot start may be what stalls
             solved = None if self._wants_cuts else self._solver.by_active_set(model.dense, request.deadline, guess)
             if solved is None:
-                if time.perf_counter() > request.deadline:
+                if work.now() > request.deadline:
                     continue
                 ray = self._solver.ray(model.dense, request.deadline)
                 if ray is not None and self._follow_ray(model, ray):
                     continue
                 solved = None if ray is not None else self._solver.by_cuts(model.dense, request.deadline)
             if solved is None:
-                return Answer(self._bound, self._point, is_late=time.perf_counter() > request.deadline)
+                return Answer(self._bound, self._point, is_late=work.now() > request.deadline)
             point, curves = self._evaluate(model, solved)
             rise = point.certificate.bound - self._bound
             latest = point

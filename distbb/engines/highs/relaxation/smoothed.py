@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from distbb.engines.highs.model.program import RISK, Program
-from distbb.engines.highs.model.risks.drawdown import Falls
-from distbb.engines.highs.model.risks.shortfall import ScenarioLosses
+from distbb.engines.highs.model.tails import Falls, ScenarioLosses
 from distbb.problem import Floats, Ints
 
 from .contract import EXACT, Answer, Request

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbb.engines.highs.model.risks.shortfall import ScenarioLosses
+from distbb.engines.highs.model.tails import ScenarioLosses
 from distbb.problem import Floats, Ints, Mask
 
 from .bound import Tangent

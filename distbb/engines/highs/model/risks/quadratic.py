@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distbb.engines.highs.model.program import Builder, Slot
+from distbb.engines.highs.model.program import Builder
+from distbb.engines.highs.model.slot import Slot
 from distbb.problem import Covariance, Floats, Ints
 from distbb.problem.primitives import Quadratic
 

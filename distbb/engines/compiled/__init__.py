@@ -1,1 +1,0 @@
-"""The compiled variance engine, or kernel. docs/mathematics.md derives its bounds."""

@@ -1,1 +1,0 @@
-"""Local search on the kernel: DCA, then swaps."""

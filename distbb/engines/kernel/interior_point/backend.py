@@ -1,0 +1,139 @@
+"""The Python side of the interior-point kernel. A restriction is the problem's pieces, narrowed."""
+
+from typing import Self
+
+import numpy as np
+
+from distbb.common import work
+from distbb.engines.kernel import calls
+from distbb.engines.kernel.backend import Relaxation, Subtree, Task
+from distbb.engines.kernel.interior_point.core.interior import CUT_OFF, SOLVED
+from distbb.engines.kernel.interior_point.core.state import Bench
+from distbb.engines.kernel.interior_point.core.tree import FAILED, run
+from distbb.engines.kernel.interior_point.workspace import build_bench
+from distbb.engines.kernel.native.search import Call
+from distbb.engines.kernel.piece_model import PieceModel
+from distbb.engines.kernel.split import Split, known_split
+from distbb.problem import Floats
+from distbb.problem.primitives import Pieces
+from distbb.search import Incumbent, Node
+from distbb.search.regions import tightest_decisions
+
+
+class InteriorPointBackend:
+    """Meets `Backend`. Its arrays are laid out as `Pieces`."""
+
+    def __init__(self, model: PieceModel, without: frozenset[str] = frozenset()) -> None:
+        self.model = model
+        self._without = without
+        self._known_split = known_split(model.problem, without)
+        self.split = self._known_split
+        self._built: tuple[Split, Bench] | None = None
+        self._start: Floats | None = None  # the masses and prices of the last relaxation that was solved
+
+    @property
+    def bench(self) -> Bench:
+        """The compiled code's arrays, under the present split."""
+        if self._built is None or self._built[0] is not self.split:
+            holdable = np.flatnonzero(self.model.pieces.side[1:].any(axis=0))
+            bench = build_bench(self.model, self.split if self.split.covers(holdable) else self._known_split)
+            bench.counters["use_fixing"] = "fixing" not in self._without
+            work.spend(2e-4 + 5e-9 * len(bench.form.vectors))
+            self._built = self.split, bench
+        return self._built[1]
+
+    def twin(self) -> Self:
+        """As `Backend.twin`."""
+        return type(self)(self.model, self._without)
+
+    def relax(
+        self, restriction: Pieces, precision: float = 1e-4, tilt: Floats | None = None, count_price: float = 0.0
+    ) -> Relaxation:
+        """As `Backend.relax`. Its last solution has the count's price already."""
+        model = self.model
+        bench = self.bench
+        if tilt is not None:
+            bench.form.level[:] += model.flat(tilt, np.zeros(model.extras)) / model.unit
+        outcome, bound = self._run(restriction, calls.begin_relaxation(bench.counters, self._start is None, precision))
+        bench.form.level[:] = model.level
+        shares, amounts = self._shares_and_amounts(restriction)
+        prices = bench.cell.prices.copy()
+        return_price = float(np.maximum(-prices * model.is_low_stated, 0)[-len(model.problem.gains) :].sum())
+        is_last = bound == bench.counters["bound"]  # otherwise earlier prices proved it
+        return Relaxation(
+            bound=bound * model.unit,
+            weights=bench.first[: bench.form.assets].copy(),
+            shares=shares,
+            amounts=amounts,
+            row_prices=prices,
+            return_price=return_price * is_last * model.unit / model.problem.return_scale,
+            is_solved=outcome == SOLVED,
+        )
+
+    def search(self, restriction: Pieces, incumbent: Incumbent, task: Task) -> Subtree:
+        """As `Backend.search`."""
+        model = self.model
+        bench = self.bench
+        call = calls.begin_search(bench.counters, incumbent, model.unit, task, self._start is None, 0.01)
+        outcome, _ = self._run(restriction, call)
+        best = None
+        if calls.has_improved(bench.counters, incumbent, model.unit):
+            best = bench.best.copy() if model.pieces.grid is None else model.pieces.grid.nearest(bench.best)
+        open_nodes = self._open_nodes()
+        failed = [open_nodes.pop()] if outcome == FAILED else []
+        weights = bench.first[: bench.form.assets].copy()
+        return calls.end_search(bench.counters, model.unit, open_nodes, failed, weights, best)
+
+    def _shares_and_amounts(self, pieces: Pieces) -> tuple[Floats, Floats]:
+        places = self.model.places
+        at_low, at_high = self.bench.cell.mass.reshape(-1, 2)[: len(places)].T * (pieces.side.flat[places] != 0)
+        shares, amounts = np.zeros((2, *pieces.low.shape))
+        shares.flat[places] = at_low + at_high
+        amounts.flat[places] = at_low * pieces.low.flat[places] + at_high * pieces.high.flat[places]
+        return shares, amounts
+
+    def _open_nodes(self) -> list[Node]:
+        model = self.model
+        bench = self.bench
+        frames = bench.frames
+        count = len(bench.cell.low)
+        nodes = []
+        for top, block in enumerate(frames.blocks.reshape(-1, len(bench.cell.block))[: bench.counters["top"]]):
+            decisions = tightest_decisions(model.pieces, model.narrowed(block[:count], block[count : 2 * count]))
+            nodes.append(Node(float(frames.bound[top]) * model.unit, int(frames.depth[top]), decisions.encode()))
+        work.spend(len(nodes) * (6e-5 + 1e-7 * count))
+        return nodes
+
+    def _run(self, pieces: Pieces, call: Call) -> tuple[int, float]:
+        bench = self.bench
+        cell = bench.cell
+        count = len(cell.low)
+        cell.low[:], cell.high[:] = self.model.ends(pieces)
+        if self._start is None:
+            self._start_cold()
+        else:
+            cell.block[2 * count :] = self._start
+        outcome, bound = run(bench, call)
+        work.spend(1.5e-4 + float(bench.counters["work"]) / calls.WORK_A_SECOND)
+        start = bench.first[bench.form.assets + 2 * count :]
+        if outcome not in (SOLVED, CUT_OFF) or not np.isfinite(start).all():
+            self._start = None
+        elif bound < bench.counters["cutoff"] and outcome == SOLVED:
+            self._start = start.copy()
+        return outcome, bound
+
+    def _start_cold(self) -> None:
+        """Most of each weight's mass goes near its holding, or else near zero."""
+        model = self.model
+        cell = self.bench.cell
+        holdings = model.flat(np.broadcast_to(model.problem.holdings, model.pieces.low.shape), np.zeros(model.extras))
+        distances = np.abs(np.column_stack([cell.low, cell.high]) - holdings[:, None])
+        distances[len(model.places) :] = 0.0
+        cell.mass[:] = 1 / (1 + 2 * model.problem.size * distances.ravel())
+        cell.prices[:] = 0.0
+
+
+def load_kernel() -> None:
+    """Compile it, or read it from disk."""
+    model = PieceModel(calls.problem_of_one_asset())
+    InteriorPointBackend(model).relax(model.pieces)

@@ -1,1 +1,0 @@
-"""The compiled kernel for variance under any rules that are affine on pieces. docs/piecewise.md derives it."""

@@ -1,0 +1,63 @@
+"""The kernel of pieces: its bound against enumeration, whatever its solver did."""
+
+import numpy as np
+import pytest
+
+from distbb.engines.choice import kernel_engine
+from distbb.engines.kernel.interior_point.core.tree import run
+from distbb.engines.kernel.moves import PieceMoves
+from distbb.engines.kernel.native.search import Call
+from distbb.engines.kernel.split import Split
+from distbb.problem import SearchOptions
+from distbb.search import ROOT, Explorer, Incumbent
+from tests.enumeration import best_loss
+from tests.mandates import AWKWARD, draw
+
+# Those that the kernel of legs usually takes.
+MODELS = ["floor", "target exactly", "utility benchmark ridge", "factors groups", "holdings costs turnover floor"]
+MODELS += ["shorts gross target", "cash borrow leverage utility", "steps holdings utility"]
+
+
+def searched(problem, **options):
+    engine = kernel_engine(problem, SearchOptions(**options), "interior_point")
+    explorer = Explorer(engine, None, Incumbent(problem, 1e-6))
+    return engine, explorer.incumbent, explorer.expand([ROOT], np.inf, 20_000)
+
+
+@pytest.mark.parametrize("model", [*MODELS, *(f"floor {trait}" for trait in AWKWARD)])
+def test_it_solves_the_plain_models_too(model):
+    problem = draw(model, 1)
+    _, incumbent, expansion = searched(problem)
+    assert not expansion.open and expansion.closed_bound >= incumbent.cutoff
+    assert incumbent.loss == pytest.approx(best_loss(problem), rel=2e-6, abs=1e-9 * problem.loss_scale)
+
+
+@pytest.mark.parametrize("model", ["holdings trades utility", "large floor", "lots holdings costs utility"])
+def test_the_bound_holds_from_any_masses_and_prices(model):
+    problem, rng = draw(model, 1), np.random.default_rng(0)
+    best, solver = best_loss(problem), searched(problem)[0].backend
+    cell, counters = solver.bench.cell, solver.bench.counters
+    for size in np.repeat([0.0, 0.1, 10.0, 1e6, 1e30], 10):
+        cell.low[:], cell.high[:] = solver.model.ends(solver.model.pieces)
+        cell.mass[:], cell.prices[:] = rng.random(len(cell.mass)) ** 8, size * rng.normal(size=len(cell.prices))
+        counters["cutoff"] = rng.choice([-np.inf, np.inf])  # the first stops it before its first step
+        assert run(solver.bench, Call(False, 1e-6))[1] * problem.loss_scale <= best + 1e-7 * abs(best) < np.inf
+
+
+def test_a_diagonal_that_is_too_large_is_not_adopted():
+    problem = draw("holdings trades benchmark", 1)
+    engine = kernel_engine(problem, SearchOptions())
+    valid = 0.9 * np.linalg.eigvalsh(problem.risk.terms[0].covariances[0].matrix)[0] * np.ones(problem.size)
+    for factor in (2.0, -1.0, np.nan):
+        engine.adopt(Split(factor * valid).encode())
+        assert engine.tuning == b""
+    engine.adopt(b"pieces-1:" + np.append(valid, 0.0).astype("<f8").tobytes())  # as earlier releases stored it
+    assert engine.backend.split.diagonal == pytest.approx(valid)
+
+
+def test_dca_ends_with_no_weight_shared_between_pieces():
+    engine = searched(draw("holdings trades benchmark all", 2, assets=12))[0]
+    pieces = engine.backend.model.pieces
+    start = engine.backend.relax(pieces)
+    *_, (_, last) = PieceMoves(engine.backend).steps(pieces, start)
+    assert start.shares.max(axis=0).min() < 0.9 and last.shares.max(axis=0).min() > 0.99
