@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from distbb.api.solving import solve
     from distbb.errors import ClusterError, DistbbError, InfeasibleError, InputError, UnsupportedError
     from distbb.problem import FrontierPoint, Progress, Result, Status
-    from distbb.report.batch import Batch
-    from distbb.report.frontier import Frontier
+    from distbb.problem.result.batch import Batch
+    from distbb.problem.result.frontier import Frontier
     from distbb.runtime.jobs.log import JobStatus
 
 __all__ = [
@@ -37,16 +37,23 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
-    **dict.fromkeys(("ClusterError", "DistbbError", "InfeasibleError", "InputError", "UnsupportedError"), "errors"),
-    **dict.fromkeys(("FrontierPoint", "Progress", "Result", "Status"), "problem"),
-    **{"Batch": "report.batch", "Frontier": "report.frontier", "JobStatus": "runtime.jobs.log"},
-    **{
-        "Job": "api.jobs",
-        "submit": "api.jobs",
-        "batch": "api.batch",
-        "frontier": "api.frontier",
-        "solve": "api.solving",
-    },
+    "Batch": "problem.result.batch",
+    "ClusterError": "errors",
+    "DistbbError": "errors",
+    "Frontier": "problem.result.frontier",
+    "FrontierPoint": "problem",
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "Job": "api.jobs",
+    "JobStatus": "runtime.jobs.log",
+    "Progress": "problem",
+    "Result": "problem",
+    "Status": "problem",
+    "UnsupportedError": "errors",
+    "batch": "api.batch",
+    "frontier": "api.frontier",
+    "solve": "api.solving",
+    "submit": "api.jobs",
 }
 
 if not TYPE_CHECKING:  # a type checker that saw it would accept any misspelt name

@@ -19,7 +19,8 @@ from distbb.data.spec.sources import ReadSource
 from distbb.errors import DistbbError, InputError
 from distbb.problem import Result, SearchOptions, Status
 from distbb.problem.options import search_options
-from distbb.report.batch import Batch, Failure, clear_tables, read_batch_log, save_tables, stored_outcome
+from distbb.problem.result.batch import Batch, Failure, stored_outcome
+from distbb.report.batch import clear_tables, read_batch_log, save_tables
 from distbb.report.folder import BATCH_FILES, BATCH_LOG
 from distbb.runtime.fanout import map_tasks
 

@@ -13,7 +13,7 @@ from distbb.data.spec.shelf import OnShelf, Shelf, digest
 from distbb.data.spec.sources import ReadSource
 from distbb.errors import DistbbError, InputError
 from distbb.problem import Problem, SearchOptions
-from distbb.report.batch import Failure
+from distbb.problem.result.batch import Failure
 
 SHARED_OPTIONS = ("workers", "max_workers", "address", "out")  # these are the batch's, and not a problem's
 

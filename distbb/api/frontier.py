@@ -20,11 +20,11 @@ from distbb.engines.readiness import load_engine
 from distbb.errors import DistbbError, InfeasibleError, InputError, UnsupportedError
 from distbb.problem import Floats, FrontierPoint, Problem, Result, SearchOptions, Status, restated
 from distbb.problem.key import Key
+from distbb.problem.result.frontier import Frontier
 from distbb.problem.rules.budget import has_cash
 from distbb.problem.values import checked_number
 from distbb.report.folder import check_folder, claim_folder
-from distbb.report.frontier import Frontier
-from distbb.report.frontier_page import save_frontier
+from distbb.report.frontier import save_frontier
 
 DEFAULT_POINTS = 20
 MOST_POINTS = 5000

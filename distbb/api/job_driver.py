@@ -18,7 +18,7 @@ from distbb.api.solving import Voice, saved, solve_problem
 from distbb.errors import ClusterError
 from distbb.problem import FrontierPoint, SearchOptions, Status
 from distbb.problem.options import TREE_METHODS
-from distbb.report.batch import Failure
+from distbb.problem.result.batch import Failure
 from distbb.runtime.jobs.folder import SITTING, TASK, JobFolder
 from distbb.runtime.jobs.keeper import STOPPED, WORTH_A_RESTART
 from distbb.runtime.jobs.log import ERROR, NOTE, PROGRESS, RESULT, log_line

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 from distbb.errors import ClusterError, DistbbError, InfeasibleError
 from distbb.problem import Result, Status
 from distbb.problem.options import search_options
-from distbb.report.batch import Batch
+from distbb.problem.result.batch import Batch
+from distbb.problem.result.frontier import Frontier
 from distbb.report.folder import CHECKPOINT, RUN_FILES, check_folder, claim_folder
-from distbb.report.frontier import Frontier
 from distbb.runtime.jobs.client import Jobs, connect
 from distbb.runtime.jobs.log import ACTIVE, RESULT, JobLog, JobStatus
 

@@ -47,10 +47,26 @@ def _root(
 
 
 for command in (
-    *(solve.demo, solve.solve, inspect.inspect, frontier.frontier, batch.batch, report.report, verify.verify),
-    *(generate.generate, scenarios.scenarios, resume.resume, speedup.speedup, submit.submit),
+    solve.demo,
+    solve.solve,
+    inspect.inspect,
+    frontier.frontier,
+    batch.batch,
+    report.report,
+    verify.verify,
+    generate.generate,
+    scenarios.scenarios,
+    resume.resume,
+    speedup.speedup,
+    submit.submit,
 ):
     app.command(cls=SectionedCommand)(command)
 app.command("compile")(compile_kernels)
-app.add_typer(jobs.app, name="jobs")
+
+_jobs = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Follow, stop and resume what `submit` sent.")
+_jobs.command(cls=SectionedCommand)(submit.run)
+_jobs.command("list")(jobs.list_jobs)
+for command in (jobs.status, jobs.logs, jobs.stop, jobs.resume, jobs.remove, jobs.result):
+    _jobs.command()(command)
+app.add_typer(_jobs, name="jobs")
 app.add_typer(cluster.app, name="cluster")

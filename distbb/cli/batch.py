@@ -16,7 +16,7 @@ from distbb.problem import Status
 from distbb.problem.options import OPTIONS
 
 if TYPE_CHECKING:
-    from distbb.report.batch import Batch
+    from distbb.problem.result.batch import Batch
 
 
 @with_flags(search=[name for name in OPTIONS if name != "checkpoint_seconds"])

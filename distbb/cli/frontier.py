@@ -15,8 +15,8 @@ from distbb.common.text import counted, number, percent
 from distbb.data import gather_settings
 from distbb.errors import InputError
 from distbb.problem import FrontierPoint
+from distbb.problem.result.frontier import Frontier
 from distbb.report.folder import REPORT
-from distbb.report.frontier import Frontier
 
 if TYPE_CHECKING:
     from distbb.api.frontier import Levels
@@ -95,7 +95,7 @@ def levels(points: int | None, returns: str | None, asset_counts: str | None, ex
 
 
 def show_frontier(traced: Frontier, as_json: bool, has_failed: bool) -> NoReturn:
-    from distbb.report.frontier_page import frontier_table, frontier_verdict
+    from distbb.report.frontier import frontier_table, frontier_verdict
 
     if as_json:
         print_json(traced.to_dict())

@@ -8,41 +8,34 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from distbb.cli import submit
 from distbb.cli.cluster import HeadAddress
-from distbb.cli.flags import Json, Overwrite, SectionedCommand, with_flags
+from distbb.cli.flags import Json, Overwrite, with_flags
 from distbb.cli.output import print_json, print_table, say, show_result
 from distbb.cli.progress import describe
 from distbb.common.text import counted, number, percent, printable
 from distbb.errors import ClusterError, DistbbError
 from distbb.problem import Progress, Result
+from distbb.problem.result.solve import verdict
 from distbb.report.folder import check_folder
-from distbb.report.summary import verdict
 from distbb.runtime.jobs.log import ACTIVE, ENDED, PROGRESS, RESULT, JobLog, JobStatus
 
 if TYPE_CHECKING:
     from distbb.runtime.jobs.client import Jobs
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Follow, stop and resume what `submit` sent.")
-app.command(cls=SectionedCommand)(submit.run)
-
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The name that `distbb submit` printed.")]
 FOLLOW_SECONDS = 1.0
 
 
-@app.command("list")
 def list_jobs(address: HeadAddress = None, as_json: Json = False) -> None:
     """Show every job, oldest first, also those from before the head was last started."""
     show_jobs(_jobs(address).all(), as_json)
 
 
-@app.command()
 def status(job_id: JobId, address: HeadAddress = None, as_json: Json = False) -> None:
     """Show a job's state and its latest incumbent, bound and gap."""
     _show_one(_jobs(address).get(job_id), as_json)
 
 
-@app.command()
 def logs(
     job_id: JobId,
     address: HeadAddress = None,
@@ -62,13 +55,11 @@ def logs(
         time.sleep(FOLLOW_SECONDS)
 
 
-@app.command()
 def stop(job_id: JobId, address: HeadAddress = None, as_json: Json = False) -> None:
     """Stop a job. Its best portfolio and true gap become its result, and its checkpoint stays."""
     _show_one(_jobs(address).stop(job_id), as_json)
 
 
-@app.command()
 @with_flags(search=("workers", "max_workers", "time_limit", "node_limit"))
 def resume(
     search: dict[str, Any],
@@ -86,14 +77,12 @@ def resume(
         _show_one(jobs.resume(job_id, checked_changes(search)), as_json)
 
 
-@app.command()
 def remove(job_id: JobId, address: HeadAddress = None) -> None:
     """Delete a job that has ended, with its result and its checkpoint."""
     _jobs(address).remove(job_id)
     say(f"Removed {job_id}.")
 
 
-@app.command()
 def result(
     job_id: JobId,
     address: HeadAddress = None,
@@ -106,7 +95,7 @@ def result(
     from distbb.api.jobs import answer_of
     from distbb.cli.batch import show_batch
     from distbb.cli.frontier import show_frontier
-    from distbb.report.batch import Batch
+    from distbb.problem.result.batch import Batch
 
     if out is not None:
         check_folder(out, overwrite)

@@ -12,7 +12,8 @@ import typer
 from distbb.common.text import counted, percent, printable
 from distbb.errors import InfeasibleError
 from distbb.problem import Result, Status
-from distbb.report import summary
+from distbb.problem.result.solve import effort, figures, verdict
+from distbb.problem.result.tables import has_own_orders, limits_table, orders_table, weights_table
 
 NO_PORTFOLIO = 4
 
@@ -39,26 +40,25 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 def print_result(result: Result) -> None:
     if result.weights:
-        rows = [(name, percent(weight)) for name, weight in summary.largest_first(result.weights)]
-        print_table(("Asset", "Weight"), rows)
+        print_table(*weights_table(result.weights))
         print()
-    if summary.has_own_orders(result):
-        print_table(*summary.orders_table(result))
+    if has_own_orders(result.orders):
+        print_table(*orders_table(result.orders))
         print()
     if len(result.limits) > 1:
-        print_table(*summary.limits_table(result))
+        print_table(*limits_table(result.limits))
         print()
     invested = f"{percent(sum(result.weights.values()))} in {counted(len(result.weights), 'asset')}"
     lines = [
         *[("Invested", invested)] * bool(result.weights),
-        *summary.figures(result),
-        ("Search", summary.effort(result)),
+        *figures(result),
+        ("Search", effort(result)),
     ]
     width = max(16, *(len(label) for label, _ in lines))
     for label, value in lines:
         print(f"{label:<{width}} {value}")
     if result.objective is not None:
-        print(f"{summary.verdict(result)}.")
+        print(f"{verdict(result)}.")
 
 
 def show_result(result: Result, as_json: bool, has_failed: bool = False) -> NoReturn:
@@ -69,7 +69,7 @@ def show_result(result: Result, as_json: bool, has_failed: bool = False) -> NoRe
         print_result(result)
     if result.objective is not None:
         raise typer.Exit(int(has_failed))
-    say(summary.verdict(result))
+    say(verdict(result))
     raise typer.Exit(InfeasibleError.exit_code if result.status == Status.INFEASIBLE else NO_PORTFOLIO)
 
 

@@ -131,7 +131,7 @@ def _save(out: Path, study: "Study", rows: list["StudyRow"]) -> None:
 
 
 def _plot(rows: list["StudyRow"]) -> str:
-    from distbb.report.charts import GREY, Series, line_chart
+    from distbb.common.charts import GREY, Series, line_chart
 
     counts = sorted({max(row.workers, 1) for row in rows})
     series = [Series("ideal", counts, counts, "dashed", GREY)]

@@ -10,6 +10,7 @@ import typer
 from distbb.cli.cluster import HeadAddress
 from distbb.cli.flags import Initial, Json, Overwrite, Quiet, with_flags
 from distbb.cli.frontier import AssetCounts, Exact, Points, Returns, levels
+from distbb.cli.jobs import result
 from distbb.cli.output import print_json, stdout_reserved
 from distbb.cli.progress import Display
 from distbb.errors import DistbbError, InputError
@@ -43,7 +44,6 @@ def submit(
     """
     from distbb.api.job_work import submission
     from distbb.api.jobs import send
-    from distbb.cli.jobs import result
     from distbb.runtime.jobs.client import connect
 
     with stdout_reserved(), Display(quiet) as display:

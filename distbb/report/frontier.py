@@ -1,77 +1,111 @@
-"""What a sweep returns."""
+"""A frontier as a table, a page and the files of its folder."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections import Counter
+from pathlib import Path
 
-from distbb.errors import InputError
-from distbb.problem import FrontierPoint
-from distbb.problem.result import FORMAT_VERSION
-from distbb.report.frontier_chart import frontier_chart
-from distbb.report.tables import as_pandas, rows_table
+from distbb.common import charts
+from distbb.common.markup import Markup, table, tag
+from distbb.common.text import counted, number, percent
+from distbb.problem import FrontierPoint, Status
+from distbb.problem.result.frontier import Frontier
+from distbb.problem.result.frontier_chart import frontier_chart
+from distbb.problem.result.units import Units
+from distbb.report import folder
+from distbb.report.layout import page, section, warnings_section
 
-if TYPE_CHECKING:
-    import pyarrow as pa
-
-SWEEPS = ("min_return", "target_return", "max_assets")
-
-
-@dataclass(frozen=True)
-class Frontier:
-    """Results by rising level of one key. `unconstrained` has the same levels, solved without the discrete rules."""
-
-    sweep: str
-    points: tuple[FrontierPoint, ...]
-    unconstrained: tuple[FrontierPoint, ...]
-    risk_measure: str = "variance"
-    wall_seconds: float = 0.0
-    warnings: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """The frontier as `--json` prints it."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "sweep": self.sweep,
-            "risk_measure": self.risk_measure,
-            "points": [point.to_dict() for point in self.points],
-            "unconstrained": [point.to_dict() for point in self.unconstrained],
-            "wall_seconds": self.wall_seconds,
-            "warnings": list(self.warnings),
-        }
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Frontier":
-        """The inverse of `to_dict`."""
-        try:
-            frontier = cls(
-                stored["sweep"],
-                tuple(map(FrontierPoint.from_dict, stored["points"])),
-                tuple(map(FrontierPoint.from_dict, stored["unconstrained"])),
-                str(stored["risk_measure"]),
-                float(stored["wall_seconds"]),
-                tuple(stored["warnings"]),
-            )
-        except (KeyError, TypeError) as error:
-            raise InputError(f"this is not a distbb frontier: {error} is missing or wrong") from error
-        if frontier.sweep not in SWEEPS or len(frontier.points) != len(frontier.unconstrained):
-            raise InputError("this is not a distbb frontier: its sweep is unknown, or its two curves differ in length")
-        return frontier
-
-    def to_arrow(self) -> "pa.Table":
-        """A row for each point."""
-        return rows_table(list(map(_row, self.points)))
-
-    def to_pandas(self) -> Any:
-        return as_pandas(self.to_arrow())
-
-    def _repr_svg_(self) -> str:
-        """What a notebook shows."""
-        return frontier_chart(self.sweep, self.points, self.unconstrained, self.risk_measure)
+_LEVELS = {"min_return": "Return floor", "target_return": "Return target", "max_assets": "Asset limit"}
+MAPPED_ASSETS = 30
+_COLUMNS = ("status", "objective", "bound", "gap", "risk", "expected_return", "costs", "dominated", "nodes")
 
 
-def _row(point: FrontierPoint) -> dict[str, Any]:
-    figures = {name: getattr(point, name) for name in ("objective", "gap", "risk", "expected_return", "dominated")}
-    yearly = {
-        f"yearly_{name}": point.yearly.get(name) for name in ("return", "volatility", "active_return", "tracking_error")
-    }
-    return {"level": point.level, "status": point.status.value, **figures, "assets": len(point.weights), **yearly}
+def frontier_verdict(frontier: Frontier) -> str:
+    statuses = Counter(point.status for point in frontier.points)
+    parts = [
+        f"{count} {'proved optimal' if status == Status.OPTIMAL else status}" for status, count in statuses.items()
+    ]
+    return f"{counted(len(frontier.points), 'point')}: {', '.join(parts)}"
+
+
+def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
+    by_count = frontier.sweep == "max_assets"
+    units = Units.of(frontier.points, frontier.risk_measure)
+    figures = [units.return_title, units.risk_title] if units.periods or not by_count else []
+    figures += ["Objective", "Change"] if by_count else []
+    headers = [_LEVELS[frontier.sweep], *figures, "Unconstrained", "Assets", "Gap", "Status"]
+    rows = []
+    for before, point, free in zip((None, *frontier.points), frontier.points, frontier.unconstrained, strict=False):
+        level = number(point.level) if by_count else units.text(units.gain(point.level))
+        unconstrained = (
+            number(free.objective) if by_count or free.objective is None else units.text(units.risk(free.objective))
+        )
+        unconstrained += " (not proved)" * (free.objective is not None and free.status != Status.OPTIMAL)
+        if point.risk is None or point.expected_return is None:
+            rows.append([level, *[""] * len(figures), unconstrained, "", "", _status(frontier, point)])
+            continue
+        values = [units.text(units.gain(point.expected_return)), units.text(units.risk(point.risk))]
+        values += [number(point.objective), _change(before, point)] * by_count
+        proof = [percent(point.gap), _status(frontier, point)]
+        rows.append([level, *values[-len(figures) :], unconstrained, str(len(point.weights)), *proof])
+    return headers, rows
+
+
+def _change(before: FrontierPoint | None, point: FrontierPoint) -> str:
+    if before is None or not before.objective or point.objective is None:
+        return ""
+    return f"{(point.objective - before.objective) / abs(before.objective):+z.2%}"
+
+
+def _status(frontier: Frontier, point: FrontierPoint) -> str:
+    notes = [point.status.value]
+    if point.dominated:
+        notes.append("no gain" if frontier.sweep == "max_assets" else "dominated")
+    elif frontier.sweep == "min_return" and point.expected_return is not None:
+        span = frontier.points[-1].level - frontier.points[0].level
+        if point.expected_return - point.level > 1e-4 * max(span, abs(point.level)):
+            notes.append("above its floor")
+    return ", ".join(notes)
+
+
+def _weight_map(frontier: Frontier) -> Markup:
+    totals: dict[str, float] = {}
+    for point in frontier.points:
+        for name, weight in point.weights.items():
+            totals[name] = totals.get(name, 0.0) + abs(weight)
+    names = sorted(totals, key=lambda name: -totals[name])[:MAPPED_ASSETS]
+    rows = {name: [point.weights.get(name, 0.0) for point in frontier.points] for name in names}
+    cut = f" These are the {len(names)} largest of the {len(totals)} assets held." if len(totals) > len(names) else ""
+    note = f"Darker is larger; short positions are red.{cut}"
+    chart = charts.heat_map(rows, [row[0] for row in frontier_table(frontier)[1]], _LEVELS[frontier.sweep])
+    return section("Weights", note, chart) if rows else tag("section", "No point has a portfolio.")
+
+
+def frontier_page(frontier: Frontier) -> str:
+    title = "What one more asset buys" if frontier.sweep == "max_assets" else "Efficient frontier"
+    gaps = [point.gap for point in frontier.points if point.gap is not None]
+    figures = [
+        ("Points", str(len(frontier.points))),
+        ("Largest gap", percent(max(gaps, default=None))),
+        ("Nodes", f"{sum(point.nodes for point in frontier.points):,}"),
+        ("Time", f"{frontier.wall_seconds:.1f} s"),
+    ]
+    note = "The line is the same problem without counts, thresholds, lots and step fees."
+    chart = frontier_chart(frontier.sweep, frontier.points, frontier.unconstrained, frontier.risk_measure)
+    sections = [
+        warnings_section(frontier.warnings),
+        section("Frontier", note, chart),
+        _weight_map(frontier),
+        section("Points", None, table(*frontier_table(frontier)), wide=True),
+    ]
+    return page(title, frontier_verdict(frontier), figures, sections)
+
+
+def save_frontier(out: Path, frontier: Frontier) -> None:
+    folder.write_json(out / folder.FRONTIER_JSON, frontier.to_dict())
+    rows = (
+        (point.level, *(getattr(point, name) for name in _COLUMNS), len(point.weights), free.objective)
+        for point, free in zip(frontier.points, frontier.unconstrained, strict=True)
+    )
+    folder.write_csv(out / folder.FRONTIER_CSV, (frontier.sweep, *_COLUMNS, "assets", "unconstrained"), rows)
+    weights = ((point.level, *position) for point in frontier.points for position in point.weights.items())
+    folder.write_csv(out / folder.FRONTIER_WEIGHTS, (frontier.sweep, "asset", "weight"), weights)
+    folder.write_file(out / folder.REPORT, frontier_page(frontier))

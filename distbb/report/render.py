@@ -5,9 +5,9 @@ from typing import Any
 
 from distbb.errors import InputError
 from distbb.problem.result import FORMAT_VERSION
+from distbb.problem.result.frontier import Frontier
 from distbb.report import folder
-from distbb.report.frontier import Frontier
-from distbb.report.frontier_page import frontier_page
+from distbb.report.frontier import frontier_page
 from distbb.report.run_page import Event, run_page
 
 

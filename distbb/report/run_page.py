@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any
 
+from distbb.common import charts
+from distbb.common.charts import Series
+from distbb.common.markup import Markup, table, tag
 from distbb.common.text import counted, number, percent
 from distbb.problem import Result
 from distbb.problem.result import finite
-from distbb.report import charts, summary
-from distbb.report.charts import Series
-from distbb.report.markup import Markup, column, page, section, table, tag, warnings_section
+from distbb.problem.result.solve import effort, figures, verdict
+from distbb.problem.result.tables import largest_first, limits_table, orders_table
+from distbb.report.layout import column, page, section, warnings_section
 
 Event = dict[str, Any]  # a row of the trace
 
@@ -24,7 +27,7 @@ def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event
     events: dict[str, list[Event]] = defaultdict(list)
     for event in trace:
         events[event["event"]].append(event)
-    lead = summary.effort(result)
+    lead = effort(result)
     if portfolio is not None:
         held = f"{len(result.weights):,} of {counted(portfolio['assets'], 'asset')} held"
         lead = f"{portfolio['objective']}, {portfolio['risk']} · {held} · {lead}"
@@ -39,13 +42,13 @@ def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event
             _incumbents(events["incumbent"]),
         ),
     ]
-    return page(summary.verdict(result), lead, summary.figures(result), sections)
+    return page(verdict(result), lead, figures(result), sections)
 
 
 def _positions(result: Result, portfolio: dict[str, Any] | None) -> Markup | None:
     if not result.weights:
         return None
-    names, weights = map(list, zip(*summary.largest_first(result.weights), strict=True))
+    names, weights = map(list, zip(*largest_first(result.weights), strict=True))
     invested = f"{percent(sum(weights))} invested."
     if portfolio is None:
         rows = zip(names, charts.bars(weights, charts.BLUE), strict=True)
@@ -96,13 +99,13 @@ def _trades(result: Result, portfolio: dict[str, Any] | None) -> Markup | None:
     if any(order["value"] for order in result.orders):
         turnover = percent(sum(abs(order["weight_after"] - order["weight_before"]) for order in result.orders))
         note = f"{counted(len(result.orders), 'order')}, with a turnover of {turnover}."
-        return section("Orders", note, table(*summary.orders_table(result)))
+        return section("Orders", note, table(*orders_table(result.orders)))
     if portfolio is None:
         return None
     before = portfolio["holdings"]
     after = result.weights
     changes = {name: after.get(name, 0.0) - before.get(name, 0.0) for name in {**before, **after}}
-    trades = summary.largest_first({name: size for name, size in changes.items() if abs(size) > SMALLEST_TRADE})
+    trades = largest_first({name: size for name, size in changes.items() if abs(size) > SMALLEST_TRADE})
     sizes = [size for _, size in trades]
     rows = [
         (name, percent(before.get(name, 0.0)), percent(after.get(name, 0.0)), bar)
@@ -117,7 +120,7 @@ def _limits(result: Result) -> Markup | None:
     if not result.limits:
         return None
     note = "A rule binds where the portfolio is at its limit. Of a limit on each asset, the nearest one is shown."
-    return section("Limits", note, table(*summary.limits_table(result)))
+    return section("Limits", note, table(*limits_table(result.limits)))
 
 
 def _convergence(states: list[Event], incumbents: list[Event]) -> Markup | None:

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from distbb.report.charts import Series, line_chart
+from distbb.common.charts import Series, line_chart
 from scripts.benchmark.comparing import CPLEX, US, Results, charged_time
 
 _COLUMNS = ("case", "solver", "time_limit", "status", "seconds", "objective", "bound", "nodes")

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from distbb.report.charts import Series, line_chart
+from distbb.common.charts import Series, line_chart
 from distbb.report.positions import describe_portfolio
 from tests.command import run, write_returns
 from tests.problems import make_problem, random_returns

@@ -1,1 +1,1 @@
-"""Starting, joining and reaching a Ray cluster, and its jobs."""
+"""Starting, joining and reaching a Ray cluster."""

@@ -36,7 +36,7 @@ LOG_NAME = "node.log"
 MOST_TRIES = 3
 _WORKER_PORTS = range(10002, 20000)
 _LASTING_CAUSES = ("Version mismatch", "refused our token")
-_KEEPER = "from distbb.runtime.cluster.node_process import keep; keep()"
+_SUPERVISOR = "from distbb.runtime.supervisor import supervise; supervise()"
 _READY = "will now block"  # what `ray start --block` prints once the node is up
 
 
@@ -194,7 +194,7 @@ def _start(node: ClusterNode, cores: int, flags: list[str], has_token: bool) -> 
     ]
     with (folder / LOG_NAME).open("wb") as log:
         process = subprocess.Popen(
-            [sys.executable, "-u", "-c", _KEEPER, node.address, *flags],
+            [sys.executable, "-u", "-c", _SUPERVISOR, node.address, *flags],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from distbb.common import charts
+from distbb.common.charts import Series
+from distbb.common.markup import Markup
 from distbb.common.text import counted, percent
-from distbb.problem import FrontierPoint, Status
-from distbb.report import charts
-from distbb.report.charts import Series
-from distbb.report.markup import Markup
-from distbb.report.units import Units
+from distbb.problem.result.solve import FrontierPoint
+from distbb.problem.result.status import Status
+from distbb.problem.result.units import Units
 
 
 def frontier_chart(sweep: str, solved: Sequence[FrontierPoint], free: Sequence[FrontierPoint], risk: str) -> Markup:

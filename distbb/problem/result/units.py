@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from distbb.common.text import number, percent
-from distbb.problem import FrontierPoint
+from distbb.problem.result.solve import FrontierPoint
 
 _DEVIATIONS = {"variance": "volatility", "semivariance": "semideviation"}
 

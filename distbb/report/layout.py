@@ -1,37 +1,12 @@
-"""HTML and SVG in which every string is escaped unless it was built here."""
+"""The frame of a report: a page of sections."""
 
 from collections.abc import Iterable, Sequence
-from html import escape
 from importlib.resources import files
 
-from distbb.common.text import printable
+from distbb.common.markup import Markup, tag
 
 # The page runs no script and fetches nothing, and the browser is told to hold it to that.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-
-
-class Markup(str):
-    """Text that is already safe to put in a page."""
-
-
-def _escaped(content: object) -> str:
-    return content if isinstance(content, Markup) else escape(printable(str(content)))
-
-
-def tag(name: str, /, *children: object, **attributes: object) -> Markup:
-    """`class_` stands for `class`, and `text_anchor` for `text-anchor`. What is None is left out."""
-    pairs = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{_escaped(round(value, 2) if isinstance(value, float) else value)}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
-    return Markup(f"<{name}{pairs}>{''.join(_escaped(child) for child in children if child is not None)}</{name}>")
-
-
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
-    head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
-    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
-    return tag("div", tag("table", head, body), class_="scroll")
 
 
 def section(title: str, note: str | None, *content: object, wide: bool = False) -> Markup:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from distbb.common.markup import Markup, tag
 from distbb.common.text import percent
-from distbb.report.markup import Markup, tag
 
 BLUE = "#2166ac"
 ORANGE = "#e08214"

@@ -1,0 +1,45 @@
+"""Results as Arrow and pandas tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from distbb.errors import DistbbError, InputError
+from distbb.problem.levels import Limit
+from distbb.problem.orders import Order
+from distbb.problem.result.tables import largest_first
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_TEXT = "string"
+_NUMBER = "float64"
+_COLUMNS = {
+    "weights": {"asset": _TEXT, "weight": _NUMBER},
+    "orders": {"asset": _TEXT, "side": _TEXT}
+    | dict.fromkeys(("weight_before", "weight_after", "shares", "price", "value"), _NUMBER),
+    "limits": {"name": _TEXT, "min": _NUMBER, "max": _NUMBER, "level": _NUMBER, "binds": "bool", "unit": _TEXT},
+}
+
+
+def result_table(part: str, weights: dict[str, float], orders: Sequence[Order], limits: Sequence[Limit]) -> "pa.Table":
+    import pyarrow as pa
+
+    if part not in _COLUMNS:
+        raise InputError(f"a result has the tables {', '.join(_COLUMNS)}; not {part!r}")
+    positions = [{"asset": asset, "weight": weight} for asset, weight in largest_first(weights)]
+    rows = {"weights": positions, "orders": list(orders), "limits": list(limits)}
+    return pa.Table.from_pylist(rows[part], pa.schema(_COLUMNS[part]))
+
+
+def rows_table(rows: Sequence[Mapping[str, Any]]) -> "pa.Table":
+    import pyarrow as pa
+
+    return pa.Table.from_pylist(list(rows))
+
+
+def as_pandas(found: "pa.Table") -> Any:
+    """Indexed by its first column."""
+    try:
+        return found.to_pandas().set_index(found.column_names[0])
+    except ImportError:
+        raise DistbbError("to_pandas needs pandas. Install it, or use to_arrow") from None

@@ -1,0 +1,156 @@
+"""What a solve returns, and the words that the terminal, a notebook and the report all have for it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from distbb.common.markup import table, tag
+from distbb.common.text import counted, number, percent
+from distbb.errors import InputError
+from distbb.problem.levels import Limit
+from distbb.problem.orders import Order
+from distbb.problem.result import frames, tables
+from distbb.problem.result.status import Status
+from distbb.problem.result.validation import is_valid_field
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+FORMAT_VERSION = 1
+_LISTS = ("warnings", "conflict", "orders", "limits")
+_VERDICTS = {
+    Status.OPTIMAL: "Proved optimal",
+    Status.TIME_LIMIT: "Stopped at the time limit",
+    Status.NODE_LIMIT: "Stopped at the node limit",
+    Status.INTERRUPTED: "Interrupted",
+    Status.LOCAL: "Found by a local method",
+    Status.INFEASIBLE: "Infeasible",
+}
+_YEARLY = {
+    "tracking_error": "Yearly tracking error",
+    "active_return": "Yearly active return",
+    "information_ratio": "Information ratio",
+    "return": "Yearly return",
+    "volatility": "Yearly volatility",
+    "sharpe_ratio": "Yearly Sharpe ratio",
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """A portfolio and what is proved about it, in the user's units and sense."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    weights: dict[str, float] = field(default_factory=dict)  # non-zero positions only
+    risk: float | None = None
+    expected_return: float | None = None
+    costs: float | None = None
+    nodes: int = 0
+    solve_seconds: float = 0.0
+    wall_seconds: float = 0.0
+    workers: int = 0
+    engine: str = ""
+    dca: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    message: str = ""  # why there is no portfolio, where that is known
+    gap_tolerance: float | None = None  # the relative gap that "optimal" was asked to meet
+    orders: tuple[Order, ...] = ()
+    limits: tuple[Limit, ...] = ()  # each rule, and where the portfolio stands against it
+    conflict: tuple[str, ...] = ()  # of an infeasible problem: rules that no portfolio meets together
+    periods_per_year: float | None = None
+    yearly: dict[str, float] = field(default_factory=dict)  # all other figures are per period
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        values = asdict(self)
+        plain = {"status": self.status.value, **{name: list(values[name]) for name in _LISTS}}
+        return {"format_version": FORMAT_VERSION, **values, **plain}
+
+    def to_arrow(self, part: Literal["weights", "orders", "limits"] = "weights") -> "pa.Table":
+        """The weights, the orders or the limits as an Arrow table."""
+        return frames.result_table(part, self.weights, self.orders, self.limits)
+
+    def to_pandas(self, part: Literal["weights", "orders", "limits"] = "weights") -> Any:
+        """A DataFrame, indexed by asset or by rule."""
+        return frames.as_pandas(self.to_arrow(part))
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        shown = []
+        if self.weights:
+            shown.append(table(("Figure", "Value"), figures(self)))
+            shown.append(table(*tables.weights_table(self.weights)))
+        if tables.has_own_orders(self.orders):
+            shown.append(table(*tables.orders_table(self.orders)))
+        side_by_side = tag("div", *shown, style="display:flex;flex-wrap:wrap;gap:2em;align-items:start")
+        warnings = [tag("p", f"Warning: {warning}") for warning in self.warnings]
+        return tag("div", tag("p", tag("b", verdict(self))), side_by_side, *warnings)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. Fields that a later release adds are ignored."""
+        if not isinstance(stored, Mapping) or "status" not in stored:
+            raise InputError("this is not a distbb result: it has no status")
+        if stored.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"the result has format_version {stored.get('format_version')!r}; this distbb reads {FORMAT_VERSION}"
+            )
+        values = {item.name: stored[item.name] for item in fields(cls) if item.name in stored}
+        for name, value in values.items():
+            if not is_valid_field(name, value):
+                raise InputError(f"the result's {name} is not valid: {value!r:.80}")
+        lists = {name: tuple(values.get(name, ())) for name in _LISTS}
+        return cls(**{**values, **lists, "status": Status(values["status"])})
+
+
+@dataclass(frozen=True)
+class FrontierPoint(Result):
+    """The result at one level of the swept key."""
+
+    level: float = 0.0
+    dominated: bool = False  # another point is as good in both respects, and better in one
+
+    @classmethod
+    def at(cls, level: float, result: Result) -> "FrontierPoint":
+        return cls(**{item.name: getattr(result, item.name) for item in fields(Result)}, level=level)
+
+
+def verdict(result: Result) -> str:
+    if result.status == Status.INFEASIBLE:
+        return f"Infeasible: {result.message or 'no portfolio meets all the rules together'}"
+    if result.objective is None:
+        opening = "The local method ended" if result.status == Status.LOCAL else _VERDICTS[result.status]
+        return f"{opening} with no portfolio" + (f": {result.message}" if result.message else "")
+    proof = "with no bound on the optimum" if result.gap is None else f"within a gap of {percent(result.gap)}"
+    return f"{_VERDICTS[result.status]}, {proof}"
+
+
+def figures(result: Result) -> list[tuple[str, str]]:
+    values = {
+        "Objective": result.objective,
+        "Bound": result.bound,
+        "Risk": result.risk,
+        "Expected return": result.expected_return,
+        "Costs": result.costs or None,
+    }
+    yearly = [
+        (label, f"{result.yearly[name]:.2f}" if name.endswith("ratio") else percent(result.yearly[name]))
+        for name, label in _YEARLY.items()
+        if name in result.yearly
+    ]
+    if yearly:
+        values = {
+            f"{label} per period" if label in ("Risk", "Expected return") else label: value
+            for label, value in values.items()
+        }
+    return yearly + [(label, number(value)) for label, value in values.items() if value is not None]
+
+
+def effort(result: Result) -> str:
+    place = f"on {counted(result.workers, 'Ray worker')}" if result.workers else "in one process"
+    engine = f", {result.engine} engine" if result.engine else ""
+    nodes = f"{counted(result.nodes, 'node')} in " if result.nodes else ""
+    return f"{nodes}{result.solve_seconds:.2f} s {place}{engine}"
