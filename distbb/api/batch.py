@@ -24,7 +24,7 @@ from distbb.report.batch import clear_tables, read_batch_log, save_tables
 from distbb.report.folder import BATCH_FILES, BATCH_LOG
 from distbb.runtime.fanout import map_tasks
 
-Count = Callable[[int, int], None]
+Count = Callable[[int, int], None]  # is told how many problems are done, and of how many
 
 
 class Finished(NamedTuple):
@@ -110,7 +110,9 @@ def _take_folder(out: Path, overwrite: bool, stack: ExitStack) -> dict[str, dict
     try:
         earlier = {} if overwrite else read_batch_log(out)
         with (out / BATCH_LOG).open("w" if overwrite else "a") as log:
-            log.write("\n" * bool(log.tell() and not (out / BATCH_LOG).read_bytes().endswith(b"\n")))
+            is_cut_short = log.tell() > 0 and not (out / BATCH_LOG).read_bytes().endswith(b"\n")
+            if is_cut_short:
+                log.write("\n")
         clear_tables(out)
     except OSError as error:
         raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
@@ -123,11 +125,11 @@ def _effort(options: SearchOptions) -> list[Any]:
 
 def _is_done(entry: Entry, earlier: dict[str, Any] | None) -> bool:
     """The same problem, with a proof that is good enough, or with a search that would only be repeated."""
-    if earlier is None or isinstance(result := earlier["outcome"], Failure):
+    if earlier is None or isinstance(earlier["outcome"], Failure):
         return False
-    is_proved = result.status == Status.INFEASIBLE or (
-        result.status == Status.OPTIMAL and result.gap <= entry.options.gap
-    )
+    result = earlier["outcome"]
+    is_within_gap = result.status == Status.OPTIMAL and result.gap <= entry.options.gap
+    is_proved = is_within_gap or result.status == Status.INFEASIBLE
     is_repeat = result.status != Status.INTERRUPTED and earlier.get("effort") == _effort(entry.options)
     return earlier.get("fingerprint") == entry.fingerprint and (is_proved or is_repeat)
 

@@ -30,27 +30,29 @@ class Entry(NamedTuple):
             return self.problem
         assert self.problem is not None
         data = self.problem.data
-        return load_settings(
-            replace(self.problem, data=sources[data.digest] if isinstance(data, OnShelf) else data)
-        ).problem
+        if isinstance(data, OnShelf):
+            data = sources[data.digest]
+        return load_settings(replace(self.problem, data=data)).problem
 
 
 def failure_of(error: Exception) -> Failure:
-    return (
-        Failure(str(error), error.exit_code)
-        if isinstance(error, DistbbError)
-        else Failure(f"{type(error).__name__}: {error}", 1)
-    )
+    if isinstance(error, DistbbError):
+        return Failure(str(error), error.exit_code)
+    return Failure(f"{type(error).__name__}: {error}", 1)
 
 
 def is_batch(data: Any) -> bool:
     """Whether it lists problems, and is not a table."""
-    items = list(data.values()) if type(data) is dict else data if isinstance(data, list | tuple) else []
-    return bool(items) and all(
-        (isinstance(item, dict) and "data" in item)
-        or (isinstance(item, str | os.PathLike) and Path(item).suffix == ".toml")
-        for item in items
-    )
+    items = list(data.values()) if type(data) is dict else data
+    if not isinstance(items, list | tuple) or not items:
+        return False
+    return all(map(_is_problem, items))
+
+
+def _is_problem(item: Any) -> bool:
+    if isinstance(item, dict):
+        return "data" in item
+    return isinstance(item, str | os.PathLike) and Path(item).suffix == ".toml"
 
 
 def named_problems(problems: Any) -> dict[str, Any]:
@@ -62,17 +64,26 @@ def named_problems(problems: Any) -> dict[str, Any]:
         items = list(problems.values())
     else:
         items = list(problems)
-        paths = [Path(item) if isinstance(item, str | os.PathLike) else None for item in items]
-        stems = Counter(path.stem for path in paths if path)
-        names = [
-            str(place) if path is None else path.stem if stems[path.stem] == 1 else str(path)
-            for place, path in enumerate(paths, 1)
-        ]
+        names = _default_names(items)
     if not items:
         raise InputError("the batch has no problems")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"the batch lists {repeated[0]} twice")
     return dict(zip(names, items, strict=True))
+
+
+def _default_names(items: list[Any]) -> list[str]:
+    paths = [Path(item) if isinstance(item, str | os.PathLike) else None for item in items]
+    stems = Counter(path.stem for path in paths if path)
+    names = []
+    for place, path in enumerate(paths, 1):
+        if path is None:
+            names.append(str(place))
+        elif stems[path.stem] == 1:
+            names.append(path.stem)
+        else:
+            names.append(str(path))
+    return names
 
 
 def gather_entries(

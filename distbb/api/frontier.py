@@ -120,7 +120,8 @@ def sweep_levels(
     load_engine(_sample(problem, wanted), options, voice.announce)  # says once that it compiles
     levels, ends = _levels(problem, wanted, options, voice)
     before(levels)
-    sweep = Sweep(problem, key, levels, options, [*starts, *(weight_array(problem, end.weights) for end in ends)])
+    end_portfolios = [weight_array(problem, end.weights) for end in ends]
+    sweep = Sweep(problem, key, levels, options, [*starts, *end_portfolios])
     sweep.take_up(known)
     sweep.run(progress, voice.announce)
     points = sweep.points()
@@ -136,12 +137,14 @@ def sweep_levels(
         try:
             save_frontier(options.out, traced)
         except DistbbError as error:
-            voice.fail(doubt := f"The frontier was not saved: {error}.")
-            return replace(traced, warnings=(*traced.warnings, doubt))
+            warning = f"The frontier was not saved: {error}."
+            voice.fail(warning)
+            return replace(traced, warnings=(*traced.warnings, warning))
     return traced
 
 
 def _sample(problem: Problem, wanted: Levels) -> Problem:
+    """A problem of the same form as each point's, by which to choose the engine."""
     key = _swept_key(wanted)
     return problem_at(problem, key, problem.size if key == "max_assets" else 0.0)
 
@@ -174,7 +177,8 @@ def _as_least_risk(problem: Problem, voice: Voice) -> Problem:
 def _checked(problem: Problem, wanted: Levels) -> Levels:
     if wanted.asset_counts is not None:
         least, most = problem.count_range
-        each = Key(name="each of asset_counts", type=int, low=1 if least == most else max(least, 1), high=problem.size)
+        lowest = 1 if least == most else max(least, 1)
+        each = Key(name="each of asset_counts", type=int, low=lowest, high=problem.size)
         counts = _listed("asset_counts", wanted.asset_counts)
         return wanted._replace(asset_counts=sorted({int(checked_number(each, count)) for count in counts}))
     if wanted.returns is not None:
@@ -182,9 +186,8 @@ def _checked(problem: Problem, wanted: Levels) -> Levels:
         if wrong := [value for value in returns if not (isinstance(value, Real) and math.isfinite(value))]:
             raise InputError(f"returns must be numbers, such as 0.002, not {wrong[0]!r}")
         return wanted._replace(returns=sorted(set(map(float, returns))))
-    return wanted._replace(
-        points=int(checked_number(_POINTS, DEFAULT_POINTS if wanted.points is None else wanted.points))
-    )
+    points = DEFAULT_POINTS if wanted.points is None else wanted.points
+    return wanted._replace(points=int(checked_number(_POINTS, points)))
 
 
 def _levels(problem: Problem, wanted: Levels, options: SearchOptions, voice: Voice) -> tuple[list[float], list[Result]]:

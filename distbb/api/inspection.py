@@ -35,7 +35,8 @@ def inspect_data(settings: Settings) -> Inspection:
         error = str(refusal)
         with suppress(InputError):
             read_market(settings.data, settings, journal)
-    notes, warnings = (list(dict.fromkeys(lines)) for lines in (journal.notes, journal.warnings))
+    notes = list(dict.fromkeys(journal.notes))
+    warnings = list(dict.fromkeys(journal.warnings))
     return Inspection(notes, warnings, *_as_read(settings), error)
 
 
@@ -50,11 +51,9 @@ def _as_read(settings: Settings) -> tuple[list[str], list[list[Any]], int]:
     with suppress(InputError):
         table = read_table(settings.data, "data", settings, Journal())
         ends = table.keeping(np.array(_ends(len(table.rows))))
-        return (
-            table.header,
-            [list(row) for row in zip(*map(ends.head, range(len(table.header))), strict=True)],
-            len(table.rows),
-        )
+        columns = [ends.head(column) for column in range(len(table.header))]
+        rows = [list(row) for row in zip(*columns, strict=True)]
+        return table.header, rows, len(table.rows)
     return [], [], 0
 
 

@@ -27,8 +27,8 @@ from distbb.runtime.storage.checkpoint import read_checkpoint
 from distbb.runtime.storage.task import read_task
 
 LONGEST_SILENCE_SECONDS = 10.0
-_LEVELS = "levels.json"
-_POINTS = "points.jsonl"  # of a frontier, which adds each point as it is solved
+_LEVELS = "levels.json"  # where a frontier's points lie
+_POINTS = "points.jsonl"  # a frontier adds each point as it is solved
 
 
 def _log(kind: str, content: Any) -> None:
@@ -50,7 +50,8 @@ class _ProgressLog:
         self._started = self._next = time.monotonic()
 
     def __call__(self, figures: dict[str, Any], is_last: bool = False) -> None:
-        if (now := time.monotonic()) >= self._next or is_last:
+        now = time.monotonic()
+        if now >= self._next or is_last:
             self._next = now + min((now - self._started) / 20, LONGEST_SILENCE_SECONDS)
             _log(PROGRESS, {"seconds": now - self._started, **figures})
 
@@ -77,7 +78,8 @@ def drive(job_id: str) -> int:
     folder = JobFolder(job_id)
     try:
         is_stopped = _stop_as_by_ctrl_c()
-        answer = {"solve": _solve, "frontier": _frontier, "batch": _batch}[folder.record["kind"]](folder)
+        work = {"solve": _solve, "frontier": _frontier, "batch": _batch}[folder.record["kind"]]
+        answer = work(folder)
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     except KeyboardInterrupt:
         return STOPPED
@@ -106,21 +108,20 @@ def _solve(folder: JobFolder) -> dict[str, Any]:
         options = replace(options, time_limit=None, node_limit=None)
     options = _on_this_cluster(folder, options)
     if "ends" not in sitting:
-        time_limit = options.time_limit
-        node_limit = options.node_limit
-        sitting["ends"] = [time_limit and state.seconds + time_limit, node_limit and state.nodes + node_limit]
+        last_second = state.seconds + options.time_limit if options.time_limit else options.time_limit
+        last_node = state.nodes + options.node_limit if options.node_limit else options.node_limit
+        sitting["ends"] = [last_second, last_node]
         folder.write(SITTING, sitting)
-    seconds, nodes = sitting["ends"]
-    options = replace(
-        options,
-        time_limit=seconds and max(seconds - state.seconds, 1e-3),
-        node_limit=nodes and max(nodes - state.nodes, 1),
-    )
-    audience: dict[str, Any] = {"progress": lambda figures: progress(asdict(figures)), "announce": _note}
+    last_second, last_node = sitting["ends"]
+    seconds_left = max(last_second - state.seconds, 1e-3) if last_second else last_second
+    nodes_left = max(last_node - state.nodes, 1) if last_node else last_node
+    options = replace(options, time_limit=seconds_left, node_limit=nodes_left)
+    callbacks: dict[str, Any] = {"progress": lambda figures: progress(asdict(figures)), "announce": _note}
     if options.method in TREE_METHODS and state.seconds:
-        result = resume_search(checkpoint, options, **audience)
+        result = resume_search(checkpoint, options, **callbacks)
     else:
-        result = solve_problem(problem, options, start=state.portfolio and state.portfolio.weights, **audience)
+        start = None if state.portfolio is None else state.portfolio.weights
+        result = solve_problem(problem, options, start=start, **callbacks)
     return saved(folder.path, problem, explained(problem, result, options), _VOICE).to_dict()
 
 
@@ -129,7 +130,8 @@ def _frontier(folder: JobFolder) -> dict[str, Any]:
     progress = _ProgressLog()
     path = folder.path / _POINTS
     known = []
-    for line in path.read_bytes().splitlines() if path.exists() else ():
+    lines = path.read_bytes().splitlines() if path.exists() else []
+    for line in lines:
         with suppress(ValueError):  # cut short
             known.append(FrontierPoint.from_dict(json.loads(line)))
 
@@ -137,12 +139,14 @@ def _frontier(folder: JobFolder) -> dict[str, Any]:
         known.append(point)
         with suppress(OSError), path.open("a") as file:
             file.write(f"\n{json.dumps(point.to_dict())}")
-        progress({"done": len({point.level for point in known if point.status != Status.INTERRUPTED})}, True)
+        done = {point.level for point in known if point.status != Status.INTERRUPTED}
+        progress({"done": len(done)}, is_last=True)
 
     (problem,) = task.problems.values()
     options = _on_this_cluster(folder, task.options)
     wanted = Levels(**task.details["levels"])
-    if wanted.points is not None and (earlier := folder.read(_LEVELS)):  # a new search for the ends could move them
+    earlier = folder.read(_LEVELS)
+    if wanted.points is not None and earlier:  # a new search for the ends could move them
         wanted = wanted._replace(points=None, returns=earlier["levels"])
 
     def fix(levels: list[float]) -> None:
@@ -154,10 +158,12 @@ def _frontier(folder: JobFolder) -> dict[str, Any]:
 def _batch(folder: JobFolder) -> dict[str, Any]:
     task = read_task(folder.path / TASK)
     progress = _ProgressLog()
-    entries = [
-        Entry(name, fingerprint, _on_this_cluster(folder, own), task.problems.get(name), failure and Failure(*failure))
-        for name, fingerprint, own, failure in task.details["entries"]
-    ]
+    entries = []
+    for name, fingerprint, own_options, stored_failure in task.details["entries"]:
+        failure = Failure(*stored_failure) if stored_failure else None
+        entries.append(
+            Entry(name, fingerprint, _on_this_cluster(folder, own_options), task.problems.get(name), failure)
+        )
     options = _on_this_cluster(folder, task.options)
 
     def count(done: int, total: int) -> None:

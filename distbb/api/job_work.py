@@ -55,7 +55,7 @@ class Submission(NamedTuple):
 
 def submission(data: Any, keys: Mapping[str, Any], kind: str | None, levels: Levels, initial: Any) -> Submission:
     has_levels = any(part is not None for part in levels[:3]) or levels.exact
-    kind = kind or ("batch" if is_batch(data) else "frontier" if has_levels else "solve")
+    kind = kind or _implied_kind(data, has_levels)
     if kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     if has_levels and kind != "frontier":
@@ -71,18 +71,25 @@ def submission(data: Any, keys: Mapping[str, Any], kind: str | None, levels: Lev
     return Submission(kind, counted(len(problems), "problem"), options, (problems, keys), levels, None)
 
 
+def _implied_kind(data: Any, has_levels: bool) -> str:
+    if is_batch(data):
+        return "batch"
+    return "frontier" if has_levels else "solve"
+
+
 def _portable(options: SearchOptions) -> SearchOptions:
     return replace(options, address=None, out=None)
 
 
 def _store_solve(folder: Path, settings: Settings, initial: Any, options: SearchOptions, voice: Voice) -> None:
-    problem, start = with_start(load_aloud(settings, voice)[0].problem, initial, options, voice)
+    loaded, _ = load_aloud(settings, voice)
+    problem, start = with_start(loaded.problem, initial, options, voice)
     portfolio = None if start is None else Portfolio(loss(problem, start), start, "start")
     write_checkpoint(folder, begin(problem, options, portfolio))
 
 
 def _batch_task(problems: Mapping[str, Any], keys: Mapping[str, Any], options: SearchOptions) -> StoredTask:
-    (entries, sources) = gather_entries(problems, keys)
+    entries, sources = gather_entries(problems, keys)
     loaded = {}
     listed = []
     for entry in entries:
@@ -92,5 +99,6 @@ def _batch_task(problems: Mapping[str, Any], keys: Mapping[str, Any], options: S
                 loaded[entry.name] = entry.load(sources)
             except InputError as error:
                 failure = failure_of(error)
-        listed.append((entry.name, entry.fingerprint, entry.options, failure and tuple(failure)))
+        stored_failure = None if failure is None else tuple(failure)
+        listed.append((entry.name, entry.fingerprint, entry.options, stored_failure))
     return StoredTask(loaded, options, {"entries": listed})

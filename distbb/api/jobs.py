@@ -49,7 +49,8 @@ def submit(
     asked = submission(data, given, kind, Levels(points, returns, asset_counts, exact), initial)
     address = address or asked.options.address
     job = Job(send(connect(address), asked, Voice(), overwrite), address)
-    job._out = asked.options.out, overwrite
+    job._out = asked.options.out
+    job._overwrite = overwrite
     return job
 
 
@@ -67,7 +68,8 @@ class Job:
     def __init__(self, id: str, address: str | None = None) -> None:
         self.id = id
         self.address = address
-        self._out: tuple[Path | None, bool] = None, False
+        self._out: Path | None = None  # as given to `submit`
+        self._overwrite = False
 
     def __repr__(self) -> str:
         return f"Job({self.id!r}, address={self.address!r})"
@@ -83,14 +85,19 @@ class Job:
         Raises TimeoutError if it is still running after `timeout` seconds, InfeasibleError as `solve` does, and
         ClusterError if it ended with no result.
         """
-        folder, overwrite = self._out if out is None else (Path(out), overwrite)
+        if out is None:
+            folder = self._out
+            overwrite = self._overwrite
+        else:
+            folder = Path(out)
         jobs = connect(self.address)
         job = jobs.wait(self.id, math.inf if timeout is None else timeout)
         if job.state in ACTIVE:
             raise TimeoutError(f"job {self.id} is still {job.state} after {timeout:g} s")
         if folder is not None:
             fetch_files(jobs, job, folder, overwrite)
-            self._out = self._out[0], self._out[1] or folder == self._out[0]  # the files there are now its own
+            if folder == self._out:
+                self._overwrite = True  # the files there are now its own
         answer = answer_of(job)
         if isinstance(answer, Result) and answer.status == Status.INFEASIBLE:
             raise InfeasibleError(answer.message)
@@ -123,9 +130,13 @@ def checked_changes(given: dict[str, Any]) -> dict[str, Any]:
 
 def answer_of(job: JobLog) -> Answer:
     """Of a job that has ended."""
-    if job.latest(RESULT) is not None:
-        stored = job.latest(RESULT)
-        return (Batch if "problems" in stored else Frontier if "sweep" in stored else Result).from_dict(stored)
+    stored = job.latest(RESULT)
+    if stored is not None:
+        if "problems" in stored:
+            return Batch.from_dict(stored)
+        if "sweep" in stored:
+            return Frontier.from_dict(stored)
+        return Result.from_dict(stored)
     if job.state == "stopped":
         raise ClusterError(f"job {job.id} stopped with no result. `distbb jobs resume {job.id}` goes on")
     raise ClusterError(f"job {job.id} has no result: {job.failure}")

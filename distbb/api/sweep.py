@@ -19,6 +19,8 @@ from distbb.runtime.interrupts import stop_requests
 from distbb.search import Incumbent
 
 NEIGHBOURS = 4  # solved points that are tried as the start of the next
+# The fields of a point that follow from its portfolio.
+_SCORED = ("objective", "bound", "gap", "weights", "risk", "expected_return", "costs", "orders", "limits", "yearly")
 
 
 class PointTask(NamedTuple):
@@ -30,7 +32,8 @@ class PointTask(NamedTuple):
 def problem_at(problem: Problem, key: str, level: float) -> Problem:
     if key == "max_assets":
         least, most = problem.count_range
-        return restated(problem, assets=None, max_assets=int(level), min_assets=int(level) if least == most else least)
+        is_exact = least == most
+        return restated(problem, assets=None, max_assets=int(level), min_assets=int(level) if is_exact else least)
     if key == "min_return":
         return restated(problem, min_return=level)
     return restated(problem, min_return=None, target_return=level)
@@ -42,7 +45,8 @@ def in_this_process(options: SearchOptions) -> SearchOptions:
 
 def solve_step(problem: Problem, options: SearchOptions, **rest: Any) -> tuple[Result, bool]:
     """The result, and whether Ctrl-C came. Its status cannot tell: a quick search ends proved all the same."""
-    with stop_requests() if options.method in TREE_METHODS else nullcontext(Event()) as stop:
+    watching = stop_requests() if options.method in TREE_METHODS else nullcontext(Event())
+    with watching as stop:
         result = solve_problem(problem, options, **rest)
     return result, stop.is_set() or result.status == Status.INTERRUPTED
 
@@ -83,8 +87,10 @@ class Sweep:
         replies = map_tasks(work, map(self._seeded, tasks), self._options, announce, count=len(tasks))
         with suppress(KeyboardInterrupt), closing(replies):
             for index, (result, is_stopped) in replies:
-                point = self._solved[tasks[index]] = FrontierPoint.at(tasks[index].level, result)
-                if not tasks[index].is_unconstrained:
+                task = tasks[index]
+                point = FrontierPoint.at(task.level, result)
+                self._solved[task] = point
+                if not task.is_unconstrained:
                     if point.objective is not None:
                         self._portfolios.append((point.level, weight_array(self._problem, point.weights)))
                     progress(point)
@@ -141,19 +147,7 @@ class Sweep:
             return point
         bound = -np.inf if point.bound is None else min(sense * point.bound, incumbent.loss)
         better = incumbent.result(point.status, bound)
-        scored = (
-            "objective",
-            "bound",
-            "gap",
-            "weights",
-            "risk",
-            "expected_return",
-            "costs",
-            "orders",
-            "limits",
-            "yearly",
-        )
-        return replace(point, **{name: getattr(better, name) for name in scored})
+        return replace(point, **{name: getattr(better, name) for name in _SCORED})
 
     def _is_dominated(self, point: FrontierPoint, points: Sequence[FrontierPoint]) -> bool:
         if point.objective is None:
@@ -161,9 +155,13 @@ class Sweep:
         loss, cost = self._criteria(point)
         loss_noise = 1e-6 * abs(loss) + 1e-10 * self._problem.loss_scale
         cost_noise = 0.0 if self._key == "max_assets" else 1e-6 * self._problem.return_scale
-        for other_loss, other_cost in (self._criteria(other) for other in points if other.objective is not None):
+        for other in points:
+            if other.objective is None:
+                continue
+            other_loss, other_cost = self._criteria(other)
             is_as_good = other_loss <= loss + 1e-3 * loss_noise and other_cost <= cost + 1e-3 * cost_noise
-            if is_as_good and (other_loss < loss - loss_noise or other_cost < cost - cost_noise):
+            is_better = other_loss < loss - loss_noise or other_cost < cost - cost_noise
+            if is_as_good and is_better:
                 return True
         return False
 

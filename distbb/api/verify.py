@@ -69,8 +69,12 @@ def _wrong_orders(problem: Problem, claimed: Result, x: Floats) -> list[str]:
         for name in dict.fromkeys([*actual, *listed])
         if name not in actual or name not in listed or not _is_same_order(listed[name], actual[name])
     ]
-    faults = [f"orders: those of {listing(wrong)} do not lead from the holdings to the weights"] if wrong else []
-    return faults + ["orders: an asset is listed twice"] * (len(listed) < len(claimed.orders))
+    faults = []
+    if wrong:
+        faults.append(f"orders: those of {listing(wrong)} do not lead from the holdings to the weights")
+    if len(listed) < len(claimed.orders):
+        faults.append("orders: an asset is listed twice")
+    return faults
 
 
 def _is_same_order(claimed: Mapping[str, Any], actual: Mapping[str, Any]) -> bool:
@@ -117,17 +121,22 @@ def _solve_again(
     problem: Problem, claimed: Result, x: Floats | None, search: SearchOptions | None, findings: Findings
 ) -> None:
     """A result holds no certificate, so only another search can refute or confirm its bound."""
-    claim = "that no portfolio meets the rules" if claimed.bound is None else f"the bound of {number(claimed.bound)}"
+    if claimed.bound is None:
+        field = "status"
+        claim = "that no portfolio meets the rules"
+        least_loss = math.inf
+    else:
+        field = "bound"
+        claim = f"the bound of {number(claimed.bound)}"
+        bound = problem.sense * claimed.bound
+        least_loss = bound - _slack(problem, bound, BOUND_SLACK)
     if search is None:
         findings.unchecked.append(f"{claim}, which only a new search can test")
         return
     fresh = solve_problem(problem, search, start=x)
-    bound = math.inf if claimed.bound is None else problem.sense * claimed.bound
-    reach = bound if claimed.bound is None else bound - _slack(problem, bound, BOUND_SLACK)
-    if fresh.objective is not None and problem.sense * fresh.objective < reach:
-        field = "status" if claimed.bound is None else "bound"
+    if fresh.objective is not None and problem.sense * fresh.objective < least_loss:
         findings.faults.append(f"{field}: a portfolio with objective {number(fresh.objective)} disproves {claim}")
-    elif fresh.status == Status.INFEASIBLE or (fresh.bound is not None and problem.sense * fresh.bound >= reach):
+    elif fresh.status == Status.INFEASIBLE or (fresh.bound is not None and problem.sense * fresh.bound >= least_loss):
         findings.checked.append(f"a new search confirms {claim}")
     else:
         findings.unchecked.append(

@@ -56,10 +56,12 @@ def show_batch(done: "Batch", as_json: bool, has_failed: bool) -> NoReturn:
             for row in rows
         ]
         print_table(("Problem", "Status", "Objective", "Gap", "Assets"), cells)
-        tally = ", ".join(f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items())
+        statuses = Counter(row["status"] for row in rows)
+        tally = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         skipped = f" {done.skipped:,} were done before." if done.skipped else ""
         print(f"\n{tally}, in {done.wall_seconds:.1f} s.{skipped}", flush=True)
-    for warning, count in Counter(text for result in done.results.values() for text in result.warnings).items():
+    warnings = Counter(text for result in done.results.values() for text in result.warnings)
+    for warning, count in warnings.items():
         say(f"Warning, for {counted(count, 'problem')}: {warning}")
     lacking = [row for row in rows if row["objective"] is None]
     for row in lacking:
@@ -67,6 +69,7 @@ def show_batch(done: "Batch", as_json: bool, has_failed: bool) -> NoReturn:
             say(f"{row['problem']}: {row['message']}")
     if not lacking:
         raise typer.Exit(int(has_failed))
-    if (first := lacking[0])["problem"] in done.errors:
+    first = lacking[0]
+    if first["problem"] in done.errors:
         raise typer.Exit(done.errors[first["problem"]].exit_code)
     raise typer.Exit(InfeasibleError.exit_code if first["status"] == Status.INFEASIBLE else NO_PORTFOLIO)

@@ -77,7 +77,8 @@ def join(
     """Add this machine to a cluster. Running solves take it up at once, and it joins again if it is cut off."""
     from distbb.runtime.cluster.nodes import start_member
 
-    if not (named := head or address):
+    named = head or address
+    if not named:
         raise InputError("name the head: distbb cluster join HOST[:PORT]")
     node = start_member(named, host, count_cores() if cores is None else cores)
     _report(node, f"This machine has joined the cluster at {node.address} as {node.ip}.", block, as_json)
@@ -130,10 +131,10 @@ def _checkpoint_jobs() -> None:
 
 
 def _report(node: "ClusterNode", text: str, block: bool, as_json: bool) -> None:
-    if doubt := untested_ray():
-        say(f"Warning: {doubt}")
+    if warning := untested_ray():
+        say(f"Warning: {warning}")
     if as_json:
-        jobs = node.jobs_port and str(parse_address(node.address)._replace(port=node.jobs_port))
+        jobs = str(parse_address(node.address)._replace(port=node.jobs_port)) if node.jobs_port else None
         print_json({"address": node.address, "jobs_address": jobs, "ip": node.ip, "pid": node.pid, "logs": node.folder})
     else:
         print(text, flush=True)

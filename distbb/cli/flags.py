@@ -31,9 +31,11 @@ class SectionedCommand(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if (record := parameter.get_help_record(ctx)) is not None:
+            record = parameter.get_help_record(ctx)
+            if record is not None:
                 plain = "Arguments" if parameter.param_type_name == "argument" else "Options"
-                sections.setdefault(getattr(parameter, "rich_help_panel", None) or plain, []).append(record)
+                title = getattr(parameter, "rich_help_panel", None) or plain
+                sections.setdefault(title, []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records)
@@ -43,17 +45,31 @@ def _flag(key: Key) -> inspect.Parameter:
     """It defaults to None, so that only a flag that was typed overrides a problem file."""
     flag = key.name.replace("_", "-")
     spelling = f"--{flag}/--no-{flag}" if key.type is bool else f"--{flag}"
-    choices = f" One of {', '.join(key.choices)}." if key.choices else ""
-    default = "" if key.default in (None, frozenset()) or key.type is bool else f" Default: {key.default}."
-    text = key.help + choices + default + (" May be repeated." if key.many else "")
-    placeholder = key.placeholder or {int: "N", float: "NUMBER", bool: None}.get(
-        key.type, "NAME" if key.choices else "VALUE"
+    option = typer.Option(
+        spelling, help=_help(key), metavar=_placeholder(key), show_default=False, rich_help_panel=key.section
     )
-    option = typer.Option(spelling, help=text, metavar=placeholder, show_default=False, rich_help_panel=key.section)
     kind: Any = list[str] if key.many else key.type
     return inspect.Parameter(
         key.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )
+
+
+def _help(key: Key) -> str:
+    text = key.help
+    if key.choices:
+        text += f" One of {', '.join(key.choices)}."
+    if key.default not in (None, frozenset()) and key.type is not bool:
+        text += f" Default: {key.default}."
+    if key.many:
+        text += " May be repeated."
+    return text
+
+
+def _placeholder(key: Key) -> str | None:
+    if key.placeholder:
+        return key.placeholder
+    by_type = {int: "N", float: "NUMBER", bool: None}
+    return by_type.get(key.type, "NAME" if key.choices else "VALUE")
 
 
 def with_flags(

@@ -91,7 +91,8 @@ def levels(points: int | None, returns: str | None, asset_counts: str | None, ex
     from distbb.api.frontier import Levels
 
     listed = None if returns is None else _returns(returns)
-    return Levels(points, listed, None if asset_counts is None else _counts(asset_counts), exact)
+    counts = None if asset_counts is None else _counts(asset_counts)
+    return Levels(points, listed, counts, exact)
 
 
 def show_frontier(traced: Frontier, as_json: bool, has_failed: bool) -> NoReturn:

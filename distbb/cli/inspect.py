@@ -35,9 +35,15 @@ def inspect(source: Input, keys: dict[str, Any], as_json: Json = False) -> None:
         raise typer.Exit(InputError.exit_code)
 
 
+def _cell_text(cell: Any) -> str:
+    if cell is None:
+        return ""
+    return f"{cell:.10g}" if isinstance(cell, float) else cell
+
+
 def _print_rows(header: list[str], rows: list[list[Any]], count: int) -> None:
     def shortened(row: list[Any]) -> list[str]:
-        cells = ["" if cell is None else f"{cell:.10g}" if isinstance(cell, float) else cell for cell in row]
+        cells = [_cell_text(cell) for cell in row]
         return cells if len(cells) <= _MOST_COLUMNS else [*cells[: _MOST_COLUMNS - 2], "…", cells[-1]]
 
     shown = list(map(shortened, rows))

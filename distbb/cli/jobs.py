@@ -46,10 +46,10 @@ def logs(
     shown = 0
     while True:
         job = jobs.get(job_id)
-        is_whole = job.has_begun or job.state not in ACTIVE  # until then, the lines are Ray's
-        for kind, content in job.entries[shown:] if is_whole else ():
-            print(printable(_log_text(job, kind, content)), flush=True)
-        shown = max(shown, len(job.entries) * is_whole)
+        if job.has_begun or job.state not in ACTIVE:  # until then, the lines are Ray's
+            for kind, content in job.entries[shown:]:
+                print(printable(_log_text(job, kind, content)), flush=True)
+            shown = max(shown, len(job.entries))
         if job.state not in ACTIVE or not follow:
             return
         time.sleep(FOLLOW_SECONDS)
@@ -106,7 +106,8 @@ def result(
             f"job {job.id} is still {job.state}. Add --wait, or `distbb jobs stop` it for its best so far"
         )
     has_failed = out is not None and not _fetched(jobs, job, out, overwrite)
-    if isinstance(answer := answer_of(job), Batch):
+    answer = answer_of(job)
+    if isinstance(answer, Batch):
         show_batch(answer, as_json, has_failed)
     for warning in answer.warnings:
         say(f"Warning: {warning}")
@@ -149,7 +150,9 @@ def show_jobs(statuses: list[JobStatus], as_json: bool) -> None:
     headers = ("Job", "Input", "State", "Incumbent", "Bound", "Gap", "Nodes", "Workers", "Seconds")
     rows = []
     for job in statuses:
-        state = (job.status or job.state) + ("" if job.done is None else f", {job.done:,} done")
+        state = job.status or job.state
+        if job.done is not None:
+            state += f", {job.done:,} done"
         proof = number(job.objective), number(job.bound), percent(job.gap)
         rows.append(
             (job.job, job.input, state, *proof, f"{job.nodes or 0:,}", job.workers or 0, f"{job.seconds or 0:.1f}")
@@ -161,9 +164,8 @@ def _log_text(job: JobLog, kind: str, content: Any) -> str:
     if kind == PROGRESS and job.kind == "solve" and "done" not in content:
         return describe(Progress(**content))
     if kind == PROGRESS:
-        return (
-            f"{content['seconds']:.1f} s  {counted(content['done'], 'problem' if 'total' in content else 'point')} done"
-        )
+        unit = "problem" if "total" in content else "point"
+        return f"{content['seconds']:.1f} s  {counted(content['done'], unit)} done"
     if kind == RESULT:
         return verdict(Result.from_dict(content)) if "status" in content else "The result is ready."
     return f"The job has {content}." if kind == ENDED else str(content)

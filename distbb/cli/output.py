@@ -35,7 +35,9 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
         pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        print("  ".join([row[0] + pads[0], *map(str.__add__, pads[1:], row[1:])]).rstrip())
+        first = row[0] + pads[0]
+        others = [pad + cell for pad, cell in zip(pads[1:], row[1:], strict=True)]
+        print("  ".join([first, *others]).rstrip())
 
 
 def print_result(result: Result) -> None:
@@ -48,12 +50,10 @@ def print_result(result: Result) -> None:
     if len(result.limits) > 1:
         print_table(*limits_table(result.limits))
         print()
-    invested = f"{percent(sum(result.weights.values()))} in {counted(len(result.weights), 'asset')}"
-    lines = [
-        *[("Invested", invested)] * bool(result.weights),
-        *figures(result),
-        ("Search", effort(result)),
-    ]
+    lines = [*figures(result), ("Search", effort(result))]
+    if result.weights:
+        invested = f"{percent(sum(result.weights.values()))} in {counted(len(result.weights), 'asset')}"
+        lines.insert(0, ("Invested", invested))
     width = max(16, *(len(label) for label, _ in lines))
     for label, value in lines:
         print(f"{label:<{width}} {value}")

@@ -19,7 +19,10 @@ from distbb.report.folder import write_file, write_json
 if TYPE_CHECKING:
     from distbb.runtime.speedup.study import Study, StudyRow
 
-FILES = JSON_FILE, PARQUET_FILE, PLOT_FILE = "speedup.json", "speedup.parquet", "speedup.svg"
+JSON_FILE = "speedup.json"
+PARQUET_FILE = "speedup.parquet"
+PLOT_FILE = "speedup.svg"
+FILES = (JSON_FILE, PARQUET_FILE, PLOT_FILE)
 MOST_WORKERS = 16384
 
 
@@ -47,7 +50,9 @@ def speedup(
     from distbb.runtime.speedup.study import study_speedup, summarise
 
     projected = _counts("simulate", simulate, least=1)
-    measured = _counts("workers", workers, least=0) or ([] if projected else [1, 2])
+    measured = _counts("workers", workers, least=0)
+    if not measured and not projected:
+        measured = [1, 2]
     if out is not None:
         _claim(out, overwrite)
     with stdout_reserved(), Display(quiet) as display:
@@ -55,14 +60,16 @@ def speedup(
         options = settings.options
         if options.method not in TREE_METHODS:
             raise InputError(f"method: {options.method} runs on one core; speedup needs bb-dca or bb")
-        problem = load_aloud(settings, Voice(display.announce, display.warn))[0].problem
+        loaded, _ = load_aloud(settings, Voice(display.announce, display.warn))
+        problem = loaded.problem
         choose_engine(problem, options)
         if reason := plain_reason(problem):
             raise InfeasibleError(reason)
         study = study_speedup(problem, replace(options, out=None), measured, projected, repeats, display.announce)
         for warning in study.warnings:
             display.warn(warning)
-    if not (rows := summarise(study.timings)):
+    rows = summarise(study.timings)
+    if not rows:
         raise DistbbError("no run was finished")
     if as_json:
         print_json(_document(study, rows))
@@ -80,8 +87,9 @@ def _counts(flag: str, text: str | None, least: int) -> list[int]:
 
 
 def _claim(out: Path, overwrite: bool) -> None:
-    if not overwrite and (name := next((name for name in FILES if os.path.lexists(out / name)), None)):
-        raise InputError(f"out: {out} already holds {name}; name another folder, or add --overwrite")
+    earlier = [name for name in FILES if os.path.lexists(out / name)]
+    if earlier and not overwrite:
+        raise InputError(f"out: {out} already holds {earlier[0]}; name another folder, or add --overwrite")
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -93,7 +101,7 @@ def _document(study: "Study", rows: list["StudyRow"]) -> dict[str, Any]:
         "format_version": 1,
         "rows": [row._asdict() for row in rows],
         "ray_start_seconds": study.ray_start_seconds,
-        "message_seconds": study.costs and study.costs._asdict(),
+        "message_seconds": None if study.costs is None else study.costs._asdict(),
         "warnings": study.warnings,
     }
 
@@ -102,9 +110,16 @@ def _print(study: "Study", rows: list["StudyRow"]) -> None:
     headers = ("Kind", "Workers", "Seconds", "Speedup", "Efficiency", "Nodes", "Extra nodes", "Idle", "Driver load")
     cells = [
         (
-            *(row.kind, row.workers or "in-process", f"{row.seconds:.3f}", f"{row.speedup:.2f}"),
-            *(f"{row.efficiency:.0%}", f"{row.nodes:,}", f"{row.extra_nodes:+.0%}", f"{row.idle_share:.0%}"),
-            *(f"{row.driver_load:.0%}", "-" if row.startup_seconds is None else f"{row.startup_seconds:.1f} s"),
+            row.kind,
+            row.workers or "in-process",
+            f"{row.seconds:.3f}",
+            f"{row.speedup:.2f}",
+            f"{row.efficiency:.0%}",
+            f"{row.nodes:,}",
+            f"{row.extra_nodes:+.0%}",
+            f"{row.idle_share:.0%}",
+            f"{row.driver_load:.0%}",
+            "-" if row.startup_seconds is None else f"{row.startup_seconds:.1f} s",
         )
         for row in rows
     ]

@@ -47,10 +47,10 @@ def submit(
     from distbb.runtime.jobs.client import connect
 
     with stdout_reserved(), Display(quiet) as display:
-        asked = submission(
-            *_subject(sources, kind, keys | search), levels(points, returns, asset_counts, exact), initial
-        )
-        jobs = connect(address := address or asked.options.address)
+        data, kind_of_job = _subject(sources, kind)
+        asked = submission(data, keys | search, kind_of_job, levels(points, returns, asset_counts, exact), initial)
+        address = address or asked.options.address
+        jobs = connect(address)
         job_id = send(jobs, asked, display.voice, overwrite)
         display.announce(f"Sent as {job_id}. Follow it with `distbb jobs status {job_id}`.")
     if asked.options.out is not None:
@@ -61,10 +61,13 @@ def submit(
         print(job_id)
 
 
-def _subject(sources: list[Path], kind: str | None, keys: dict[str, Any]) -> tuple[Any, dict[str, Any], str | None]:
+def _subject(sources: list[Path], kind: str | None) -> tuple[Any, str | None]:
+    """The job's data and its kind. Several inputs are a batch."""
     if len(sources) > 1 and kind not in (None, "batch"):
         raise InputError(f"a {kind} takes one input, and {len(sources)} were given")
-    return (sources, keys, "batch") if len(sources) > 1 or kind == "batch" else (sources[0], keys, kind)
+    if len(sources) > 1 or kind == "batch":
+        return sources, "batch"
+    return sources[0], kind
 
 
 @with_flags(search=[name for name in OPTIONS if name not in ("address", "out")])
@@ -84,15 +87,13 @@ def run(
     from distbb.runtime.jobs.keeper import Keeper
     from distbb.runtime.jobs.log import ERROR, log_line
 
-    job_id = (
-        json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")).get("metadata", {}).get("job_submission_id")
-    )
+    ray_config = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}"))
+    job_id = ray_config.get("metadata", {}).get("job_submission_id")
     if job_id is None:
         raise InputError("`distbb jobs run` is for the entry point of a Ray job. From a shell, use `distbb submit`")
     try:
-        asked = submission(
-            *_subject(sources, kind, keys | search), levels(points, returns, asset_counts, exact), initial
-        )
+        data, kind_of_job = _subject(sources, kind)
+        asked = submission(data, keys | search, kind_of_job, levels(points, returns, asset_counts, exact), initial)
 
         def store(folder: Path) -> dict[str, Any]:
             asked.store(folder, Display().voice)

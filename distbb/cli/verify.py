@@ -43,13 +43,10 @@ def verify(
         settings = gather_settings(source, {**keys, **search, "gap": gap, "time_limit": time_limit or None})
         claimed = read_result(result)
         loaded, _ = load_aloud(settings, Voice(display.announce, display.warn))
-        # Tighter than the usual proof, so that a bound at the edge of its tolerance can be confirmed.
-        options = (
-            SearchOptions(workers=0, engine=settings.options.engine, time_limit=time_limit, gap=1e-6)
-            if time_limit
-            else None
-        )
-        if options is not None:
+        options = None
+        if time_limit:
+            # Tighter than the usual proof, so that a bound at the edge of its tolerance can be confirmed.
+            options = SearchOptions(workers=0, engine=settings.options.engine, time_limit=time_limit, gap=1e-6)
             load_engine(loaded.problem, options, display.announce)
         findings = verify_result(loaded.problem, claimed, options, gap)
     if as_json:

@@ -18,6 +18,7 @@ _INK = "#45515e"
 _GRID = "#e6eaee"
 _WIDTH = 600
 _HEIGHT = 340
+# The edges of the plot, inside its labels.
 _LEFT = 92
 _RIGHT = _WIDTH - 18
 _TOP = 32
@@ -44,7 +45,8 @@ class _Axis:
         self._start = start
         self._end = end
         self.ticks = _power_ticks(min(values), max(values), base) if base else _round_ticks(min(values), max(values))
-        self._low, self._high = self._transform(self.ticks[0]), self._transform(self.ticks[-1])
+        self._low = self._transform(self.ticks[0])
+        self._high = self._transform(self.ticks[-1])
         if all(isinstance(value, int) for value in values):
             self.ticks = [tick for tick in self.ticks if abs(tick - round(tick)) < 1e-9]
 
@@ -56,8 +58,8 @@ class _Axis:
 def _round_ticks(low: float, high: float) -> list[float]:
     if high - low <= 1e-5 * abs(high):
         margin = 0.01 * abs(high) or 1.0
-        low = low - margin
-        high = high + margin
+        low -= margin
+        high += margin
     power = 10.0 ** math.floor(math.log10((high - low) / 6))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 6 >= high - low)
     return [step * count for count in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
@@ -112,9 +114,10 @@ def line_chart(
 ) -> Markup:
     """`log` puts both axes on powers of two, and `decades` the x axis on powers of ten. Empty series are omitted."""
     shown = [one for one in series if len(one.x)]
-    base = 2 if log and shown else None
-    x_axis = _Axis([x for one in shown for x in one.x] or [0.0], _LEFT, _RIGHT, 10 if decades and shown else base)
-    y_axis = _Axis([y for one in shown for y in one.y] or [0.0], _BOTTOM, _TOP, base)
+    y_base = 2 if log and shown else None
+    x_base = 10 if decades and shown else y_base
+    x_axis = _Axis([x for one in shown for x in one.x] or [0.0], _LEFT, _RIGHT, x_base)
+    y_axis = _Axis([y for one in shown for y in one.y] or [0.0], _BOTTOM, _TOP, y_base)
     parts = [*_x_axis(x_axis, x_label, _BOTTOM), *_y_axis(y_axis, y_label)]
     left = float(_LEFT)
     for index, one in enumerate(shown):
@@ -158,7 +161,8 @@ def heat_map(rows: dict[str, list[float]], columns: Sequence[str], x_label: str)
                 shade = {"fill": BLUE if share > 0 else RED, "opacity": 0.1 + 0.9 * (abs(share) / largest) ** 0.6}
                 parts.append(tag("rect", tag("title", f"{name}: {percent(share)}"), **box, **shade))
     bottom = 4 + pitch * len(rows)
-    for column in range(0, len(columns), math.ceil((7 * max(map(len, columns)) + 14) / width)):
+    label_width = 7 * max(map(len, columns)) + 14
+    for column in range(0, len(columns), math.ceil(label_width / width)):
         parts.append(_label(columns[column], _LEFT + width * (column + 0.5), bottom + 16))
     return _svg(f"Weights by {x_label}", bottom + 44, [*parts, _label(x_label, (_LEFT + _RIGHT) / 2, bottom + 36)])
 

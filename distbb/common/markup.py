@@ -14,14 +14,18 @@ def _escaped(content: object) -> str:
     return content if isinstance(content, Markup) else escape(printable(str(content)))
 
 
+def _attribute(key: str, value: object) -> str:
+    name = key.rstrip("_").replace("_", "-")
+    if isinstance(value, float):
+        value = round(value, 2)
+    return f' {name}="{_escaped(value)}"'
+
+
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:
     """`class_` stands for `class`, and `text_anchor` for `text-anchor`. What is None is left out."""
-    pairs = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{_escaped(round(value, 2) if isinstance(value, float) else value)}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
-    return Markup(f"<{name}{pairs}>{''.join(_escaped(child) for child in children if child is not None)}</{name}>")
+    pairs = "".join(_attribute(key, value) for key, value in attributes.items() if value is not None)
+    content = "".join(_escaped(child) for child in children if child is not None)
+    return Markup(f"<{name}{pairs}>{content}</{name}>")
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:

@@ -12,8 +12,11 @@ from distbb.report.folder import BATCH_CSV, BATCH_LOG, BATCH_ORDERS, BATCH_WEIGH
 
 def read_batch_log(out: Path) -> dict[str, dict[str, Any]]:
     """Each problem's latest entry. A line that was cut short is left out."""
+    path = out / BATCH_LOG
+    if not path.exists():
+        return {}
     entries = {}
-    for line in (out / BATCH_LOG).read_bytes().splitlines() if (out / BATCH_LOG).exists() else ():
+    for line in path.read_bytes().splitlines():
         with suppress(ValueError, KeyError, TypeError):
             entry = json.loads(line)
             entries[entry["problem"]] = entry | {"outcome": read_outcome(entry)}

@@ -29,17 +29,15 @@ CHECKPOINT = "checkpoint.arrow"
 FRONTIER_JSON = "frontier.json"
 FRONTIER_CSV = "frontier.csv"
 FRONTIER_WEIGHTS = "frontier-weights.csv"
-BATCH_FILES = BATCH_LOG, BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS = (
-    "results.jsonl",
-    "results.csv",
-    "results-weights.csv",
-    "results-orders.csv",
-)
-RUN_FILES = (
-    *(RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT, TRACE, CHECKPOINT, "checkpoint.previous.arrow"),
-    *(FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS),
-    *BATCH_FILES,
-)
+BATCH_LOG = "results.jsonl"
+BATCH_CSV = "results.csv"
+BATCH_WEIGHTS = "results-weights.csv"
+BATCH_ORDERS = "results-orders.csv"
+
+SOLVE_FILES = (RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT, TRACE, CHECKPOINT, "checkpoint.previous.arrow")
+FRONTIER_FILES = (FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS)
+BATCH_FILES = (BATCH_LOG, BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS)
+RUN_FILES = (*SOLVE_FILES, *FRONTIER_FILES, *BATCH_FILES)
 
 
 def check_folder(out: Path, overwrite: bool) -> list[Path]:
@@ -47,9 +45,8 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
     if os.path.isfile(out):
         raise InputError(f"out: {out} is a file; name a folder")
     is_batch = os.path.lexists(out / BATCH_LOG)  # otherwise a results.csv is the user's own
-    earlier = [
-        out / name for name in RUN_FILES if os.path.lexists(out / name) and (is_batch or name not in BATCH_FILES)
-    ]
+    names = RUN_FILES if is_batch else (*SOLVE_FILES, *FRONTIER_FILES)
+    earlier = [out / name for name in names if os.path.lexists(out / name)]
     if earlier and not overwrite:
         raise InputError(f"out: {out} already holds {earlier[0].name}; name another folder, or add --overwrite")
     return earlier
@@ -79,10 +76,8 @@ def save_run(out: Path, problem: "Problem | None", result: Result) -> None:
         try:
             (out / name).unlink(missing_ok=True)
         except OSError as error:
-            is_older = os.path.lexists(out / name)
-            raise DistbbError(
-                f"cannot write {out / name}: {error.strerror}{'. The one there is older' * is_older}"
-            ) from error
+            note = ". The one there is older" if os.path.lexists(out / name) else ""
+            raise DistbbError(f"cannot write {out / name}: {error.strerror}{note}") from error
     if result.objective is not None:
         _save_portfolio(out, problem, result)
     write_json(out / RESULT, result.to_dict())

@@ -29,24 +29,37 @@ def frontier_verdict(frontier: Frontier) -> str:
 def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
     by_count = frontier.sweep == "max_assets"
     units = Units.of(frontier.points, frontier.risk_measure)
-    figures = [units.return_title, units.risk_title] if units.periods or not by_count else []
-    figures += ["Objective", "Change"] if by_count else []
+    figures = []
+    if units.periods or not by_count:
+        figures += [units.return_title, units.risk_title]
+    if by_count:
+        figures += ["Objective", "Change"]
     headers = [_LEVELS[frontier.sweep], *figures, "Unconstrained", "Assets", "Gap", "Status"]
     rows = []
     for before, point, free in zip((None, *frontier.points), frontier.points, frontier.unconstrained, strict=False):
         level = number(point.level) if by_count else units.text(units.gain(point.level))
-        unconstrained = (
-            number(free.objective) if by_count or free.objective is None else units.text(units.risk(free.objective))
-        )
-        unconstrained += " (not proved)" * (free.objective is not None and free.status != Status.OPTIMAL)
+        unconstrained = _unconstrained(free, units, by_count)
+        status = _status(frontier, point)
         if point.risk is None or point.expected_return is None:
-            rows.append([level, *[""] * len(figures), unconstrained, "", "", _status(frontier, point)])
+            blanks = [""] * len(figures)
+            rows.append([level, *blanks, unconstrained, "", "", status])
             continue
-        values = [units.text(units.gain(point.expected_return)), units.text(units.risk(point.risk))]
-        values += [number(point.objective), _change(before, point)] * by_count
-        proof = [percent(point.gap), _status(frontier, point)]
-        rows.append([level, *values[-len(figures) :], unconstrained, str(len(point.weights)), *proof])
+        cells = {
+            units.return_title: units.text(units.gain(point.expected_return)),
+            units.risk_title: units.text(units.risk(point.risk)),
+            "Objective": number(point.objective),
+            "Change": _change(before, point),
+        }
+        values = [cells[title] for title in figures]
+        rows.append([level, *values, unconstrained, str(len(point.weights)), percent(point.gap), status])
     return headers, rows
+
+
+def _unconstrained(point: FrontierPoint, units: Units, by_count: bool) -> str:
+    if point.objective is None:
+        return number(None)
+    text = number(point.objective) if by_count else units.text(units.risk(point.objective))
+    return text if point.status == Status.OPTIMAL else f"{text} (not proved)"
 
 
 def _change(before: FrontierPoint | None, point: FrontierPoint) -> str:
@@ -75,7 +88,9 @@ def _weight_map(frontier: Frontier) -> Markup:
     rows = {name: [point.weights.get(name, 0.0) for point in frontier.points] for name in names}
     cut = f" These are the {len(names)} largest of the {len(totals)} assets held." if len(totals) > len(names) else ""
     note = f"Darker is larger; short positions are red.{cut}"
-    chart = charts.heat_map(rows, [row[0] for row in frontier_table(frontier)[1]], _LEVELS[frontier.sweep])
+    _, cells = frontier_table(frontier)
+    levels = [row[0] for row in cells]
+    chart = charts.heat_map(rows, levels, _LEVELS[frontier.sweep])
     return section("Weights", note, chart) if rows else tag("section", "No point has a portfolio.")
 
 

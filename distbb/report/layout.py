@@ -32,6 +32,7 @@ def page(title: str, lead: str, figures: Iterable[tuple[str, str]], sections: It
 
 
 def warnings_section(warnings: Sequence[str]) -> Markup | None:
-    return (
-        section("Warnings", None, tag("ul", *(tag("li", line) for line in warnings)), wide=True) if warnings else None
-    )
+    if not warnings:
+        return None
+    items = [tag("li", line) for line in warnings]
+    return section("Warnings", None, tag("ul", *items), wide=True)

@@ -34,14 +34,19 @@ def describe_portfolio(problem: Problem, weights: dict[str, float]) -> dict[str,
 
 def _history(stated: Statement, x: Floats) -> dict[str, Any] | None:
     """What 100 would have grown to at these weights, held constant and before costs."""
-    if (past := stated.past) is None:
+    past = stated.past
+    if past is None:
         return None
     market = stated.markets[0]
     returns = {"Portfolio": past.returns @ x + (stated["risk_free_rate"] or 0.0) * (1 - x.sum())}
     if market.is_against_index or market.benchmark.any():
         returns["Benchmark"] = past.index if market.is_against_index else past.returns @ market.benchmark
     periods = np.arange(len(past.returns) + 1.0)
-    times = periods if past.days is None else 1970 + np.append(2 * past.days[0] - past.days[1], past.days) / 365.2425
+    if past.days is None:
+        times = periods
+    else:
+        opening_day = 2 * past.days[0] - past.days[1]  # one period before the first return
+        times = 1970 + np.append(opening_day, past.days) / 365.2425
     shown = np.unique(np.linspace(0, len(periods) - 1, DRAWN_PERIODS).round().astype(int))
     with np.errstate(over="ignore", invalid="ignore"):
         levels = {
@@ -79,7 +84,8 @@ def _risk_shares(problem: Problem, x: Floats, assets: Ints) -> list[float]:
         step[members] = NUDGE * active[members]
         return worst.value(x + step) - worst.value(x - step)
 
-    slopes = [*map(slope, assets[:, None]), slope(np.setdiff1d(np.arange(problem.size), assets))]
+    others = np.setdiff1d(np.arange(problem.size), assets)
+    slopes = [*map(slope, assets[:, None]), slope(others)]
     total = sum(slopes)
     is_riskless = abs(total) <= 1e-9 * NUDGE * problem.risk.scale
     return [0.0 if is_riskless else part / total for part in slopes]

@@ -54,9 +54,8 @@ def _positions(result: Result, portfolio: dict[str, Any] | None) -> Markup | Non
         rows = zip(names, charts.bars(weights, charts.BLUE), strict=True)
         return section("Weights", invested, table(("Asset", "Weight"), rows))
     itemised = [name for name in names if name in portfolio["risk_shares"]]
-    *share_bars, rest = charts.bars(
-        [*map(portfolio["risk_shares"].get, itemised), portfolio["other_risk_share"]], charts.ORANGE
-    )
+    risk_shares = [portfolio["risk_shares"][name] for name in itemised]
+    *share_bars, rest = charts.bars([*risk_shares, portfolio["other_risk_share"]], charts.ORANGE)
     shares = dict(zip(itemised, share_bars, strict=True))
     cells: list[tuple[object, ...]] = [
         (name, bar, shares.get(name)) for name, bar in zip(names, charts.bars(weights, charts.BLUE), strict=True)
@@ -67,7 +66,8 @@ def _positions(result: Result, portfolio: dict[str, Any] | None) -> Markup | Non
 
 
 def _history(portfolio: dict[str, Any]) -> Markup | None:
-    if not (history := portfolio.get("history")):
+    history = portfolio.get("history")
+    if not history:
         return None
     colours = charts.BLUE, charts.GREY
     lines = [
@@ -87,7 +87,8 @@ def _history(portfolio: dict[str, Any]) -> Markup | None:
 def _groups(portfolio: dict[str, Any]) -> Iterator[Markup]:
     for name, groups in portfolio.get("groups", {}).items():
         ordered = sorted(groups, key=lambda group: -groups[group][0])
-        own, theirs = ([groups[group][place] for group in ordered] for place in (0, 1))
+        own = [groups[group][0] for group in ordered]
+        theirs = [groups[group][1] for group in ordered]
         columns: list[Sequence[object]] = [[group or "(none)" for group in ordered], charts.bars(own, charts.BLUE)]
         if any(theirs):
             columns += [list(map(percent, theirs)), [f"{a - b:+z.2%}" for a, b in zip(own, theirs, strict=True)]]
@@ -126,7 +127,8 @@ def _limits(result: Result) -> Markup | None:
 def _convergence(states: list[Event], incumbents: list[Event]) -> Markup | None:
     if not states:
         return None
-    states = [*states[: -1 : len(states) // DRAWN_STATES + 1], states[-1]]
+    stride = len(states) // DRAWN_STATES + 1
+    states = [*states[:-1:stride], states[-1]]
     drawn = [
         _steps("Incumbent", [*incumbents, *states], "objective", charts.BLUE),
         _steps("Bound", states, "bound", charts.ORANGE),

@@ -75,15 +75,19 @@ class _Fanout(Generic[Task, Answer]):
         self._returned: list[tuple[int, Task]] = []
         self._idle: list[int] = []
         self._busy: dict[int, tuple[int, Task]] = {}
-        self._strikes: Counter[int] = Counter()
+        self._strikes: Counter[int] = Counter()  # how many workers each task has brought down
 
     def answers(self, count: int) -> Iterator[tuple[int, Answer]]:
         started = next_review = time.perf_counter()
-        while (task := self._draw()) is not None or self._busy:
+        while True:
+            task = self._draw()
+            if task is None and not self._busy:
+                return
             if task is not None and self._staffing.should_hire(time.perf_counter() - started):
                 self._fleet.hire(partial(_TaskWorker, self._function), self._staffing.workers)
             wait = 0.0
-            self._drawn = max(self._drawn, task[0] if task else 0)
+            if task is not None:
+                self._drawn = max(self._drawn, task[0])
             if time.perf_counter() > next_review:
                 next_review = time.perf_counter() + REVIEW_SECONDS
                 self._fleet.want(max(count - self._drawn, 0) + len(self._busy))
@@ -128,13 +132,16 @@ class _Fanout(Generic[Task, Answer]):
     def _lose(self, worker: int, crash: str | None) -> Iterator[tuple[int, Answer]]:
         if worker in self._idle:
             self._idle.remove(worker)
-        if (task := self._busy.pop(worker, None)) is None:
+        task = self._busy.pop(worker, None)
+        if task is None:
             return
-        self._strikes[task[0]] += crash is not None
-        if self._strikes[task[0]] < MOST_STRIKES:
+        index, work = task
+        if crash is not None:
+            self._strikes[index] += 1
+        if self._strikes[index] < MOST_STRIKES:
             self._returned.append(task)
             return
         error = ClusterError(f"one task has brought down {MOST_STRIKES} workers in a row. The last: {crash}")
         if self._on_crash is None:
             raise error
-        yield task[0], self._on_crash(task[1], error)
+        yield index, self._on_crash(work, error)

@@ -17,7 +17,11 @@ _NODES_FOR_A_CORE = 4
 def count_cores(root: Path = Path("/")) -> int:
     """The cores that this process may use, within the quotas of its control groups."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *(math.ceil(quota) for group in _control_groups(root) if (quota := _quota(group)) > 0)])
+    for group in _control_groups(root):
+        quota = _quota(group)
+        if quota > 0:
+            cores = min(cores, math.ceil(quota))
+    return cores
 
 
 def _control_groups(root: Path) -> Iterator[Path]:

@@ -24,7 +24,8 @@ def supervise() -> None:
     address, *flags = sys.argv[1:]
     adopt_orphans()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    if port := next((flag.partition("=")[2] for flag in flags if flag.startswith("--dashboard-port=")), None):
+    port = next((flag.partition("=")[2] for flag in flags if flag.startswith("--dashboard-port=")), None)
+    if port:  # only a head has one
         jobs_api = Endpoint(parse_address(address)._replace(port=int(port)))
         threading.Thread(target=_revive_jobs, args=(jobs_api,), daemon=True).start()
     while True:

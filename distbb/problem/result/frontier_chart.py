@@ -11,7 +11,9 @@ from distbb.problem.result.status import Status
 from distbb.problem.result.units import Units
 
 
-def frontier_chart(sweep: str, solved: Sequence[FrontierPoint], free: Sequence[FrontierPoint], risk: str) -> Markup:
+def frontier_chart(
+    sweep: str, solved: Sequence[FrontierPoint], unconstrained: Sequence[FrontierPoint], risk: str
+) -> Markup:
     """Points are never joined: between two of them the constrained frontier may have a hole."""
     by_count = sweep == "max_assets"
     units = Units.of(solved, risk)
@@ -35,7 +37,7 @@ def frontier_chart(sweep: str, solved: Sequence[FrontierPoint], free: Sequence[F
     unproved = [point for point in solved if point.status != Status.OPTIMAL]
     dominated = [point for point in solved if point.dominated]
     drawn = [
-        series("Unconstrained", free, "objective", "line", charts.GREY),
+        series("Unconstrained", unconstrained, "objective", "line", charts.GREY),
         series("Proved", [p for p in efficient if p.status == Status.OPTIMAL], "objective", "dots", charts.BLUE),
         series("Not proved", [p for p in efficient if p.status != Status.OPTIMAL], "objective", "dots", charts.ORANGE),
         series("Bound", unproved, "bound", "rings", charts.ORANGE),

@@ -123,29 +123,26 @@ def verdict(result: Result) -> str:
         return f"Infeasible: {result.message or 'no portfolio meets all the rules together'}"
     if result.objective is None:
         opening = "The local method ended" if result.status == Status.LOCAL else _VERDICTS[result.status]
-        return f"{opening} with no portfolio" + (f": {result.message}" if result.message else "")
+        reason = f": {result.message}" if result.message else ""
+        return f"{opening} with no portfolio{reason}"
     proof = "with no bound on the optimum" if result.gap is None else f"within a gap of {percent(result.gap)}"
     return f"{_VERDICTS[result.status]}, {proof}"
 
 
 def figures(result: Result) -> list[tuple[str, str]]:
-    values = {
-        "Objective": result.objective,
-        "Bound": result.bound,
-        "Risk": result.risk,
-        "Expected return": result.expected_return,
-        "Costs": result.costs or None,
-    }
     yearly = [
         (label, f"{result.yearly[name]:.2f}" if name.endswith("ratio") else percent(result.yearly[name]))
         for name, label in _YEARLY.items()
         if name in result.yearly
     ]
-    if yearly:
-        values = {
-            f"{label} per period" if label in ("Risk", "Expected return") else label: value
-            for label, value in values.items()
-        }
+    period = " per period" if yearly else ""
+    values = {
+        "Objective": result.objective,
+        "Bound": result.bound,
+        f"Risk{period}": result.risk,
+        f"Expected return{period}": result.expected_return,
+        "Costs": result.costs or None,
+    }
     return yearly + [(label, number(value)) for label, value in values.items() if value is not None]
 
 

@@ -12,20 +12,22 @@ _DEVIATIONS = {"variance": "volatility", "semivariance": "semideviation"}
 class Units(NamedTuple):
     """Yearly and in percent where the length of a period is known. Only a squared risk grows in step with time."""
 
-    periods: float | None
+    periods: float | None  # in a year
     measure: str
-    is_active: bool
+    is_active: bool  # measured against a benchmark
 
     @classmethod
     def of(cls, points: Sequence[FrontierPoint], measure: str) -> "Units":
         known = next((point for point in points if point.yearly), None)
-        return cls(
-            known.periods_per_year if known else None, measure, known is not None and "tracking_error" in known.yearly
-        )
+        if known is None:
+            return cls(None, measure, False)
+        return cls(known.periods_per_year, measure, "tracking_error" in known.yearly)
 
     @property
     def return_title(self) -> str:
-        return f"Yearly {'active ' * self.is_active}return" if self.periods else "Return"
+        if not self.periods:
+            return "Return"
+        return "Yearly active return" if self.is_active else "Yearly return"
 
     @property
     def risk_title(self) -> str:
@@ -33,17 +35,17 @@ class Units(NamedTuple):
             return "Risk"
         if self.measure not in _DEVIATIONS:
             return f"Risk ({self.measure})"
-        return (
-            f"Yearly {'tracking error' if self.is_active and self.measure == 'variance' else _DEVIATIONS[self.measure]}"
-        )
+        if self.is_active and self.measure == "variance":
+            return "Yearly tracking error"
+        return f"Yearly {_DEVIATIONS[self.measure]}"
 
     def gain(self, per_period: float) -> float:
         return per_period * (self.periods or 1)
 
     def risk(self, per_period: float) -> float:
-        return (
-            (max(per_period, 0) * self.periods) ** 0.5 if self.periods and self.measure in _DEVIATIONS else per_period
-        )
+        if self.periods and self.measure in _DEVIATIONS:
+            return (max(per_period, 0) * self.periods) ** 0.5
+        return per_period
 
     def text(self, value: float) -> str:
         return percent(value) if self.periods else number(value)

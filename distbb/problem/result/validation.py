@@ -15,10 +15,14 @@ def _is_number(value: object) -> bool:
 
 
 def _is_record(record: object, types: dict[str, Any]) -> bool:
-    return isinstance(record, dict) and all(
-        name in record and (isinstance(record[name], kind) or (kind not in (str, bool) and _is_number(record[name])))
-        for name, kind in types.items()
-    )
+    if not isinstance(record, dict):
+        return False
+    return all(name in record and _is_of_type(record[name], kind) for name, kind in types.items())
+
+
+def _is_of_type(value: object, kind: Any) -> bool:
+    """JSON does not tell a whole number from a float."""
+    return isinstance(value, kind) or (kind not in (str, bool) and _is_number(value))
 
 
 def is_valid_field(name: str, value: object) -> bool:

@@ -31,11 +31,10 @@ class Endpoint(NamedTuple):
     prefix: str = ""
 
     def __str__(self) -> str:
-        return (
-            f"{'https' if self.is_secure else 'http'}://{self.address}{self.prefix}"
-            if any(self[1:])
-            else str(self.address)
-        )
+        if not self.is_secure and not self.prefix:
+            return str(self.address)
+        scheme = "https" if self.is_secure else "http"
+        return f"{scheme}://{self.address}{self.prefix}"
 
 
 def parse_url(text: str) -> Endpoint:

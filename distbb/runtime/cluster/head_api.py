@@ -41,7 +41,8 @@ class HeadApi:
     def call(self, method: str, path: str, body: bytes | None = None, seconds: float = ANSWER_SECONDS) -> Any:
         """No proxy and no redirect: the token goes to the named address alone."""
         address, is_secure, prefix = self.address
-        connection = (HTTPSConnection if is_secure else HTTPConnection)(*address, timeout=seconds)
+        connect = HTTPSConnection if is_secure else HTTPConnection
+        connection = connect(*address, timeout=seconds)
         headers = {"Authorization": f"Bearer {self._token}"} if self._token else {}
         try:
             connection.request(method, prefix + path, body, headers)

@@ -126,9 +126,12 @@ def jobs_address(text: str | None) -> Endpoint:
     if text is not None and "://" in text:
         return parse_url(text)
     address = _as_listened_on(parse_address(text or nodes[0].address))
-    same = {str(address), str(address._replace(host=LOOPBACK)) if address.host == "localhost" else ""}
-    if known := next((node for node in nodes if node.address in same), None):
-        return Endpoint(address._replace(port=known.jobs_port or JOBS_PORT))
+    spellings = {str(address)}
+    if address.host == "localhost":
+        spellings.add(str(address._replace(host=LOOPBACK)))
+    for node in nodes:
+        if node.address in spellings:
+            return Endpoint(address._replace(port=node.jobs_port or JOBS_PORT))
     return Endpoint(address._replace(port=JOBS_PORT) if address.port == RAY_PORT else address)
 
 

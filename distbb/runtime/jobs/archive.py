@@ -29,7 +29,7 @@ def _files(job_id: str, names: list[str], offset: int) -> dict[str, Any]:
     for name, size in sizes.items():
         with (folder / name).open("rb") as file:
             file.seek(min(offset, size))
-            chunk = chunk + file.read(CHUNK_BYTES - len(chunk))
+            chunk += file.read(CHUNK_BYTES - len(chunk))
             offset = max(offset - size, 0)
     return {"sizes": sizes, "chunk": base64.b64encode(chunk).decode()}
 

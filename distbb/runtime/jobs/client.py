@@ -29,7 +29,7 @@ REVIVAL_SECONDS = 15.0  # in which a lost job may come back by itself
 POLL_SECONDS = 0.3
 ARGUMENTS = "DISTBB_JOB_ARGUMENTS"  # a variable, so that no shell reads them
 
-Run = dict[str, Any]
+Run = dict[str, Any]  # one of Ray's jobs, as its Jobs API lists it
 
 
 def connect(address: str | None) -> "Jobs":
@@ -38,12 +38,15 @@ def connect(address: str | None) -> "Jobs":
         return Jobs(None, is_here=True)
     endpoint = jobs_address(address)
     head = our_head()
-    return Jobs(HeadApi(endpoint), head is not None and endpoint == jobs_address(head.address))
+    api = HeadApi(endpoint)
+    is_here = head is not None and endpoint == jobs_address(head.address)
+    return Jobs(api, is_here)
 
 
 def checkpoint_running_jobs() -> list[JobStatus]:
     """Stop those of this machine's head, before it goes down."""
-    if (head := our_head()) is None:
+    head = our_head()
+    if head is None:
         return []
     return Jobs(HeadApi(jobs_address(head.address), require_token()), is_here=True).stop_all()
 
@@ -61,9 +64,8 @@ class Jobs:
     def submit(self, work: Path, record: dict[str, Any]) -> str:
         """Returns once the job is safe in its folder, or has waited long for that."""
         job_id = f"distbb-{secrets.token_hex(4)}"
-        self._start(
-            job_id, f"{version('distbb')} {job_id}", None, _tags(job_id, record), upload(self.head, work, record)
-        )
+        packages = upload(self.head, work, record)
+        self._start(job_id, f"{version('distbb')} {job_id}", None, _tags(job_id, record), packages)
         self._await_start(job_id)
         return job_id
 
@@ -77,7 +79,7 @@ class Jobs:
 
     def revive(self) -> list[str]:
         """Have every lost job go on, as far as its restarts allow."""
-        starting = {_job_of(run) for run in self._runs() if run["status"].lower() in ACTIVE}
+        starting = {_job_of(run) for run in self._runs() if _is_active(run)}
         lost = [job_id for job_id in self._ask("lost") if job_id not in starting]
         for job_id in lost:
             self._start_again(self.get(job_id), None)
@@ -88,14 +90,15 @@ class Jobs:
         latest = {_job_of(run): run for run in self._runs()}
         kept = {status["job"]: JobStatus(**status) for status in self._ask("statuses")}
         for job_id, run in latest.items():
-            if job_id not in kept or (run["status"].lower() in ACTIVE and kept[job_id].state != "running"):
+            if job_id not in kept or (_is_active(run) and kept[job_id].state != "running"):
                 kept[job_id] = self._log_of(run).status
         return list(kept.values())
 
     def get(self, job_id: str) -> JobLog:
         if runs := self._runs(checked_id(job_id)):
             return self._log_of(runs[-1])
-        if (kept := self._ask("log", job_id)) is None:
+        kept = self._ask("log", job_id)
+        if kept is None:
             raise InputError(f"the cluster has no distbb job {job_id!r}; `distbb jobs list` shows those it has")
         return JobLog(**kept)
 
@@ -103,13 +106,16 @@ class Jobs:
         """Until the job has ended, `is_enough` or the time is up."""
         last_active = time.monotonic()
         deadline = last_active + seconds
-        while not is_enough(job := self.get(job_id)) and (now := time.monotonic()) < deadline:
+        while True:
+            job = self.get(job_id)
+            now = time.monotonic()
+            if is_enough(job) or now >= deadline:
+                return job
             if job.state in ACTIVE:
                 last_active = now
             elif job.state != "lost" or self._head is None or now > last_active + REVIVAL_SECONDS:
-                break
+                return job
             time.sleep(POLL_SECONDS)
-        return job
 
     def stop(self, job_id: str) -> JobLog:
         if self.get(job_id).state == "lost" and self._head is not None:
@@ -119,7 +125,7 @@ class Jobs:
 
     def stop_all(self) -> list[JobStatus]:
         """A job that is still starting gets the time to reach its folder."""
-        active = list(dict.fromkeys(_job_of(run) for run in self._runs() if run["status"].lower() in ACTIVE))
+        active = list(dict.fromkeys(_job_of(run) for run in self._runs() if _is_active(run)))
         for job_id in active:
             self.wait(job_id, START_SECONDS, lambda job: job.has_begun)
             self._stop_runs(self._runs(job_id))
@@ -138,14 +144,19 @@ class Jobs:
         sizes = answer["sizes"]
         chunk = base64.b64decode(answer["chunk"])
         offset = len(chunk)
-        for name, left in sizes.items():
-            with replacing(out / names[names.index(name)]) as file:
-                while (left := left - file.write(taken := chunk[:left])) > 0:
+        for name, size in sizes.items():
+            own_name = names[names.index(name)]  # the head may name only a file that was asked for
+            with replacing(out / own_name) as file:
+                left = size
+                while left > len(chunk):
+                    left -= file.write(chunk)
                     answer = self._ask("files", job_id, names, offset)
                     if answer["sizes"] != sizes:
                         raise ClusterError(f"the files of job {job_id} changed while they were fetched. Try again")
-                    offset += len(chunk := base64.b64decode(answer["chunk"]))
-                chunk = chunk[len(taken) :]
+                    chunk = base64.b64decode(answer["chunk"])
+                    offset += len(chunk)
+                file.write(chunk[:left])
+                chunk = chunk[left:]
         return list(sizes)
 
     def _runs(self, job_id: str | None = None) -> list[Run]:
@@ -163,7 +174,9 @@ class Jobs:
         if state in ACTIVE:
             return job
         is_lost = job.has_begun and state != "succeeded" and job.latest(RESULT) is None
-        return replace(job, state=job.latest(ENDED) or ("lost" if is_lost else state))
+        if is_lost:
+            state = "lost"
+        return replace(job, state=job.latest(ENDED) or state)
 
     def _start(self, name: str, words: str, arguments: Any, tags: dict[str, str], packages: dict[str, Any]) -> None:
         variables = {
@@ -190,7 +203,7 @@ class Jobs:
 
     def _stop_runs(self, runs: list[Run]) -> None:
         for run in runs:
-            if run["status"].lower() in ACTIVE:
+            if _is_active(run):
                 self.head.call("POST", f"{_path(run['submission_id'])}/stop")
 
     def _ask(self, question: str, *arguments: Any) -> Any:
@@ -200,14 +213,20 @@ class Jobs:
         name = f"distbb-question-{secrets.token_hex(4)}"
         deadline = time.monotonic() + 2 * START_SECONDS
         self._start(name, f"ask {question}", arguments, {}, {})
-        while (run := self.head.call("GET", _path(name)))["status"].lower() in ACTIVE and time.monotonic() < deadline:
+        run = self.head.call("GET", _path(name))
+        while _is_active(run) and time.monotonic() < deadline:
             time.sleep(POLL_SECONDS / 2)
+            run = self.head.call("GET", _path(name))
         log = self._log_of(run)
         with suppress(ClusterError):
             self.head.call("DELETE", _path(name))
         if log.latest(ANSWER) is None:
             raise ClusterError(f"the head could not read its jobs: {log.failure or 'it gave no answer in time'}")
         return log.latest(ANSWER)["answer"]
+
+
+def _is_active(run: Run) -> bool:
+    return run["status"].lower() in ACTIVE
 
 
 def _path(name: str) -> str:
@@ -221,5 +240,8 @@ def _tags(job_id: str, record: dict[str, Any]) -> dict[str, str]:
 def _job_of(run: Run) -> str:
     """Empty for a run that is not a job of ours."""
     tags = run.get("metadata") or {}
+    if tags.get("distbb_job"):
+        return tags["distbb_job"]
     is_ours = "distbb_input" in tags or "distbb jobs run" in (run.get("entrypoint") or "")
-    return tags.get("distbb_job") or (run["submission_id"] or "") * is_ours
+    name = run["submission_id"] or ""
+    return name if is_ours else ""

@@ -13,8 +13,8 @@ from distbb.runtime.cluster.nodes import home
 from distbb.runtime.jobs.log import ENDED, JobLog, parse_log
 
 FORMAT_VERSION = 1
-CHECKPOINT = "checkpoint.arrow"
-TASK = "task.arrow"  # the work of a solve, and of a frontier or a batch
+CHECKPOINT = "checkpoint.arrow"  # the work of a solve
+TASK = "task.arrow"  # the work of a frontier or a batch
 RECORD = "job.json"
 LOG = "log.txt"
 SITTING = "sitting.json"
@@ -55,7 +55,12 @@ class JobFolder:
         return (self.path / LOG).read_text(errors="replace") if (self.path / LOG).exists() else ""
 
     def log(self) -> JobLog:
-        unfinished = "running" if self.is_held else "lost" if self.sitting else "stopped"
+        if self.is_held:
+            unfinished = "running"
+        elif self.sitting:
+            unfinished = "lost"
+        else:
+            unfinished = "stopped"
         record = self.record
         entries = parse_log(self.log_text())
         ended = JobLog(self.id, "", "", "", entries).latest(ENDED)

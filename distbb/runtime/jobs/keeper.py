@@ -19,8 +19,10 @@ from distbb.runtime.jobs.log import BEGUN, ENDED, ERROR, LOST, NOTE, log_line
 
 PROGRAM = "distbb.cli.job_process"
 MOST_RESTARTS = 3
+
+# The driver's exit codes, beside those of errors.
 STOPPED = 74
-WORTH_A_RESTART = 75  # the driver's exit codes, beside those of errors
+WORTH_A_RESTART = 75
 
 
 class Keeper:
@@ -65,7 +67,8 @@ class Keeper:
                 return self._end("failed" if code else "succeeded", code)
             if not _is_head_alive():
                 return 1  # the job stays unfinished, for the next head
-            if not self._may_restart("its workers failed" if code > 0 else _killed_by(-code)):
+            cause = "its workers failed" if code > 0 else _killed_by(-code)
+            if not self._may_restart(cause):
                 return self._end("failed", 1)
 
     def _drive(self, lock: int) -> int:
@@ -90,7 +93,8 @@ class Keeper:
 
     def _may_restart(self, cause: str) -> bool:
         sitting = self._folder.sitting or {"restarts": 0, "changes": {}}
-        if (restarts := sitting["restarts"] + 1) > MOST_RESTARTS:
+        restarts = sitting["restarts"] + 1
+        if restarts > MOST_RESTARTS:
             advice = f"`distbb jobs resume {self._folder.id}` goes on from its checkpoint"
             self._say(ERROR, f"the job was cut off {restarts} times. The last time, {cause}. {advice}")
             return False

@@ -4,9 +4,16 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
-_KINDS = BEGUN, PROGRESS, RESULT, ERROR, NOTE, ENDED, ANSWER = [
-    f"distbb-{kind}" for kind in ("begun", "progress", "result", "error", "note", "ended", "answer")
-]
+# The kinds of entry.
+BEGUN = "distbb-begun"
+PROGRESS = "distbb-progress"
+RESULT = "distbb-result"
+ERROR = "distbb-error"
+NOTE = "distbb-note"
+ENDED = "distbb-ended"
+ANSWER = "distbb-answer"
+_KINDS = (BEGUN, PROGRESS, RESULT, ERROR, NOTE, ENDED, ANSWER)
+
 ACTIVE = ("pending", "running")
 LOST = "its processes or the cluster's head died"
 _FIGURES = ("status", "objective", "bound", "gap", "nodes", "workers", "done", "total")
@@ -23,7 +30,8 @@ def parse_log(text: str) -> list[tuple[str, Any]]:
     for line in text.split("\n"):
         kind, _, content = line.partition(" ")
         if kind not in _KINDS:
-            entries += [(NOTE, line)] if line.strip() else []
+            if line.strip():
+                entries.append((NOTE, line))
             continue
         try:
             entries.append((kind, json.loads(content)))
@@ -87,10 +95,15 @@ class JobLog:
 
     @property
     def status(self) -> JobStatus:
-        latest = result if "status" in (result := self.latest(RESULT) or {}) else self.latest(PROGRESS) or {}
+        latest = self.latest(RESULT) or {}
+        if "status" not in latest:  # only a solve's result has these figures
+            latest = self.latest(PROGRESS) or {}
         figures: dict[str, Any] = {name: latest.get(name) for name in _FIGURES}
         return JobStatus(
-            *(self.id, self.input, self.kind, self.state),
+            self.id,
+            self.input,
+            self.kind,
+            self.state,
             **figures,
             seconds=latest.get("solve_seconds", latest.get("seconds")),
             error=self.failure if self.state in ("failed", "lost") else None,

@@ -36,7 +36,10 @@ def upload(head: HeadApi, work: Path, record: dict[str, Any]) -> dict[str, Any]:
         parts = iter(lambda: file.read(PART_BYTES), b"")
         rest = [put({f"{work.name}.{number}": part}) for number, part in enumerate(parts)]
     label = json.dumps({"record": record, "work": work.name, "further_parts": len(rest)}).encode()
-    return {"working_dir": put({work.name: first, _LABEL: label}), **({"py_modules": rest} if rest else {})}
+    environment: dict[str, Any] = {"working_dir": put({work.name: first, _LABEL: label})}
+    if rest:
+        environment["py_modules"] = rest
+    return environment
 
 
 def unpack(folder: Path) -> dict[str, Any]:
@@ -45,9 +48,12 @@ def unpack(folder: Path) -> dict[str, Any]:
     if Path(_LABEL).exists():
         label = json.loads(Path(_LABEL).read_bytes())
     places = [Path(), *map(Path, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
-    with replacing(folder / label["work"]) as whole:
-        for name in (label["work"], *(f"{label['work']}.{number}" for number in range(label["further_parts"]))):
-            if (path := next((place / name for place in places if (place / name).is_file()), None)) is None:
+    work = label["work"]
+    further_parts = [f"{work}.{number}" for number in range(label["further_parts"])]
+    with replacing(folder / work) as whole:
+        for name in (work, *further_parts):
+            path = next((place / name for place in places if (place / name).is_file()), None)
+            if path is None:
                 raise ClusterError(f"a part of the job's data, {name}, did not arrive. Submit it again")
             with path.open("rb") as part:
                 shutil.copyfileobj(part, whole)

@@ -103,8 +103,9 @@ class RayFleet:
             elif isinstance(event, Failed):
                 events.append(self._try_again(event))
             elif round_ == self._round:
-                is_answer = isinstance(event, Answered)
-                events.append(Answered(event.worker, pickle.loads(event.answer)) if is_answer else event)
+                if isinstance(event, Answered):
+                    event = Answered(event.worker, pickle.loads(event.answer))
+                events.append(event)
         return events
 
     def relay_cpu_seconds(self) -> float:
@@ -135,18 +136,17 @@ class RayFleet:
 
     def _start(self, workers: int | None) -> None:
         ray = sys.modules.get("ray")
-        self._tries = self._tries + 1
-        if self._tries == 1 and (doubt := untested_ray()):
-            self._events.append(Notice(f"Warning: {doubt}"))
+        self._tries += 1
+        if self._tries == 1 and untested_ray():
+            self._events.append(Notice(f"Warning: {untested_ray()}"))
         if os.name != "posix" or not hasattr(select, "poll"):
             self._events.append(Failed("distbb uses Ray only on Unix systems. `distbb submit` works from any"))
         elif self._address is None and ray is not None and ray.is_initialized():
             self._start_thread()
         elif self._address is None:
             self._events.append(Notice("Starting Ray on this machine."))
-            self._start_process(
-                private_environment(), "local", str(workers or min(count_cores(), self._most_workers or sys.maxsize))
-            )
+            cores = workers or min(count_cores(), self._most_workers or sys.maxsize)
+            self._start_process(private_environment(), "local", str(cores))
         else:
             address = head_address(self._address)
             find_token()
@@ -178,11 +178,10 @@ class RayFleet:
     def _send_hiring(self) -> None:
         """A large problem would block the pipe of a relay that is still starting."""
         if self._is_connected and self._hiring is not None:
-            (build_handler, workers) = self._hiring
+            build_handler, workers = self._hiring
             self._hiring = None
-            self._command(
-                "hire", self._round, pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL), workers, self._most_workers
-            )
+            pickled = pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL)
+            self._command("hire", self._round, pickled, workers, self._most_workers)
 
     def _command(self, *command: object) -> None:
         if self._link is not None:

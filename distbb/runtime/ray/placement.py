@@ -15,6 +15,7 @@ def plan_workers(
     if not nodes:
         return Counter()
     if wanted is None:
-        return Counter(nodes[rank::runs][:most] or [nodes[rank % len(nodes)]])
+        share = nodes[rank::runs][:most]
+        return Counter(share or [nodes[rank % len(nodes)]])  # with more runs than cores, each still gets one
     first = rank * len(nodes) // runs
     return Counter(nodes[(first + place) % len(nodes)] for place in range(wanted))

@@ -86,9 +86,11 @@ class Relay:
         next_review = time.monotonic() + REVIEW_SECONDS
         while True:
             with suppress(queue.Empty):
-                if (item := self._inbox.get(timeout=REVIEW_SECONDS)) is None:
+                item = self._inbox.get(timeout=REVIEW_SECONDS)
+                if item is None:
                     return
-                item[0](*item[1:])
+                action, *arguments = item
+                action(*arguments)
             if self._setup is not None and time.monotonic() >= next_review:
                 self._review()
                 next_review = time.monotonic() + REVIEW_SECONDS
@@ -123,7 +125,8 @@ class Relay:
 
     def _on_interrupt(self, workers: list[int]) -> None:
         for worker in workers:
-            if (member := self._members.get(worker)) and member.news is not self._news:
+            member = self._members.get(worker)
+            if member and member.news is not self._news:
                 member.actor.hear.remote(self._round, self._news)
 
     def _on_tell(self, worker: int, message: bytes) -> None:
@@ -146,12 +149,14 @@ class Relay:
             then(worker, done)
 
     def _answered(self, worker: int, done: Future[Any]) -> None:
-        if (error := done.exception()) is None:
+        error = done.exception()
+        if error is None:
             self._emit(Answered(worker, done.result()))
             return
         # A lost machine or a cut link is no fault of the work in hand.
-        is_blameless = isinstance(error, ray.exceptions.ActorUnavailableError)
-        self._drop(worker, None if is_blameless or self._members[worker].node not in _cores() else _summary(error))
+        is_cut_off = isinstance(error, ray.exceptions.ActorUnavailableError)
+        is_blameless = is_cut_off or self._members[worker].node not in _cores()
+        self._drop(worker, None if is_blameless else _summary(error))
         self._review()
 
     def _load(self, worker: int) -> None:
@@ -163,7 +168,8 @@ class Relay:
 
     def _loaded(self, worker: int, done: Future[Any]) -> None:
         member = self._members[worker]
-        if (error := done.exception()) is not None:
+        error = done.exception()
+        if error is not None:
             self._fail_start(worker, _summary(error))
             return
         member.is_ready = True
@@ -171,7 +177,8 @@ class Relay:
         if self._waiting is None:
             self._emit(Joined(worker))
             return
-        self._first_ready = self._first_ready if self._waiting else time.monotonic()
+        if not self._waiting:
+            self._first_ready = time.monotonic()
         self._waiting.append(worker)
         self._release_if_due()
 
@@ -185,10 +192,10 @@ class Relay:
             self._emit(Notice(f"One machine is left out, because no worker could start there: {cause}"))
 
     def _release_if_due(self) -> None:
-        if self._waiting and (
-            all(member.is_ready for member in self._members.values())
-            or time.monotonic() > self._first_ready + STRAGGLER_SECONDS
-        ):
+        if not self._waiting:
+            return
+        are_all_ready = all(member.is_ready for member in self._members.values())
+        if are_all_ready or time.monotonic() > self._first_ready + STRAGGLER_SECONDS:
             for worker in self._waiting:
                 if worker in self._members:
                     self._emit(Joined(worker))

@@ -13,8 +13,9 @@ from typing import Any, NoReturn
 from distbb.runtime.cluster.processes import adopt_orphans, end_own_session
 from distbb.runtime.fleet import Failed
 
+# Left to itself, Ray would retry for many minutes.
 JOIN_SECONDS = 40.0
-START_SECONDS = 180.0  # Ray would retry for many minutes
+START_SECONDS = 180.0
 
 
 def main() -> None:
@@ -48,6 +49,7 @@ def _connect(folder: str, address: str, cores: str) -> None:
 
 def _watch_start(link: Connection, folder: str, address: str, is_connected: threading.Event) -> None:
     """The driver says nothing until we are connected, so a readable link means that it has gone."""
+    patience = START_SECONDS if address == "local" else JOIN_SECONDS
     waited = 0.0
     while True:
         is_readable = select.select([link], [], [], 0.2)[0]
@@ -56,7 +58,7 @@ def _watch_start(link: Connection, folder: str, address: str, is_connected: thre
         if is_readable:
             _leave(folder)
         waited += 0.2
-        if waited > (START_SECONDS if address == "local" else JOIN_SECONDS):
+        if waited > patience:
             _fail(link, folder, _explain(address, TimeoutError("no answer from Ray")))
 
 

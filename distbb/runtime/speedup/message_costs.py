@@ -49,14 +49,12 @@ def measure_costs(fleet: RayFleet, worker: int) -> MessageCosts:
         started = time.perf_counter()
         _call(fleet, worker, 1)
         round_trips.append(time.perf_counter() - started)
-    own = time.thread_time()
-    relay = fleet.relay_cpu_seconds()
+    coordinator_before = time.thread_time()
+    relay_before = fleet.relay_cpu_seconds()
     pauses = [pause for _ in range(2 * CALLS // BURST) for pause in _call(fleet, worker, BURST)]
-    own = time.thread_time() - own
-    relay = fleet.relay_cpu_seconds() - relay
-    return MessageCosts(
-        statistics.median(round_trips), own / len(pauses), relay / len(pauses), statistics.median(pauses)
-    )
+    coordinator = (time.thread_time() - coordinator_before) / len(pauses)
+    relay = (fleet.relay_cpu_seconds() - relay_before) / len(pauses)
+    return MessageCosts(statistics.median(round_trips), coordinator, relay, statistics.median(pauses))
 
 
 def _call(fleet: RayFleet, worker: int, times: int) -> list[float]:

@@ -86,7 +86,10 @@ class SimulatedFleet:
 
     def poll(self, seconds: float) -> list[Event]:
         end = self.now() + max(seconds, 0.0)
-        while self._agenda and self._agenda[0][0] <= (self._now if self._inbox else end):
+        while self._agenda:
+            horizon = self._now if self._inbox else end  # with an event in hand, the driver waits no longer
+            if self._agenda[0][0] > horizon:
+                break
             at, _, action, arguments = heapq.heappop(self._agenda)
             self._now = max(self._now, at)
             action(at, *arguments)

@@ -92,9 +92,12 @@ def study_speedup(
     load_engine(problem, options, announce, waits=True)
 
     def run(timer: Callable[[SearchOptions], Timing], counts: Sequence[int]) -> None:
-        for workers in sorted({1, *counts}) if counts else ():
+        if not counts:
+            return
+        for workers in sorted({1, *counts}):
             for _ in range(repeats):
-                study.timings.append(timing := timer(replace(options, workers=workers)))
+                timing = timer(replace(options, workers=workers))
+                study.timings.append(timing)
                 announce(f"{timing.kind}, workers {workers}: {timing.result.solve_seconds:.3f} s")
 
     try:
@@ -105,7 +108,8 @@ def study_speedup(
                 echo = start_echo(fleet)
                 study.ray_start_seconds = time.perf_counter() - started
                 study.warnings += _crowding(measured, fleet.cores if options.address else count_cores())
-                study.costs = costs = measure_costs(fleet, echo)
+                costs = measure_costs(fleet, echo)
+                study.costs = costs
                 run(lambda chosen: measure(problem, chosen, fleet), measured)
             run(lambda chosen: simulate(problem, chosen, costs), projected)
     except KeyboardInterrupt:
@@ -118,8 +122,9 @@ def study_speedup(
 def measure(problem: Problem, options: SearchOptions, fleet: MeteredFleet) -> Timing:
     fleet.take_reading()
     timing = _time(MEASURED, problem, options, fleet, time.perf_counter)
-    if timing.result.warnings[-1:] and WITHOUT_RAY in timing.result.warnings[-1]:  # a measurement may not go on so
-        raise ClusterError(timing.result.warnings[-1])
+    warnings = timing.result.warnings
+    if warnings and WITHOUT_RAY in warnings[-1]:  # a measurement may not go on so
+        raise ClusterError(warnings[-1])
     return timing._replace(driver_seconds=fleet.take_reading())
 
 
@@ -153,7 +158,7 @@ def _row(group: list[Timing], baseline: list[Timing]) -> StudyRow:
     base_nodes = statistics.median_low(timing.result.nodes for timing in baseline)
     speedup = statistics.median(timing.result.solve_seconds for timing in baseline) / statistics.median(times)
     first = group[0]
-    cores = max(group[0].workers, 1)
+    cores = max(first.workers, 1)
     return StudyRow(
         kind=first.kind,
         workers=first.workers,

@@ -33,8 +33,9 @@ def encode(value: Any, arrays: list[bytes], places: dict[int, Any] | None = None
         arrays.append(value)
         return {"type": "bytes", "at": len(arrays) - 1}
     if kind in _RECORDS or kind == "dict":
-        names = value if kind == "dict" else _field_names(type(value))
-        items = {name: value[name] if kind == "dict" else getattr(value, name) for name in names}
+        items = value
+        if kind != "dict":
+            items = {name: getattr(value, name) for name in _field_names(type(value))}
         return {"type": kind, "fields": {name: encode(item, arrays, places) for name, item in items.items()}}
     if kind in _COLLECTIONS:
         return {"type": kind, "items": [encode(item, arrays, places) for item in value]}

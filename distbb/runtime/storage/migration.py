@@ -13,7 +13,8 @@ def _problem(names: Any, views: Any, groups: Any, probabilities: Any, warnings: 
     labels = np.full(len(names), "", object)
     values["groups"] = {}
     for group in groups:
-        labels[group.pop("members")] = name = group.pop("name")
+        name = group.pop("name")
+        labels[group.pop("members")] = name
         values["groups"][name] = group
     return build_problem(Statement(names, views, values, {"group": tuple(labels)}, probabilities), warnings)
 
