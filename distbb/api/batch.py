@@ -28,6 +28,8 @@ Count = Callable[[int, int], None]  # is told how many problems are done, and of
 
 
 class Finished(NamedTuple):
+    """What a worker sends back for one problem."""
+
     name: str
     outcome: Result | Failure
     line: str  # for the log; the worker writes it out, so that the driver keeps up
@@ -46,6 +48,7 @@ def batch(problems: Any, *, progress: Count | None = None, overwrite: bool = Fal
 
 
 def solve_batch(problems: Any, keys: Mapping[str, Any], voice: Voice, progress: Count, overwrite: bool) -> Batch:
+    """Read the problems and solve them, for `distbb.batch` and the command alike."""
     named = named_problems(problems)
     options = search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
     entries, sources = gather_entries(named, keys)
@@ -63,7 +66,7 @@ def run_batch(
     progress: Count,
     overwrite: bool = False,
 ) -> Batch:
-    """Ctrl-C keeps what is done."""
+    """Solve the entries that `out` does not have yet, and save the tables. Ctrl-C keeps what is done."""
     began = time.perf_counter()
     out = options.out
     skipped: list[str] = []

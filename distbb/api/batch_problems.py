@@ -19,6 +19,8 @@ SHARED_OPTIONS = ("workers", "max_workers", "address", "out")  # these are the b
 
 
 class Entry(NamedTuple):
+    """One problem of a batch as it travels to a worker, or why it could not be read."""
+
     name: str
     fingerprint: str  # changes with the problem's keys and files
     options: SearchOptions
@@ -26,6 +28,7 @@ class Entry(NamedTuple):
     failure: Failure | None = None
 
     def load(self, sources: Mapping[str, ReadSource]) -> Problem:
+        """Build the problem, taking the data that it shares with others from `sources`."""
         if isinstance(self.problem, Problem):
             return self.problem
         assert self.problem is not None
@@ -36,6 +39,7 @@ class Entry(NamedTuple):
 
 
 def failure_of(error: Exception) -> Failure:
+    """The message and the exit code that `distbb solve` would give for this error."""
     if isinstance(error, DistbbError):
         return Failure(str(error), error.exit_code)
     return Failure(f"{type(error).__name__}: {error}", 1)

@@ -77,6 +77,7 @@ def trace_frontier(
     progress: Callable[[FrontierPoint], None] | None = None,
     overwrite: bool = False,
 ) -> Frontier:
+    """Load the problem and solve each point, for `distbb.frontier` and the command alike."""
     began = time.perf_counter()
     options = settings.options
     if options.out is not None:

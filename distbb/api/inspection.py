@@ -16,6 +16,8 @@ ROWS_AT_EACH_END = 3
 
 
 class Inspection(NamedTuple):
+    """All that `distbb inspect` shows of a file."""
+
     notes: list[str]
     warnings: list[str]
     header: list[str]
@@ -25,7 +27,7 @@ class Inspection(NamedTuple):
 
 
 def inspect_data(settings: Settings) -> Inspection:
-    """Where the data cannot be understood, the rows are its cells as they were cut."""
+    """Read the data without solving. Where it cannot be understood, the rows are its cells as they were cut."""
     journal = Journal()
     error = None
     try:

@@ -74,7 +74,7 @@ def _stop_as_by_ctrl_c() -> threading.Event:
 
 
 def drive(job_id: str) -> int:
-    """Returns the exit code."""
+    """Do the job's work, log its answer, and return the exit code for its keeper."""
     folder = JobFolder(job_id)
     try:
         is_stopped = _stop_as_by_ctrl_c()

@@ -35,10 +35,11 @@ class Submission(NamedTuple):
 
     @property
     def record(self) -> dict[str, Any]:
+        """What the list of jobs shows of it."""
         return {"kind": self.kind, "input": self.input}
 
     def store(self, folder: Path, voice: Voice) -> Path:
-        """Returns the file."""
+        """Read the data, write the job's work to one file in `folder`, and return that file."""
         options = _portable(self.options)
         if self.kind == "solve":
             _store_solve(folder, self.subject, self.initial, options, voice)
@@ -54,6 +55,7 @@ class Submission(NamedTuple):
 
 
 def submission(data: Any, keys: Mapping[str, Any], kind: str | None, levels: Levels, initial: Any) -> Submission:
+    """Decide which kind of job is meant, and refuse arguments that do not fit it."""
     has_levels = any(part is not None for part in levels[:3]) or levels.exact
     kind = kind or _implied_kind(data, has_levels)
     if kind not in KINDS:

@@ -55,6 +55,7 @@ def submit(
 
 
 def send(jobs: Jobs, asked: "Submission", voice: "Voice", overwrite: bool) -> str:
+    """Read the data, upload it and start the job. Returns the job's name."""
     if asked.options.out is not None:
         check_folder(asked.options.out, overwrite)
     assert jobs.head  # so that a cluster that is down is found before the data is read
@@ -75,6 +76,7 @@ class Job:
         return f"Job({self.id!r}, address={self.address!r})"
 
     def status(self) -> JobStatus:
+        """Its state and its latest figures, without waiting."""
         return connect(self.address).get(self.id).status
 
     def result(
@@ -104,7 +106,7 @@ class Job:
         return answer
 
     def stop(self) -> JobStatus:
-        """Its best portfolio and true gap become its result, and its checkpoint stays."""
+        """Stop it. Its best portfolio and true gap become its result, and its checkpoint stays."""
         return connect(self.address).stop(self.id).status
 
     def resume(
@@ -121,6 +123,7 @@ class Job:
 
 
 def checked_changes(given: dict[str, Any]) -> dict[str, Any]:
+    """The options that a resumed job is to change. Either limit on workers replaces both."""
     checked = search_options(**given)
     names = {name for name, value in given.items() if value is not None}
     if names & {"workers", "max_workers"}:
@@ -129,7 +132,7 @@ def checked_changes(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def answer_of(job: JobLog) -> Answer:
-    """Of a job that has ended."""
+    """The result, frontier or batch of a job that has ended. Raises ClusterError if it has none."""
     stored = job.latest(RESULT)
     if stored is not None:
         if "problems" in stored:

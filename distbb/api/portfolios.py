@@ -14,6 +14,7 @@ from distbb.search import Incumbent, Portfolio
 
 
 def weight_array(problem: Problem, weights: Mapping[str, float]) -> Floats:
+    """The weights in the order of the problem's assets, with zero for those not named."""
     return np.array([weights.get(name, 0.0) for name in problem.names], dtype=float)
 
 

@@ -24,12 +24,15 @@ _SCORED = ("objective", "bound", "gap", "weights", "risk", "expected_return", "c
 
 
 class PointTask(NamedTuple):
+    """One point for a worker to solve, with or without the discrete rules."""
+
     level: float
     is_unconstrained: bool
     start: Floats | None = None
 
 
 def problem_at(problem: Problem, key: str, level: float) -> Problem:
+    """The problem with the swept key set to `level`."""
     if key == "max_assets":
         least, most = problem.count_range
         is_exact = least == most
@@ -40,6 +43,7 @@ def problem_at(problem: Problem, key: str, level: float) -> Problem:
 
 
 def in_this_process(options: SearchOptions) -> SearchOptions:
+    """The options for a solve that is part of a larger run: no workers and no files of its own."""
     return replace(options, workers=0, max_workers=None, address=None, out=None)
 
 
@@ -60,6 +64,8 @@ def _solve_task(problem: Problem, key: str, options: SearchOptions, task: PointT
 
 
 class Sweep:
+    """The points of one frontier while they are solved."""
+
     def __init__(
         self, problem: Problem, key: str, levels: Sequence[float], options: SearchOptions, starts: Sequence[Floats]
     ) -> None:
@@ -73,7 +79,7 @@ class Sweep:
         self._is_discrete = problem.without_discrete_rules() is not problem
 
     def take_up(self, known: Sequence[FrontierPoint]) -> None:
-        """Those of an earlier sitting. One that was interrupted is only a start."""
+        """Accept the points of an earlier run. One that was interrupted is only a start."""
         for point in known:
             if point.status != Status.INTERRUPTED:
                 self._solved[PointTask(point.level, False)] = point
@@ -81,7 +87,7 @@ class Sweep:
                 self._portfolios.append((point.level, weight_array(self._problem, point.weights)))
 
     def run(self, progress: Callable[[FrontierPoint], None], announce: Callable[[str], None]) -> None:
-        """Ctrl-C keeps the points solved so far."""
+        """Solve the points that are left. Ctrl-C keeps those solved so far."""
         tasks = [task for task in self._tasks() if task not in self._solved]
         work = partial(_solve_task, self._problem, self._key, in_this_process(self._options))
         replies = map_tasks(work, map(self._seeded, tasks), self._options, announce, count=len(tasks))
@@ -126,10 +132,12 @@ class Sweep:
                 yield pair[0] + (level - first) / (second - first) * (pair[1] - pair[0])
 
     def points(self) -> tuple[FrontierPoint, ...]:
+        """The frontier by rising level, with the dominated points marked."""
         points = [self._with_best_known(self._point(PointTask(level, False))) for level in self._levels]
         return tuple(replace(point, dominated=self._is_dominated(point, points)) for point in points)
 
     def unconstrained(self) -> tuple[FrontierPoint, ...]:
+        """The same levels, solved without the discrete rules."""
         if self._key == "max_assets":
             return tuple(replace(self._point(PointTask(self._levels[0], True)), level=level) for level in self._levels)
         return tuple(self._point(PointTask(level, self._is_discrete)) for level in self._levels)

@@ -16,11 +16,14 @@ BOUND_SLACK = 1e-5  # relative: what the tolerance on the rules can move an opti
 
 
 class Findings(NamedTuple):
+    """What is wrong with a result, what was confirmed, and what could not be tested."""
+
     faults: list[str]
     checked: list[str]
     unchecked: list[str]
 
     def record(self, faults: list[str], otherwise: str) -> None:
+        """Note the faults of one check or, if there are none, that it passed."""
         self.faults.extend(faults)
         if not faults:
             self.checked.append(otherwise)

@@ -47,6 +47,7 @@ def batch(
 
 
 def show_batch(done: "Batch", as_json: bool, has_failed: bool) -> NoReturn:
+    """Print the batch, and exit with the code of its first problem that has no portfolio."""
     rows = done.rows()
     if as_json:
         print_json(done.to_dict())

@@ -33,6 +33,7 @@ Block = Annotated[bool, typer.Option("--block", help="Stay in the foreground, an
 
 
 def connect(address: str | None) -> HeadApi:
+    """Reach the head at `address`, by default that of the cluster which this machine is in."""
     from distbb.runtime.cluster.nodes import jobs_address
 
     return HeadApi(jobs_address(address))

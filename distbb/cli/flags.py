@@ -29,6 +29,7 @@ class SectionedCommand(TyperCommand):
     """Plain help, which starts fast, with the flags under headings."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
+        """List each flag under the heading of its key's section."""
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             record = parameter.get_help_record(ctx)

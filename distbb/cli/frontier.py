@@ -88,6 +88,7 @@ def frontier(
 
 
 def levels(points: int | None, returns: str | None, asset_counts: str | None, exact: bool) -> "Levels":
+    """Parse the flags that say where the points lie."""
     from distbb.api.frontier import Levels
 
     listed = None if returns is None else _returns(returns)
@@ -96,6 +97,7 @@ def levels(points: int | None, returns: str | None, asset_counts: str | None, ex
 
 
 def show_frontier(traced: Frontier, as_json: bool, has_failed: bool) -> NoReturn:
+    """Print the frontier and exit with the code that goes with it."""
     from distbb.report.frontier import frontier_table, frontier_verdict
 
     if as_json:

@@ -32,6 +32,7 @@ def _run(word: str, subject: str) -> int:
 
 
 def main() -> None:
+    """Do what the arguments ask. An error becomes a line of the job's log."""
     try:
         sys.exit(_run(*sys.argv[1:3]))
     except (DistbbError, OSError) as error:

@@ -144,6 +144,7 @@ def _show_one(job: JobLog, as_json: bool) -> None:
 
 
 def show_jobs(statuses: list[JobStatus], as_json: bool) -> None:
+    """Print a row for each job."""
     if as_json:
         print_json({"jobs": [status.to_dict() for status in statuses]})
         return

@@ -19,10 +19,12 @@ NO_PORTFOLIO = 4
 
 
 def say(text: str) -> None:
+    """Tell the user something on standard error, in a form that cannot control the terminal."""
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
 def print_json(content: object) -> None:
+    """Print one line of strict JSON, which has no NaN."""
     print(json.dumps(content, allow_nan=False), flush=True)
 
 
@@ -41,6 +43,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 
 def print_result(result: Result) -> None:
+    """Print the weights, orders, limits and figures for a person to read."""
     if result.weights:
         print_table(*weights_table(result.weights))
         print()

@@ -18,6 +18,7 @@ LONGEST_SILENCE_SECONDS = 30.0
 
 
 def describe(progress: Progress) -> str:
+    """The state of a search in one line."""
     rate = progress.nodes / progress.seconds if progress.seconds > 0 else 0.0
     return (
         f"{progress.seconds:.1f} s  incumbent {number(progress.objective)}  bound {number(progress.bound)}  "
@@ -27,7 +28,7 @@ def describe(progress: Progress) -> str:
 
 
 class Display:
-    """`quiet` leaves only warnings."""
+    """Shows progress, notes and warnings while a command runs. `quiet` leaves only warnings and errors."""
 
     def __init__(self, quiet: bool = False) -> None:
         self._quiet = quiet
@@ -38,6 +39,7 @@ class Display:
 
     @property
     def voice(self) -> "Voice":
+        """The callbacks through which the API writes to this display."""
         from distbb.api.solving import Voice
 
         return Voice(self.announce, self.warn, self.fail)
@@ -58,6 +60,7 @@ class Display:
             self._live = None
 
     def progress(self, progress: Progress) -> None:
+        """Show the latest state of a search."""
         self.status(describe(progress), progress.seconds)
 
     def status(self, text: str, seconds: float) -> None:
@@ -69,10 +72,12 @@ class Display:
             self.announce(text)
 
     def announce(self, text: str) -> None:
+        """Write a note, unless asked to be quiet."""
         if not self._quiet:
             self._write(text)
 
     def warn(self, text: str) -> None:
+        """Write a warning, once for each text."""
         if text not in self._warned:
             self._warned.add(text)
             self._write(f"Warning: {text}")

@@ -28,6 +28,8 @@ Style = Literal["line", "dashed", "steps", "dots", "rings", "line-dots"]
 
 
 class Series(NamedTuple):
+    """One labelled line or set of dots in a chart."""
+
     label: str
     x: Sequence[float]
     y: Sequence[float]

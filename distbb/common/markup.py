@@ -29,6 +29,7 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
+    """An HTML table that scrolls if it does not fit."""
     head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     return tag("div", tag("table", head, body), class_="scroll")

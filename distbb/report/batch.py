@@ -24,11 +24,13 @@ def read_batch_log(out: Path) -> dict[str, dict[str, Any]]:
 
 
 def clear_tables(out: Path) -> None:
+    """Remove an earlier batch's tables, so that they cannot pass for this one's."""
     for name in (BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS):
         (out / name).unlink(missing_ok=True)
 
 
 def save_tables(out: Path, batch: Batch) -> None:
+    """Write the weights, the orders and the summary of all problems as CSV files."""
     results = batch.results.items()
     columns = tuple(Order.__annotations__)
     weights = ((name, *position) for name, result in results for position in result.weights.items())

@@ -104,6 +104,7 @@ def read_result(path: Path) -> Result:
 
 
 def read_json(path: Path) -> Any:
+    """Parse a file. Whatever is wrong with it becomes an InputError that names it."""
     try:
         return json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
     except OSError as error:
@@ -123,10 +124,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def write_json(path: Path, content: object) -> None:
+    """Write strict JSON, indented for people to read."""
     write_file(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table that a spreadsheet opens with all its text as text."""
     buffer = io.StringIO()
     # Quoting all text keeps a semicolon in a name from starting a new cell where that is the list separator.
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -137,6 +140,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    """Replace the file in one step, so that no reader sees half of it."""
     try:
         with replacing(path) as file:
             file.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)

@@ -19,6 +19,7 @@ _COLUMNS = ("status", "objective", "bound", "gap", "risk", "expected_return", "c
 
 
 def frontier_verdict(frontier: Frontier) -> str:
+    """How many points ended with each status, in one line."""
     statuses = Counter(point.status for point in frontier.points)
     parts = [
         f"{count} {'proved optimal' if status == Status.OPTIMAL else status}" for status, count in statuses.items()
@@ -27,6 +28,7 @@ def frontier_verdict(frontier: Frontier) -> str:
 
 
 def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
+    """The headers and a row of text for each point, for the terminal and the page."""
     by_count = frontier.sweep == "max_assets"
     units = Units.of(frontier.points, frontier.risk_measure)
     figures = []
@@ -95,6 +97,7 @@ def _weight_map(frontier: Frontier) -> Markup:
 
 
 def frontier_page(frontier: Frontier) -> str:
+    """The HTML report: the chart, a map of the weights and the table of points."""
     title = "What one more asset buys" if frontier.sweep == "max_assets" else "Efficient frontier"
     gaps = [point.gap for point in frontier.points if point.gap is not None]
     figures = [
@@ -115,6 +118,7 @@ def frontier_page(frontier: Frontier) -> str:
 
 
 def save_frontier(out: Path, frontier: Frontier) -> None:
+    """Write the frontier's JSON, its CSV files and its page."""
     folder.write_json(out / folder.FRONTIER_JSON, frontier.to_dict())
     rows = (
         (point.level, *(getattr(point, name) for name in _COLUMNS), len(point.weights), free.objective)

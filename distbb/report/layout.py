@@ -10,15 +10,18 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 def section(title: str, note: str | None, *content: object, wide: bool = False) -> Markup:
+    """One titled box of the page. A `wide` one spans all columns."""
     explanation = None if note is None else tag("p", note, class_="note")
     return tag("section", tag("h2", title), explanation, *content, class_="wide" if wide else None)
 
 
 def column(*sections: Markup | None) -> Markup | None:
+    """The sections one above another, or None if there are none."""
     return tag("div", *sections, class_="column") if any(sections) else None
 
 
 def page(title: str, lead: str, figures: Iterable[tuple[str, str]], sections: Iterable[Markup | None]) -> str:
+    """A whole HTML document that needs no other file."""
     style = Markup(files("distbb.report").joinpath("style.css").read_text(encoding="utf-8"))
     cards = tag("dl", *(tag("div", tag("dt", label), tag("dd", value)) for label, value in figures))
     header = tag("header", tag("p", "distbb", class_="brand"), tag("h1", title), tag("p", lead, class_="note"), cards)
@@ -32,6 +35,7 @@ def page(title: str, lead: str, figures: Iterable[tuple[str, str]], sections: It
 
 
 def warnings_section(warnings: Sequence[str]) -> Markup | None:
+    """The warnings as a list, or None if there are none."""
     if not warnings:
         return None
     items = [tag("li", line) for line in warnings]

@@ -12,6 +12,7 @@ from distbb.report.run_page import Event, run_page
 
 
 def render(run: Path) -> str:
+    """The HTML page about the solve or the frontier that this folder holds."""
     if (run / folder.FRONTIER_JSON).is_file():
         return frontier_page(Frontier.from_dict(folder.read_json(run / folder.FRONTIER_JSON)))
     if not (run / folder.RESULT).is_file():

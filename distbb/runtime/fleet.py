@@ -7,9 +7,11 @@ from typing import Any, NamedTuple, Protocol
 class Handler(Protocol):
     """What runs inside a worker."""
 
-    def answer(self, request: Any) -> Any: ...
+    def answer(self, request: Any) -> Any:
+        """Do one piece of work and return the reply."""
 
-    def hear(self, message: Any) -> None: ...
+    def hear(self, message: Any) -> None:
+        """Take in a message, perhaps on another thread while `answer` runs."""
 
 
 class Connected(NamedTuple):
@@ -19,15 +21,21 @@ class Connected(NamedTuple):
 
 
 class Joined(NamedTuple):
+    """A worker is ready for requests."""
+
     worker: int
 
 
 class Answered(NamedTuple):
+    """A worker has replied to its oldest request."""
+
     worker: int
     answer: Any
 
 
 class Lost(NamedTuple):
+    """A worker has gone, and will not answer the requests that it held."""
+
     worker: int
     crash: str | None  # None when its work cannot be to blame: its machine left, or it made room for another run
 
@@ -40,6 +48,8 @@ class Failed(NamedTuple):
 
 
 class Notice(NamedTuple):
+    """Something to tell the user."""
+
     text: str
 
 
@@ -47,6 +57,8 @@ Event = Joined | Answered | Lost | Failed | Notice
 
 
 class Fleet(Protocol):
+    """A changing set of workers. No call waits for them: what they do comes back as events, from `poll`."""
+
     def hire(self, build_handler: Callable[[], Handler], workers: int | None) -> None:
         """Keep that many workers (None: a fair share of the cores) from now on. Each announces itself by `Joined`."""
 
@@ -56,7 +68,8 @@ class Fleet(Protocol):
     def send(self, worker: int, request: Any) -> None:
         """The worker hears the latest news before it starts on the request."""
 
-    def publish(self, news: Any) -> None: ...
+    def publish(self, news: Any) -> None:
+        """Replace the news that each worker hears before its next request."""
 
     def interrupt(self, workers: list[int]) -> None:
         """Have busy workers hear the latest news now."""

@@ -50,6 +50,8 @@ def useful_cores(open_nodes: int, busy_seconds: float) -> int:
 
 
 class Staffing:
+    """Decides for one run when Ray is worth starting, and whether to work without it meanwhile."""
+
     def __init__(self, options: SearchOptions) -> None:
         self.workers = None if options.workers == "auto" else options.workers
         self.needs_ray = self.workers != 0 and (self.workers is not None or options.address is not None)

@@ -16,6 +16,8 @@ COLUMNS = ("problem", "status", *_FIGURES, "assets", "trades", "message", "warni
 
 
 class Failure(NamedTuple):
+    """Why a problem of a batch has no result."""
+
     message: str
     exit_code: int  # that `distbb solve` would have had
 
@@ -39,6 +41,7 @@ class Batch:
         return rows_table(self.rows())
 
     def to_pandas(self) -> Any:
+        """A DataFrame, indexed by problem."""
         return as_pandas(self.to_arrow())
 
     def _cells(self, name: str) -> dict[str, Any]:
@@ -72,14 +75,17 @@ class Batch:
 
     @classmethod
     def of(cls, outcomes: Mapping[str, Result | Failure], skipped: int, seconds: float) -> "Batch":
+        """Sort each problem's outcome into results and errors."""
         results = {name: found for name, found in outcomes.items() if isinstance(found, Result)}
         errors = {name: found for name, found in outcomes.items() if isinstance(found, Failure)}
         return cls(tuple(outcomes), results, errors, skipped, seconds)
 
 
 def stored_outcome(outcome: Result | Failure) -> dict[str, Any]:
+    """A result or a failure as it stands in JSON."""
     return {"result": outcome.to_dict()} if isinstance(outcome, Result) else {"error": outcome._asdict()}
 
 
 def read_outcome(entry: Mapping[str, Any]) -> Result | Failure:
+    """The inverse of `stored_outcome`."""
     return Result.from_dict(entry["result"]) if "result" in entry else Failure(**entry["error"])

@@ -22,6 +22,7 @@ _COLUMNS = {
 
 
 def result_table(part: str, weights: dict[str, float], orders: Sequence[Order], limits: Sequence[Limit]) -> "pa.Table":
+    """One part of a result, whose columns keep their types even when it is empty."""
     import pyarrow as pa
 
     if part not in _COLUMNS:
@@ -32,13 +33,14 @@ def result_table(part: str, weights: dict[str, float], orders: Sequence[Order], 
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> "pa.Table":
+    """An Arrow table with the columns of the first row."""
     import pyarrow as pa
 
     return pa.Table.from_pylist(list(rows))
 
 
 def as_pandas(found: "pa.Table") -> Any:
-    """Indexed by its first column."""
+    """The table as a DataFrame, indexed by its first column."""
     try:
         return found.to_pandas().set_index(found.column_names[0])
     except ImportError:

@@ -61,6 +61,7 @@ class Frontier:
         return rows_table(list(map(_row, self.points)))
 
     def to_pandas(self) -> Any:
+        """A DataFrame, indexed by level."""
         return as_pandas(self.to_arrow())
 
     def _repr_svg_(self) -> str:

@@ -115,10 +115,12 @@ class FrontierPoint(Result):
 
     @classmethod
     def at(cls, level: float, result: Result) -> "FrontierPoint":
+        """Label a result with the level that it was solved at."""
         return cls(**{item.name: getattr(result, item.name) for item in fields(Result)}, level=level)
 
 
 def verdict(result: Result) -> str:
+    """One sentence on how the search ended and what it proved."""
     if result.status == Status.INFEASIBLE:
         return f"Infeasible: {result.message or 'no portfolio meets all the rules together'}"
     if result.objective is None:
@@ -130,6 +132,7 @@ def verdict(result: Result) -> str:
 
 
 def figures(result: Result) -> list[tuple[str, str]]:
+    """The main figures as pairs of label and text, the yearly ones first."""
     yearly = [
         (label, f"{result.yearly[name]:.2f}" if name.endswith("ratio") else percent(result.yearly[name]))
         for name, label in _YEARLY.items()
@@ -147,6 +150,7 @@ def figures(result: Result) -> list[tuple[str, str]]:
 
 
 def effort(result: Result) -> str:
+    """What the search took, and where it ran."""
     place = f"on {counted(result.workers, 'Ray worker')}" if result.workers else "in one process"
     engine = f", {result.engine} engine" if result.engine else ""
     nodes = f"{counted(result.nodes, 'node')} in " if result.nodes else ""

@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
+    """How a solve ended. Only `OPTIMAL` and `INFEASIBLE` are proofs."""
+
     OPTIMAL = "optimal"
     TIME_LIMIT = "time-limit"
     NODE_LIMIT = "node-limit"

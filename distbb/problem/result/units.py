@@ -18,6 +18,7 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, points: Sequence[FrontierPoint], measure: str) -> "Units":
+        """The units that suit these points."""
         known = next((point for point in points if point.yearly), None)
         if known is None:
             return cls(None, measure, False)
@@ -25,12 +26,14 @@ class Units(NamedTuple):
 
     @property
     def return_title(self) -> str:
+        """The heading of a column or an axis of returns."""
         if not self.periods:
             return "Return"
         return "Yearly active return" if self.is_active else "Yearly return"
 
     @property
     def risk_title(self) -> str:
+        """The heading of a column or an axis of risks."""
         if not self.periods:
             return "Risk"
         if self.measure not in _DEVIATIONS:
@@ -40,12 +43,15 @@ class Units(NamedTuple):
         return f"Yearly {_DEVIATIONS[self.measure]}"
 
     def gain(self, per_period: float) -> float:
+        """A return in these units."""
         return per_period * (self.periods or 1)
 
     def risk(self, per_period: float) -> float:
+        """A risk in these units: a squared risk becomes a yearly deviation."""
         if self.periods and self.measure in _DEVIATIONS:
             return (max(per_period, 0) * self.periods) ** 0.5
         return per_period
 
     def text(self, value: float) -> str:
+        """Format what `gain` or `risk` gave."""
         return percent(value) if self.periods else number(value)

@@ -16,6 +16,8 @@ _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0,
 
 
 class Address(NamedTuple):
+    """A host and a port, which print as the user would type them."""
+
     host: str
     port: int
 
@@ -38,6 +40,7 @@ class Endpoint(NamedTuple):
 
 
 def parse_url(text: str) -> Endpoint:
+    """Read the http:// or https:// address of a Jobs API."""
     scheme, _, rest = text.partition("://")
     place, slash, path = rest.partition("/")
     if scheme.lower() not in ("http", "https") or not re.fullmatch(r"[\w./~%:-]*", path, re.ASCII):
@@ -47,6 +50,7 @@ def parse_url(text: str) -> Endpoint:
 
 
 def parse_address(text: str, default_port: int = RAY_PORT) -> Address:
+    """Read HOST or HOST:PORT."""
     try:
         parts = urlsplit(f"//{text}")
         if parts.hostname and parts.netloc == text and "@" not in text:
@@ -80,6 +84,7 @@ def _speaks_grpc(connection: socket.socket) -> bool:
 
 
 def is_loopback(ip: str) -> bool:
+    """Whether only this machine can reach the address."""
     return ipaddress.ip_address(ip).is_loopback
 
 

@@ -31,7 +31,7 @@ NEWEST_TESTED_RAY = (2, 61)
 
 
 def untested_ray() -> str:
-    """A warning, or nothing."""
+    """A warning if the installed Ray is newer than any that was tried, or else an empty string."""
     from importlib.metadata import version
 
     if tuple(map(int, version("ray").split(".")[:2])) <= NEWEST_TESTED_RAY:
@@ -75,6 +75,7 @@ def find_token() -> str | None:
 
 
 def require_token() -> str:
+    """The cluster's token. Raises ClusterError, with how to get one, if there is none."""
     if token := read_token():
         return token
     raise ClusterError(
@@ -83,6 +84,7 @@ def require_token() -> str:
 
 
 def ensure_token() -> None:
+    """Make a token that only this user can read, unless there is one."""
     if read_token():
         return
     path = token_path()
@@ -95,6 +97,7 @@ def ensure_token() -> None:
 
 
 def read_token() -> str:
+    """The token from the environment or from its file, or an empty string."""
     try:
         return os.environ.get("RAY_AUTH_TOKEN", "").strip() or token_path().read_text().strip()
     except OSError:

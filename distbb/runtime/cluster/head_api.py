@@ -17,6 +17,8 @@ class NotFoundError(ClusterError):
 
 
 class HeadApi:
+    """A client of one head. Making it checks that the head is in reach and takes our token."""
+
     def __init__(self, address: Endpoint, token: str | None = None) -> None:
         self.address = address
         reach(address.address)
@@ -27,6 +29,7 @@ class HeadApi:
             raise self._not_ray("it gave no Ray version") from None
 
     def nodes(self) -> list[dict[str, Any]]:
+        """The cluster's machines, the head first."""
         listed = self.call("GET", "/api/v0/nodes?limit=10000")["data"]["result"]["result"]
         return [
             {

@@ -42,6 +42,8 @@ _READY = "will now block"  # what `ray start --block` prints once the node is up
 
 @dataclass(frozen=True)
 class ClusterNode:
+    """The record of a Ray node that distbb started on this machine."""
+
     address: str  # of the head
     ip: str
     jobs_port: int | None = None  # on a head only
@@ -51,6 +53,7 @@ class ClusterNode:
 
     @property
     def is_running(self) -> bool:
+        """Whether its supervisor is still alive."""
         try:
             process = psutil.Process(self.pid)
             return abs(_seconds_from_boot(process) - self.created) < 0.1 and process.status() != psutil.STATUS_ZOMBIE
@@ -59,6 +62,7 @@ class ClusterNode:
 
 
 def home() -> Path:
+    """The folder that keeps the records of nodes and the jobs."""
     return Path(os.environ.get("DISTBB_HOME") or Path.home() / ".distbb").absolute()
 
 
@@ -86,6 +90,7 @@ def start_member(address: str, host: str | None, cores: int) -> ClusterNode:
 
 
 def our_nodes() -> list[ClusterNode]:
+    """Every node on record for this machine, running or not."""
     nodes = []
     for path in sorted(_records().glob("*.json")):
         try:
@@ -96,6 +101,7 @@ def our_nodes() -> list[ClusterNode]:
 
 
 def stop(node: ClusterNode) -> None:
+    """End the node's processes, and remove its folder and its record."""
     if node.is_running:
         os.kill(node.pid, signal.SIGTERM)
         deadline = time.monotonic() + STOP_SECONDS
@@ -136,6 +142,7 @@ def jobs_address(text: str | None) -> Endpoint:
 
 
 def our_head() -> ClusterNode | None:
+    """The running head that distbb started on this machine, if there is one."""
     return next((node for node in our_nodes() if node.jobs_port and node.is_running), None)
 
 
@@ -230,6 +237,7 @@ def _record(node: ClusterNode) -> None:
 
 
 def has_started(folder: Path) -> bool:
+    """Whether the log in this node's folder says that Ray has come up."""
     return _READY in (folder / LOG_NAME).read_text(errors="replace")
 
 

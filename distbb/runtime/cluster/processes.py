@@ -18,6 +18,7 @@ def adopt_orphans() -> None:
 
 
 def end_own_session() -> None:
+    """Kill all that this process started, and collect the dead."""
     end_session(os.getpid())
     deadline = time.monotonic() + 0.5  # a killed process can be collected only when its last thread has gone
     with suppress(ChildProcessError):

@@ -52,6 +52,8 @@ def checkpoint_running_jobs() -> list[JobStatus]:
 
 
 class Jobs:
+    """Submits, follows, stops and resumes the jobs of one cluster."""
+
     def __init__(self, head: HeadApi | None, is_here: bool) -> None:
         """`is_here` says that the jobs' folders are on this machine."""
         self._head = head
@@ -59,6 +61,7 @@ class Jobs:
 
     @property
     def head(self) -> HeadApi:
+        """The client of the head. Raises ClusterError if no cluster is up."""
         return self._head or HeadApi(jobs_address(None))
 
     def submit(self, work: Path, record: dict[str, Any]) -> str:
@@ -95,6 +98,7 @@ class Jobs:
         return list(kept.values())
 
     def get(self, job_id: str) -> JobLog:
+        """The job's log, from Ray or, if Ray has forgotten the job, from its folder."""
         if runs := self._runs(checked_id(job_id)):
             return self._log_of(runs[-1])
         kept = self._ask("log", job_id)
@@ -118,6 +122,7 @@ class Jobs:
             time.sleep(POLL_SECONDS)
 
     def stop(self, job_id: str) -> JobLog:
+        """Ask the job to stop, and wait while it writes its checkpoint."""
         if self.get(job_id).state == "lost" and self._head is not None:
             self.wait(job_id, REVIVAL_SECONDS, lambda job: job.state != "lost")
         self._stop_runs(self._runs(job_id))
@@ -132,6 +137,7 @@ class Jobs:
         return [self.wait(job_id, 2 * STOP_SECONDS).status for job_id in active]
 
     def remove(self, job_id: str) -> None:
+        """Delete the folder of a job that has ended, and Ray's records of it."""
         if self.get(job_id).state in ACTIVE:
             raise InputError(f"job {job_id} is running. Stop it first")
         self._ask("remove", job_id)

@@ -29,12 +29,15 @@ def checked_id(job_id: str) -> str:
 
 
 class JobFolder:
+    """Reads, writes and locks the files of one job."""
+
     def __init__(self, job_id: str) -> None:
         self.id = job_id
         self.path = home() / "jobs" / checked_id(job_id)
 
     @property
     def exists(self) -> bool:
+        """Whether the job's work has arrived."""
         return (self.path / RECORD).is_file() or (self.path / CHECKPOINT).is_file()
 
     @property
@@ -48,13 +51,16 @@ class JobFolder:
         return self.read(SITTING)
 
     def write(self, name: str, content: dict[str, Any]) -> None:
+        """Replace one of its JSON files in one step."""
         with replacing(self.path / name) as file:
             file.write(json.dumps({"format_version": FORMAT_VERSION, **content}).encode())
 
     def log_text(self) -> str:
+        """All that the job has logged so far."""
         return (self.path / LOG).read_text(errors="replace") if (self.path / LOG).exists() else ""
 
     def log(self) -> JobLog:
+        """The parsed log. If that shows no end, the job's state follows from the lock and the sitting."""
         if self.is_held:
             unfinished = "running"
         elif self.sitting:
@@ -78,6 +84,7 @@ class JobFolder:
 
     @property
     def is_held(self) -> bool:
+        """Whether a keeper or a driver holds the lock, which means that the job is running."""
         import fcntl
 
         try:
@@ -88,6 +95,7 @@ class JobFolder:
         return False
 
     def read(self, name: str) -> dict[str, Any] | None:
+        """One of its JSON files, or None if that is missing or damaged."""
         with suppress(OSError, ValueError):
             return json.loads((self.path / name).read_bytes())
         return None
@@ -106,8 +114,10 @@ def all_jobs() -> list[JobFolder]:
 
 
 def unfinished_jobs() -> list[JobFolder]:
+    """Those that are running or lost."""
     return list(_folders(path.parent for path in (home() / "jobs").glob(f"*/{SITTING}")))
 
 
 def lost_jobs() -> list[str]:
+    """The names of the unfinished jobs that no process is working on."""
     return [folder.id for folder in unfinished_jobs() if not folder.is_held]

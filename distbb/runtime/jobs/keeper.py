@@ -26,6 +26,8 @@ WORTH_A_RESTART = 75
 
 
 class Keeper:
+    """Sees one job through to its end, holding the lock on its folder meanwhile."""
+
     def __init__(self, job_id: str) -> None:
         self._folder = JobFolder(job_id)
         self._is_stopping = False

@@ -67,6 +67,8 @@ class JobStatus:
 
 @dataclass(frozen=True)
 class JobLog:
+    """A job's state and the entries of its log, as pairs of kind and content."""
+
     id: str
     input: str
     kind: str
@@ -75,7 +77,7 @@ class JobLog:
     message: str = ""  # Ray's, for a job that failed before it could say why
 
     def latest(self, kind: str) -> Any:
-        """Only progress carries over from before the job was last resumed."""
+        """The content of the last entry of this kind. Only progress carries over from before a resume."""
         for entry, content in reversed(self.entries):
             if entry == kind:
                 return content
@@ -85,16 +87,19 @@ class JobLog:
 
     @property
     def has_begun(self) -> bool:
+        """Whether a keeper has taken the job up, so that it is safe in its folder."""
         return self.latest(BEGUN) is not None
 
     @property
     def failure(self) -> str:
+        """The best account of why the job has no result."""
         if self.state == "lost":
             return f"{LOST}. `distbb jobs resume {self.id}` goes on from its checkpoint"
         return self.latest(ERROR) or self.latest(NOTE) or self.message
 
     @property
     def status(self) -> JobStatus:
+        """The summary that users see."""
         latest = self.latest(RESULT) or {}
         if "status" not in latest:  # only a solve's result has these figures
             latest = self.latest(PROGRESS) or {}

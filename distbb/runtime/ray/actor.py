@@ -16,12 +16,14 @@ class Actor:
     _handler: Handler
 
     def load(self, round_: int, build_handler: bytes, driver_version: str) -> None:
+        """Build the handler for a new round of work. A machine with another version of distbb refuses."""
         if version("distbb") != driver_version:
             raise ClusterError(f"its machine has distbb {version('distbb')} and the driver has {driver_version}")
         self._handler = pickle.loads(build_handler)()
         self._round = round_
 
     def answer(self, round_: int, request: bytes, news: bytes | None) -> bytes:
+        """Hear the news, if any, then answer. A request from an earlier round gets an empty reply."""
         if round_ != self._round:
             return b""
         if news is not None:
@@ -30,6 +32,7 @@ class Actor:
 
     @ray.method(concurrency_group="news")
     def hear(self, round_: int, news: bytes) -> None:
+        """Pass a message to the handler, even while that is busy."""
         if round_ == self._round:
             self._handler.hear(pickle.loads(news))
 

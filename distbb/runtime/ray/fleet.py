@@ -39,7 +39,7 @@ MOST_EVENTS = 8  # at a time, so that the first to reply need not wait for a lon
 
 
 class RayFleet:
-    """Starts nothing until `hire`. A later `hire` gives the same actors new work."""
+    """The `Fleet` of Ray actors. Starts nothing until `hire`."""
 
     def __init__(self, address: str | None = None, most_workers: int | None = None) -> None:
         self._address = address
@@ -62,6 +62,7 @@ class RayFleet:
         self.close()
 
     def hire(self, build_handler: Callable[[], Handler], workers: int | None) -> None:
+        """Start Ray if need be, and keep that many workers. A later call gives the same actors new work."""
         self._round += 1
         self._hiring = build_handler, workers
         if self._link is None:
@@ -69,25 +70,32 @@ class RayFleet:
         self._send_hiring()
 
     def want(self, cores: int) -> None:
+        """Tell the relay how many cores the work could use, for Ray's autoscaler."""
         if self._is_connected:
             self._command("want", cores)
 
     def send(self, worker: int, request: Any) -> None:
+        """Queue a request at one worker."""
         self._command("send", worker, pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
     def publish(self, news: Any) -> None:
+        """Put the news in Ray's object store, once for all workers."""
         self._command("publish", pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
 
     def interrupt(self, workers: list[int]) -> None:
+        """Have these busy workers hear the latest news now."""
         self._command("interrupt", workers)
 
     def tell(self, worker: int, message: Any) -> None:
+        """Have one busy worker hear a small message now."""
         self._command("tell", worker, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def dismiss(self, worker: int) -> None:
+        """Kill a worker's actor. The relay starts another."""
         self._command("dismiss", worker)
 
     def poll(self, seconds: float) -> list[Event]:
+        """Read a few of the relay's events, waiting up to `seconds` for the first."""
         events = self._events
         self._events = []
         while self._link is not None and len(events) < MOST_EVENTS and self._has_mail(0 if events else seconds):
@@ -113,6 +121,7 @@ class RayFleet:
         return 0.0 if self._process is None else sum(psutil.Process(self._process.pid).cpu_times()[:2])
 
     def close(self) -> None:
+        """Hang up on the relay, and end every process that it started."""
         if self._link is not None:
             self._link.close()
         if self._process is not None:

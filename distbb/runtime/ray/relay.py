@@ -31,6 +31,8 @@ MOST_FAILED_STARTS = 3
 
 @dataclass
 class Member:
+    """What the relay knows of one worker's actor."""
+
     actor: Any
     node: str
     hired: float = 0.0
@@ -61,6 +63,7 @@ class Relay:
         self._most: int | None = None
 
     def serve(self) -> None:
+        """Carry out commands until the driver hangs up, then kill the actors."""
         threading.Thread(target=self._read_commands, daemon=True).start()
         try:
             self._emit(Connected(sum(_cores().values())))

@@ -19,6 +19,7 @@ START_SECONDS = 180.0
 
 
 def main() -> None:
+    """Start or join Ray as the arguments say, and relay until the driver hangs up."""
     descriptor, folder, address, cores = sys.argv[1:]
     adopt_orphans()
     link = Connection(int(descriptor))

@@ -19,6 +19,7 @@ class Reservations:
         return bool(self._groups)
 
     def keep(self, cores: int) -> None:
+        """Ask for this many cores: more at once, fewer only after a while."""
         if cores >= len(self._groups):
             self._last_needed = time.monotonic()
             self._groups += [placement_group([{"CPU": 1}]) for _ in range(cores - len(self._groups))]
@@ -26,5 +27,6 @@ class Reservations:
             self.release(cores)
 
     def release(self, kept: int = 0) -> None:
+        """Give back all but `kept` cores."""
         while len(self._groups) > kept:
             remove_placement_group(self._groups.pop())

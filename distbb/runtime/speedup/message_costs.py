@@ -44,6 +44,7 @@ def start_echo(fleet: RayFleet) -> int:
 
 
 def measure_costs(fleet: RayFleet, worker: int) -> MessageCosts:
+    """Time a typical loan to the echo worker: one at a time for the round trip, then in bursts for the rest."""
     round_trips = []
     for _ in range(CALLS):
         started = time.perf_counter()

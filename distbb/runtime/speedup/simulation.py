@@ -28,6 +28,8 @@ class _Machine:
 
 
 class SimulatedFleet:
+    """A `Fleet` whose workers take turns in this process, in the order of a virtual clock."""
+
     def __init__(self, problem: Problem, options: SearchOptions, costs: MessageCosts) -> None:
         self._problem = problem
         self._options = options
@@ -64,19 +66,23 @@ class SimulatedFleet:
         """The number of workers is fixed."""
 
     def send(self, worker: int, request: Loan) -> None:
+        """Schedule the loan's arrival, after the relay and the wire have taken their time."""
         self._spend(self._costs.coordinator / 2)
         self._at(self.now(), self._relay, 0.5, self._wire, self._deliver, worker, request, self._news)
 
     def publish(self, news: News) -> None:
+        """Keep the news for later loans, and charge the driver for storing it."""
         self._news = news
         self._spend(self._costs.coordinator / 2)
         self._at(self.now(), self._relay, 0.5, 0.0, lambda at: None)
 
     def interrupt(self, workers: list[int]) -> None:
+        """Schedule the arrival of the latest news at each of these workers."""
         for worker in workers:
             self._at(self.now(), self._relay, 1.0, self._wire, self._hear, worker, self._news)
 
     def tell(self, worker: int, message: Recall) -> None:
+        """Schedule the arrival of a recall."""
         self._spend(self._costs.coordinator / 2)
         self._at(self.now(), self._relay, 1.0, self._wire, self._hear, worker, message)
 
@@ -85,6 +91,7 @@ class SimulatedFleet:
         self._inbox.append(Joined(worker))
 
     def poll(self, seconds: float) -> list[Event]:
+        """Advance the clock until an event reaches the driver, or `seconds` have passed."""
         end = self.now() + max(seconds, 0.0)
         while self._agenda:
             horizon = self._now if self._inbox else end  # with an event in hand, the driver waits no longer

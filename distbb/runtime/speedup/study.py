@@ -24,6 +24,8 @@ PROJECTED = "projected"
 
 
 class Timing(NamedTuple):
+    """One search on one number of workers, measured or projected."""
+
     kind: str
     workers: int  # 0 is the search in this process
     result: Result
@@ -54,6 +56,8 @@ class StudyRow(NamedTuple):
 
 @dataclass
 class Study:
+    """All the runs of one speedup study, and what Ray itself was found to cost."""
+
     timings: list[Timing] = field(default_factory=list)
     ray_start_seconds: float | None = None
     costs: MessageCosts | None = None
@@ -66,11 +70,13 @@ class MeteredFleet(RayFleet):
     _mark: float | None = None
 
     def send(self, worker: int, request: Any) -> None:
+        """Send the request. The first one starts the meter."""
         if self._mark is None:
             self._mark = self._cpu_seconds()
         super().send(worker, request)
 
     def take_reading(self) -> float:
+        """The driver's CPU seconds since the first loan. Resets the meter."""
         mark = self._mark
         self._mark = None
         return 0.0 if mark is None else self._cpu_seconds() - mark
@@ -120,6 +126,7 @@ def study_speedup(
 
 
 def measure(problem: Problem, options: SearchOptions, fleet: MeteredFleet) -> Timing:
+    """Time one search on real workers."""
     fleet.take_reading()
     timing = _time(MEASURED, problem, options, fleet, time.perf_counter)
     warnings = timing.result.warnings
@@ -129,12 +136,14 @@ def measure(problem: Problem, options: SearchOptions, fleet: MeteredFleet) -> Ti
 
 
 def simulate(problem: Problem, options: SearchOptions, costs: MessageCosts) -> Timing:
+    """Time one search on the virtual clock."""
     fleet = SimulatedFleet(problem, options, costs)
     timing = _time(PROJECTED, problem, options, fleet, fleet.now)
     return timing._replace(driver_seconds=fleet.driver_seconds)
 
 
 def summarise(timings: Iterable[Timing]) -> list[StudyRow]:
+    """One row for each kind of run and number of workers."""
     groups: dict[tuple[str, int], list[Timing]] = {}
     for timing in timings:
         groups.setdefault((timing.kind, timing.workers), []).append(timing)

@@ -32,6 +32,8 @@ _BATCH_ROWS = 4096
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """All that is needed to go on with a search, without its data files."""
+
     problem: Problem
     options: SearchOptions
     engine: str  # the one that `state.tuning` is for
@@ -58,6 +60,7 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 
 
 def write_parts(file: BinaryIO, parts: Iterator[bytes]) -> None:
+    """Write an Arrow file with a row for each part and its checksum."""
     with pa.ipc.new_file(file, _SCHEMA) as writer:
         while batch := list(islice(parts, _BATCH_ROWS)):
             writer.write_batch(pa.record_batch([batch, [zlib.crc32(part) for part in batch]], schema=_SCHEMA))
@@ -105,6 +108,7 @@ def _read(path: Path) -> Checkpoint:
 
 
 def checked_parts(reader: pa.ipc.RecordBatchFileReader) -> Iterator[bytes]:
+    """The parts that `write_parts` wrote. Raises ValueError at one that is damaged."""
     for index in range(reader.num_record_batches):
         batch = reader.get_batch(index)
         batch.validate(full=True)

@@ -21,7 +21,7 @@ _COLLECTIONS: dict[str, Any] = {kind.__name__: kind for kind in (tuple, list, fr
 
 
 def encode(value: Any, arrays: list[bytes], places: dict[int, Any] | None = None) -> Any:
-    """Appends to `arrays`. An array that several markets share is stored once."""
+    """The value as JSON. Its arrays are appended to `arrays`, once each even if several markets share them."""
     places = {} if places is None else places
     kind = type(value).__name__
     if isinstance(value, np.ndarray):
@@ -43,6 +43,7 @@ def encode(value: Any, arrays: list[bytes], places: dict[int, Any] | None = None
 
 
 def decode(stored: Any, arrays: list[bytes]) -> Any:
+    """The inverse of `encode`."""
     if not isinstance(stored, dict):
         return stored
     kind = stored["type"]

@@ -16,6 +16,8 @@ from distbb.runtime.storage.codec import decode, encode
 
 
 class StoredTask(NamedTuple):
+    """A job's problems by name, its options, and the `details` that only its kind of job reads."""
+
     problems: dict[str, Problem]
     options: SearchOptions
     details: dict[str, Any]
@@ -35,6 +37,7 @@ def write_task(path: Path, task: StoredTask) -> None:
 
 
 def read_task(path: Path) -> StoredTask:
+    """The inverse of `write_task`."""
     try:
         with path.open("rb") as file:
             manifest, *distinct = checked_parts(pa.ipc.open_file(file))

@@ -31,6 +31,8 @@ RESOLUTION = 0.02
 
 
 class Trace:
+    """Collects the rows of `trace.parquet`, from which the report draws the search."""
+
     def __init__(self) -> None:
         self._rows: list[dict[str, Any]] = []
         self._latest_work: dict[int, dict[str, Any]] = {}
@@ -47,12 +49,15 @@ class Trace:
         return trace
 
     def add_progress(self, progress: Progress) -> None:
+        """Note the bound, the incumbent and the counts at one moment."""
         self._rows.append({"event": "progress", **vars(progress)})
 
     def add_incumbent(self, seconds: float, objective: float, source: str, worker: int) -> None:
+        """Note a new best portfolio, and what found it."""
         self._rows.append(dict(event="incumbent", seconds=seconds, objective=objective, source=source, worker=worker))
 
     def add_work(self, seconds: float, worker: int, busy: float, nodes: int) -> None:
+        """Note a finished loan. A worker's loans that are close in time share one row."""
         row = self._latest_work.get(worker)
         if row is None or row["duration"] + seconds - row["seconds"] > RESOLUTION * seconds:
             row = dict(event="work", seconds=seconds, worker=worker, duration=busy, busy=busy, nodes=nodes)
@@ -65,6 +70,7 @@ class Trace:
         row["seconds"] = seconds
 
     def write(self, folder: Path) -> None:
+        """Save all rows so far, in time order."""
         table = pa.Table.from_pylist(sorted(self._rows, key=lambda row: row["seconds"]), SCHEMA)
         with replacing(folder / FILE_NAME) as file:
             pq.write_table(table, file)
