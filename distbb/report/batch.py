@@ -6,7 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from distbb.problem.orders import Order
-from distbb.problem.result.batch import COLUMNS, Batch, read_outcome
+from distbb.problem.result.batch import (
+    COLUMNS,
+    Batch,
+    Failure,  # noqa: F401  (users' older pickles of a batch look for it here)
+    read_outcome,
+)
 from distbb.report.folder import BATCH_CSV, BATCH_LOG, BATCH_ORDERS, BATCH_WEIGHTS, write_csv
 
 
