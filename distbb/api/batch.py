@@ -19,14 +19,17 @@ from distbb.data.spec.sources import ReadSource
 from distbb.errors import DistbbError, InputError
 from distbb.problem import Result, SearchOptions, Status
 from distbb.problem.options import search_options
-from distbb.report.batch import Batch, Failure, clear_tables, read_batch_log, save_tables, stored_outcome
+from distbb.problem.result.batch import Batch, Failure, stored_outcome
+from distbb.report.batch import clear_tables, read_batch_log, save_tables
 from distbb.report.folder import BATCH_FILES, BATCH_LOG
 from distbb.runtime.fanout import map_tasks
 
-Count = Callable[[int, int], None]
+Count = Callable[[int, int], None]  # is told how many problems are done, and of how many
 
 
 class Finished(NamedTuple):
+    """What a worker sends back for one problem."""
+
     name: str
     outcome: Result | Failure
     line: str  # for the log; the worker writes it out, so that the driver keeps up
@@ -45,6 +48,7 @@ def batch(problems: Any, *, progress: Count | None = None, overwrite: bool = Fal
 
 
 def solve_batch(problems: Any, keys: Mapping[str, Any], voice: Voice, progress: Count, overwrite: bool) -> Batch:
+    """Read the problems and solve them, for `distbb.batch` and the command alike."""
     named = named_problems(problems)
     options = search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
     entries, sources = gather_entries(named, keys)
@@ -62,7 +66,7 @@ def run_batch(
     progress: Count,
     overwrite: bool = False,
 ) -> Batch:
-    """Ctrl-C keeps what is done."""
+    """Solve the entries that `out` does not have yet, and save the tables. Ctrl-C keeps what is done."""
     began = time.perf_counter()
     out = options.out
     skipped: list[str] = []
@@ -109,7 +113,9 @@ def _take_folder(out: Path, overwrite: bool, stack: ExitStack) -> dict[str, dict
     try:
         earlier = {} if overwrite else read_batch_log(out)
         with (out / BATCH_LOG).open("w" if overwrite else "a") as log:
-            log.write("\n" * bool(log.tell() and not (out / BATCH_LOG).read_bytes().endswith(b"\n")))
+            is_cut_short = log.tell() > 0 and not (out / BATCH_LOG).read_bytes().endswith(b"\n")
+            if is_cut_short:
+                log.write("\n")
         clear_tables(out)
     except OSError as error:
         raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
@@ -122,11 +128,11 @@ def _effort(options: SearchOptions) -> list[Any]:
 
 def _is_done(entry: Entry, earlier: dict[str, Any] | None) -> bool:
     """The same problem, with a proof that is good enough, or with a search that would only be repeated."""
-    if earlier is None or isinstance(result := earlier["outcome"], Failure):
+    if earlier is None or isinstance(earlier["outcome"], Failure):
         return False
-    is_proved = result.status == Status.INFEASIBLE or (
-        result.status == Status.OPTIMAL and result.gap <= entry.options.gap
-    )
+    result = earlier["outcome"]
+    is_within_gap = result.status == Status.OPTIMAL and result.gap <= entry.options.gap
+    is_proved = is_within_gap or result.status == Status.INFEASIBLE
     is_repeat = result.status != Status.INTERRUPTED and earlier.get("effort") == _effort(entry.options)
     return earlier.get("fingerprint") == entry.fingerprint and (is_proved or is_repeat)
 

@@ -13,12 +13,14 @@ from distbb.data.spec.shelf import OnShelf, Shelf, digest
 from distbb.data.spec.sources import ReadSource
 from distbb.errors import DistbbError, InputError
 from distbb.problem import Problem, SearchOptions
-from distbb.report.batch import Failure
+from distbb.problem.result.batch import Failure
 
 SHARED_OPTIONS = ("workers", "max_workers", "address", "out")  # these are the batch's, and not a problem's
 
 
 class Entry(NamedTuple):
+    """One problem of a batch as it travels to a worker, or why it could not be read."""
+
     name: str
     fingerprint: str  # changes with the problem's keys and files
     options: SearchOptions
@@ -26,31 +28,35 @@ class Entry(NamedTuple):
     failure: Failure | None = None
 
     def load(self, sources: Mapping[str, ReadSource]) -> Problem:
+        """Build the problem, taking the data that it shares with others from `sources`."""
         if isinstance(self.problem, Problem):
             return self.problem
         assert self.problem is not None
         data = self.problem.data
-        return load_settings(
-            replace(self.problem, data=sources[data.digest] if isinstance(data, OnShelf) else data)
-        ).problem
+        if isinstance(data, OnShelf):
+            data = sources[data.digest]
+        return load_settings(replace(self.problem, data=data)).problem
 
 
 def failure_of(error: Exception) -> Failure:
-    return (
-        Failure(str(error), error.exit_code)
-        if isinstance(error, DistbbError)
-        else Failure(f"{type(error).__name__}: {error}", 1)
-    )
+    """The message and the exit code that `distbb solve` would give for this error."""
+    if isinstance(error, DistbbError):
+        return Failure(str(error), error.exit_code)
+    return Failure(f"{type(error).__name__}: {error}", 1)
 
 
 def is_batch(data: Any) -> bool:
     """Whether it lists problems, and is not a table."""
-    items = list(data.values()) if type(data) is dict else data if isinstance(data, list | tuple) else []
-    return bool(items) and all(
-        (isinstance(item, dict) and "data" in item)
-        or (isinstance(item, str | os.PathLike) and Path(item).suffix == ".toml")
-        for item in items
-    )
+    items = list(data.values()) if type(data) is dict else data
+    if not isinstance(items, list | tuple) or not items:
+        return False
+    return all(map(_is_problem, items))
+
+
+def _is_problem(item: Any) -> bool:
+    if isinstance(item, dict):
+        return "data" in item
+    return isinstance(item, str | os.PathLike) and Path(item).suffix == ".toml"
 
 
 def named_problems(problems: Any) -> dict[str, Any]:
@@ -62,17 +68,26 @@ def named_problems(problems: Any) -> dict[str, Any]:
         items = list(problems.values())
     else:
         items = list(problems)
-        paths = [Path(item) if isinstance(item, str | os.PathLike) else None for item in items]
-        stems = Counter(path.stem for path in paths if path)
-        names = [
-            str(place) if path is None else path.stem if stems[path.stem] == 1 else str(path)
-            for place, path in enumerate(paths, 1)
-        ]
+        names = _default_names(items)
     if not items:
         raise InputError("the batch has no problems")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"the batch lists {repeated[0]} twice")
     return dict(zip(names, items, strict=True))
+
+
+def _default_names(items: list[Any]) -> list[str]:
+    paths = [Path(item) if isinstance(item, str | os.PathLike) else None for item in items]
+    stems = Counter(path.stem for path in paths if path)
+    names = []
+    for place, path in enumerate(paths, 1):
+        if path is None:
+            names.append(str(place))
+        elif stems[path.stem] == 1:
+            names.append(path.stem)
+        else:
+            names.append(str(path))
+    return names
 
 
 def gather_entries(

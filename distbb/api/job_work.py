@@ -35,10 +35,11 @@ class Submission(NamedTuple):
 
     @property
     def record(self) -> dict[str, Any]:
+        """What the list of jobs shows of it."""
         return {"kind": self.kind, "input": self.input}
 
     def store(self, folder: Path, voice: Voice) -> Path:
-        """Returns the file."""
+        """Read the data, write the job's work to one file in `folder`, and return that file."""
         options = _portable(self.options)
         if self.kind == "solve":
             _store_solve(folder, self.subject, self.initial, options, voice)
@@ -54,8 +55,9 @@ class Submission(NamedTuple):
 
 
 def submission(data: Any, keys: Mapping[str, Any], kind: str | None, levels: Levels, initial: Any) -> Submission:
+    """Decide which kind of job is meant, and refuse arguments that do not fit it."""
     has_levels = any(part is not None for part in levels[:3]) or levels.exact
-    kind = kind or ("batch" if is_batch(data) else "frontier" if has_levels else "solve")
+    kind = kind or _implied_kind(data, has_levels)
     if kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     if has_levels and kind != "frontier":
@@ -71,18 +73,25 @@ def submission(data: Any, keys: Mapping[str, Any], kind: str | None, levels: Lev
     return Submission(kind, counted(len(problems), "problem"), options, (problems, keys), levels, None)
 
 
+def _implied_kind(data: Any, has_levels: bool) -> str:
+    if is_batch(data):
+        return "batch"
+    return "frontier" if has_levels else "solve"
+
+
 def _portable(options: SearchOptions) -> SearchOptions:
     return replace(options, address=None, out=None)
 
 
 def _store_solve(folder: Path, settings: Settings, initial: Any, options: SearchOptions, voice: Voice) -> None:
-    problem, start = with_start(load_aloud(settings, voice)[0].problem, initial, options, voice)
+    loaded, _ = load_aloud(settings, voice)
+    problem, start = with_start(loaded.problem, initial, options, voice)
     portfolio = None if start is None else Portfolio(loss(problem, start), start, "start")
     write_checkpoint(folder, begin(problem, options, portfolio))
 
 
 def _batch_task(problems: Mapping[str, Any], keys: Mapping[str, Any], options: SearchOptions) -> StoredTask:
-    (entries, sources) = gather_entries(problems, keys)
+    entries, sources = gather_entries(problems, keys)
     loaded = {}
     listed = []
     for entry in entries:
@@ -92,5 +101,6 @@ def _batch_task(problems: Mapping[str, Any], keys: Mapping[str, Any], options: S
                 loaded[entry.name] = entry.load(sources)
             except InputError as error:
                 failure = failure_of(error)
-        listed.append((entry.name, entry.fingerprint, entry.options, failure and tuple(failure)))
+        stored_failure = None if failure is None else tuple(failure)
+        listed.append((entry.name, entry.fingerprint, entry.options, stored_failure))
     return StoredTask(loaded, options, {"entries": listed})

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 from distbb.errors import ClusterError, DistbbError, InfeasibleError
 from distbb.problem import Result, Status
 from distbb.problem.options import search_options
-from distbb.report.batch import Batch
+from distbb.problem.result.batch import Batch
+from distbb.problem.result.frontier import Frontier
 from distbb.report.folder import CHECKPOINT, RUN_FILES, check_folder, claim_folder
-from distbb.report.frontier import Frontier
 from distbb.runtime.jobs.client import Jobs, connect
 from distbb.runtime.jobs.log import ACTIVE, RESULT, JobLog, JobStatus
 
@@ -49,11 +49,13 @@ def submit(
     asked = submission(data, given, kind, Levels(points, returns, asset_counts, exact), initial)
     address = address or asked.options.address
     job = Job(send(connect(address), asked, Voice(), overwrite), address)
-    job._out = asked.options.out, overwrite
+    job._out = asked.options.out
+    job._overwrite = overwrite
     return job
 
 
 def send(jobs: Jobs, asked: "Submission", voice: "Voice", overwrite: bool) -> str:
+    """Read the data, upload it and start the job. Returns the job's name."""
     if asked.options.out is not None:
         check_folder(asked.options.out, overwrite)
     assert jobs.head  # so that a cluster that is down is found before the data is read
@@ -67,12 +69,14 @@ class Job:
     def __init__(self, id: str, address: str | None = None) -> None:
         self.id = id
         self.address = address
-        self._out: tuple[Path | None, bool] = None, False
+        self._out: Path | None = None  # as given to `submit`
+        self._overwrite = False
 
     def __repr__(self) -> str:
         return f"Job({self.id!r}, address={self.address!r})"
 
     def status(self) -> JobStatus:
+        """Its state and its latest figures, without waiting."""
         return connect(self.address).get(self.id).status
 
     def result(
@@ -83,21 +87,26 @@ class Job:
         Raises TimeoutError if it is still running after `timeout` seconds, InfeasibleError as `solve` does, and
         ClusterError if it ended with no result.
         """
-        folder, overwrite = self._out if out is None else (Path(out), overwrite)
+        if out is None:
+            folder = self._out
+            overwrite = self._overwrite
+        else:
+            folder = Path(out)
         jobs = connect(self.address)
         job = jobs.wait(self.id, math.inf if timeout is None else timeout)
         if job.state in ACTIVE:
             raise TimeoutError(f"job {self.id} is still {job.state} after {timeout:g} s")
         if folder is not None:
             fetch_files(jobs, job, folder, overwrite)
-            self._out = self._out[0], self._out[1] or folder == self._out[0]  # the files there are now its own
+            if folder == self._out:
+                self._overwrite = True  # the files there are now its own
         answer = answer_of(job)
         if isinstance(answer, Result) and answer.status == Status.INFEASIBLE:
             raise InfeasibleError(answer.message)
         return answer
 
     def stop(self) -> JobStatus:
-        """Its best portfolio and true gap become its result, and its checkpoint stays."""
+        """Stop it. Its best portfolio and true gap become its result, and its checkpoint stays."""
         return connect(self.address).stop(self.id).status
 
     def resume(
@@ -114,6 +123,7 @@ class Job:
 
 
 def checked_changes(given: dict[str, Any]) -> dict[str, Any]:
+    """The options that a resumed job is to change. Either limit on workers replaces both."""
     checked = search_options(**given)
     names = {name for name, value in given.items() if value is not None}
     if names & {"workers", "max_workers"}:
@@ -122,10 +132,14 @@ def checked_changes(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def answer_of(job: JobLog) -> Answer:
-    """Of a job that has ended."""
-    if job.latest(RESULT) is not None:
-        stored = job.latest(RESULT)
-        return (Batch if "problems" in stored else Frontier if "sweep" in stored else Result).from_dict(stored)
+    """The result, frontier or batch of a job that has ended. Raises ClusterError if it has none."""
+    stored = job.latest(RESULT)
+    if stored is not None:
+        if "problems" in stored:
+            return Batch.from_dict(stored)
+        if "sweep" in stored:
+            return Frontier.from_dict(stored)
+        return Result.from_dict(stored)
     if job.state == "stopped":
         raise ClusterError(f"job {job.id} stopped with no result. `distbb jobs resume {job.id}` goes on")
     raise ClusterError(f"job {job.id} has no result: {job.failure}")

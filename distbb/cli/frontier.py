@@ -15,8 +15,8 @@ from distbb.common.text import counted, number, percent
 from distbb.data import gather_settings
 from distbb.errors import InputError
 from distbb.problem import FrontierPoint
+from distbb.problem.result.frontier import Frontier
 from distbb.report.folder import REPORT
-from distbb.report.frontier import Frontier
 
 if TYPE_CHECKING:
     from distbb.api.frontier import Levels
@@ -88,14 +88,17 @@ def frontier(
 
 
 def levels(points: int | None, returns: str | None, asset_counts: str | None, exact: bool) -> "Levels":
+    """Parse the flags that say where the points lie."""
     from distbb.api.frontier import Levels
 
     listed = None if returns is None else _returns(returns)
-    return Levels(points, listed, None if asset_counts is None else _counts(asset_counts), exact)
+    counts = None if asset_counts is None else _counts(asset_counts)
+    return Levels(points, listed, counts, exact)
 
 
 def show_frontier(traced: Frontier, as_json: bool, has_failed: bool) -> NoReturn:
-    from distbb.report.frontier_page import frontier_table, frontier_verdict
+    """Print the frontier and exit with the code that goes with it."""
+    from distbb.report.frontier import frontier_table, frontier_verdict
 
     if as_json:
         print_json(traced.to_dict())

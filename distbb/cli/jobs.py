@@ -8,41 +8,34 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from distbb.cli import submit
 from distbb.cli.cluster import HeadAddress
-from distbb.cli.flags import Json, Overwrite, SectionedCommand, with_flags
+from distbb.cli.flags import Json, Overwrite, with_flags
 from distbb.cli.output import print_json, print_table, say, show_result
 from distbb.cli.progress import describe
 from distbb.common.text import counted, number, percent, printable
 from distbb.errors import ClusterError, DistbbError
 from distbb.problem import Progress, Result
+from distbb.problem.result.solve import verdict
 from distbb.report.folder import check_folder
-from distbb.report.summary import verdict
 from distbb.runtime.jobs.log import ACTIVE, ENDED, PROGRESS, RESULT, JobLog, JobStatus
 
 if TYPE_CHECKING:
     from distbb.runtime.jobs.client import Jobs
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Follow, stop and resume what `submit` sent.")
-app.command(cls=SectionedCommand)(submit.run)
-
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The name that `distbb submit` printed.")]
 FOLLOW_SECONDS = 1.0
 
 
-@app.command("list")
 def list_jobs(address: HeadAddress = None, as_json: Json = False) -> None:
     """Show every job, oldest first, also those from before the head was last started."""
     show_jobs(_jobs(address).all(), as_json)
 
 
-@app.command()
 def status(job_id: JobId, address: HeadAddress = None, as_json: Json = False) -> None:
     """Show a job's state and its latest incumbent, bound and gap."""
     _show_one(_jobs(address).get(job_id), as_json)
 
 
-@app.command()
 def logs(
     job_id: JobId,
     address: HeadAddress = None,
@@ -53,22 +46,20 @@ def logs(
     shown = 0
     while True:
         job = jobs.get(job_id)
-        is_whole = job.has_begun or job.state not in ACTIVE  # until then, the lines are Ray's
-        for kind, content in job.entries[shown:] if is_whole else ():
-            print(printable(_log_text(job, kind, content)), flush=True)
-        shown = max(shown, len(job.entries) * is_whole)
+        if job.has_begun or job.state not in ACTIVE:  # until then, the lines are Ray's
+            for kind, content in job.entries[shown:]:
+                print(printable(_log_text(job, kind, content)), flush=True)
+            shown = max(shown, len(job.entries))
         if job.state not in ACTIVE or not follow:
             return
         time.sleep(FOLLOW_SECONDS)
 
 
-@app.command()
 def stop(job_id: JobId, address: HeadAddress = None, as_json: Json = False) -> None:
     """Stop a job. Its best portfolio and true gap become its result, and its checkpoint stays."""
     _show_one(_jobs(address).stop(job_id), as_json)
 
 
-@app.command()
 @with_flags(search=("workers", "max_workers", "time_limit", "node_limit"))
 def resume(
     search: dict[str, Any],
@@ -86,14 +77,12 @@ def resume(
         _show_one(jobs.resume(job_id, checked_changes(search)), as_json)
 
 
-@app.command()
 def remove(job_id: JobId, address: HeadAddress = None) -> None:
     """Delete a job that has ended, with its result and its checkpoint."""
     _jobs(address).remove(job_id)
     say(f"Removed {job_id}.")
 
 
-@app.command()
 def result(
     job_id: JobId,
     address: HeadAddress = None,
@@ -106,7 +95,7 @@ def result(
     from distbb.api.jobs import answer_of
     from distbb.cli.batch import show_batch
     from distbb.cli.frontier import show_frontier
-    from distbb.report.batch import Batch
+    from distbb.problem.result.batch import Batch
 
     if out is not None:
         check_folder(out, overwrite)
@@ -117,7 +106,8 @@ def result(
             f"job {job.id} is still {job.state}. Add --wait, or `distbb jobs stop` it for its best so far"
         )
     has_failed = out is not None and not _fetched(jobs, job, out, overwrite)
-    if isinstance(answer := answer_of(job), Batch):
+    answer = answer_of(job)
+    if isinstance(answer, Batch):
         show_batch(answer, as_json, has_failed)
     for warning in answer.warnings:
         say(f"Warning: {warning}")
@@ -154,13 +144,16 @@ def _show_one(job: JobLog, as_json: bool) -> None:
 
 
 def show_jobs(statuses: list[JobStatus], as_json: bool) -> None:
+    """Print a row for each job."""
     if as_json:
         print_json({"jobs": [status.to_dict() for status in statuses]})
         return
     headers = ("Job", "Input", "State", "Incumbent", "Bound", "Gap", "Nodes", "Workers", "Seconds")
     rows = []
     for job in statuses:
-        state = (job.status or job.state) + ("" if job.done is None else f", {job.done:,} done")
+        state = job.status or job.state
+        if job.done is not None:
+            state += f", {job.done:,} done"
         proof = number(job.objective), number(job.bound), percent(job.gap)
         rows.append(
             (job.job, job.input, state, *proof, f"{job.nodes or 0:,}", job.workers or 0, f"{job.seconds or 0:.1f}")
@@ -172,9 +165,8 @@ def _log_text(job: JobLog, kind: str, content: Any) -> str:
     if kind == PROGRESS and job.kind == "solve" and "done" not in content:
         return describe(Progress(**content))
     if kind == PROGRESS:
-        return (
-            f"{content['seconds']:.1f} s  {counted(content['done'], 'problem' if 'total' in content else 'point')} done"
-        )
+        unit = "problem" if "total" in content else "point"
+        return f"{content['seconds']:.1f} s  {counted(content['done'], unit)} done"
     if kind == RESULT:
         return verdict(Result.from_dict(content)) if "status" in content else "The result is ready."
     return f"The job has {content}." if kind == ENDED else str(content)

@@ -12,16 +12,19 @@ import typer
 from distbb.common.text import counted, percent, printable
 from distbb.errors import InfeasibleError
 from distbb.problem import Result, Status
-from distbb.report import summary
+from distbb.problem.result.solve import effort, figures, verdict
+from distbb.problem.result.tables import has_own_orders, limits_table, orders_table, weights_table
 
 NO_PORTFOLIO = 4
 
 
 def say(text: str) -> None:
+    """Tell the user something on standard error, in a form that cannot control the terminal."""
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
 def print_json(content: object) -> None:
+    """Print one line of strict JSON, which has no NaN."""
     print(json.dumps(content, allow_nan=False), flush=True)
 
 
@@ -34,31 +37,31 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
         pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        print("  ".join([row[0] + pads[0], *map(str.__add__, pads[1:], row[1:])]).rstrip())
+        first = row[0] + pads[0]
+        others = [pad + cell for pad, cell in zip(pads[1:], row[1:], strict=True)]
+        print("  ".join([first, *others]).rstrip())
 
 
 def print_result(result: Result) -> None:
+    """Print the weights, orders, limits and figures for a person to read."""
     if result.weights:
-        rows = [(name, percent(weight)) for name, weight in summary.largest_first(result.weights)]
-        print_table(("Asset", "Weight"), rows)
+        print_table(*weights_table(result.weights))
         print()
-    if summary.has_own_orders(result):
-        print_table(*summary.orders_table(result))
+    if has_own_orders(result.orders):
+        print_table(*orders_table(result.orders))
         print()
     if len(result.limits) > 1:
-        print_table(*summary.limits_table(result))
+        print_table(*limits_table(result.limits))
         print()
-    invested = f"{percent(sum(result.weights.values()))} in {counted(len(result.weights), 'asset')}"
-    lines = [
-        *[("Invested", invested)] * bool(result.weights),
-        *summary.figures(result),
-        ("Search", summary.effort(result)),
-    ]
+    lines = [*figures(result), ("Search", effort(result))]
+    if result.weights:
+        invested = f"{percent(sum(result.weights.values()))} in {counted(len(result.weights), 'asset')}"
+        lines.insert(0, ("Invested", invested))
     width = max(16, *(len(label) for label, _ in lines))
     for label, value in lines:
         print(f"{label:<{width}} {value}")
     if result.objective is not None:
-        print(f"{summary.verdict(result)}.")
+        print(f"{verdict(result)}.")
 
 
 def show_result(result: Result, as_json: bool, has_failed: bool = False) -> NoReturn:
@@ -69,7 +72,7 @@ def show_result(result: Result, as_json: bool, has_failed: bool = False) -> NoRe
         print_result(result)
     if result.objective is not None:
         raise typer.Exit(int(has_failed))
-    say(summary.verdict(result))
+    say(verdict(result))
     raise typer.Exit(InfeasibleError.exit_code if result.status == Status.INFEASIBLE else NO_PORTFOLIO)
 
 

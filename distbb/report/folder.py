@@ -29,17 +29,15 @@ CHECKPOINT = "checkpoint.arrow"
 FRONTIER_JSON = "frontier.json"
 FRONTIER_CSV = "frontier.csv"
 FRONTIER_WEIGHTS = "frontier-weights.csv"
-BATCH_FILES = BATCH_LOG, BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS = (
-    "results.jsonl",
-    "results.csv",
-    "results-weights.csv",
-    "results-orders.csv",
-)
-RUN_FILES = (
-    *(RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT, TRACE, CHECKPOINT, "checkpoint.previous.arrow"),
-    *(FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS),
-    *BATCH_FILES,
-)
+BATCH_LOG = "results.jsonl"
+BATCH_CSV = "results.csv"
+BATCH_WEIGHTS = "results-weights.csv"
+BATCH_ORDERS = "results-orders.csv"
+
+SOLVE_FILES = (RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT, TRACE, CHECKPOINT, "checkpoint.previous.arrow")
+FRONTIER_FILES = (FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS)
+BATCH_FILES = (BATCH_LOG, BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS)
+RUN_FILES = (*SOLVE_FILES, *FRONTIER_FILES, *BATCH_FILES)
 
 
 def check_folder(out: Path, overwrite: bool) -> list[Path]:
@@ -47,9 +45,8 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
     if os.path.isfile(out):
         raise InputError(f"out: {out} is a file; name a folder")
     is_batch = os.path.lexists(out / BATCH_LOG)  # otherwise a results.csv is the user's own
-    earlier = [
-        out / name for name in RUN_FILES if os.path.lexists(out / name) and (is_batch or name not in BATCH_FILES)
-    ]
+    names = RUN_FILES if is_batch else (*SOLVE_FILES, *FRONTIER_FILES)
+    earlier = [out / name for name in names if os.path.lexists(out / name)]
     if earlier and not overwrite:
         raise InputError(f"out: {out} already holds {earlier[0].name}; name another folder, or add --overwrite")
     return earlier
@@ -79,10 +76,8 @@ def save_run(out: Path, problem: "Problem | None", result: Result) -> None:
         try:
             (out / name).unlink(missing_ok=True)
         except OSError as error:
-            is_older = os.path.lexists(out / name)
-            raise DistbbError(
-                f"cannot write {out / name}: {error.strerror}{'. The one there is older' * is_older}"
-            ) from error
+            note = ". The one there is older" if os.path.lexists(out / name) else ""
+            raise DistbbError(f"cannot write {out / name}: {error.strerror}{note}") from error
     if result.objective is not None:
         _save_portfolio(out, problem, result)
     write_json(out / RESULT, result.to_dict())
@@ -109,6 +104,7 @@ def read_result(path: Path) -> Result:
 
 
 def read_json(path: Path) -> Any:
+    """Parse a file. Whatever is wrong with it becomes an InputError that names it."""
     try:
         return json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
     except OSError as error:
@@ -128,10 +124,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def write_json(path: Path, content: object) -> None:
+    """Write strict JSON, indented for people to read."""
     write_file(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table that a spreadsheet opens with all its text as text."""
     buffer = io.StringIO()
     # Quoting all text keeps a semicolon in a name from starting a new cell where that is the list separator.
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -142,6 +140,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    """Replace the file in one step, so that no reader sees half of it."""
     try:
         with replacing(path) as file:
             file.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)

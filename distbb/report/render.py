@@ -5,13 +5,14 @@ from typing import Any
 
 from distbb.errors import InputError
 from distbb.problem.result import FORMAT_VERSION
+from distbb.problem.result.frontier import Frontier
 from distbb.report import folder
-from distbb.report.frontier import Frontier
-from distbb.report.frontier_page import frontier_page
+from distbb.report.frontier import frontier_page
 from distbb.report.run_page import Event, run_page
 
 
 def render(run: Path) -> str:
+    """The HTML page about the solve or the frontier that this folder holds."""
     if (run / folder.FRONTIER_JSON).is_file():
         return frontier_page(Frontier.from_dict(folder.read_json(run / folder.FRONTIER_JSON)))
     if not (run / folder.RESULT).is_file():

@@ -36,12 +36,14 @@ LOG_NAME = "node.log"
 MOST_TRIES = 3
 _WORKER_PORTS = range(10002, 20000)
 _LASTING_CAUSES = ("Version mismatch", "refused our token")
-_KEEPER = "from distbb.runtime.cluster.node_process import keep; keep()"
+_SUPERVISOR = "from distbb.runtime.supervisor import supervise; supervise()"
 _READY = "will now block"  # what `ray start --block` prints once the node is up
 
 
 @dataclass(frozen=True)
 class ClusterNode:
+    """The record of a Ray node that distbb started on this machine."""
+
     address: str  # of the head
     ip: str
     jobs_port: int | None = None  # on a head only
@@ -51,6 +53,7 @@ class ClusterNode:
 
     @property
     def is_running(self) -> bool:
+        """Whether its supervisor is still alive."""
         try:
             process = psutil.Process(self.pid)
             return abs(_seconds_from_boot(process) - self.created) < 0.1 and process.status() != psutil.STATUS_ZOMBIE
@@ -59,6 +62,7 @@ class ClusterNode:
 
 
 def home() -> Path:
+    """The folder that keeps the records of nodes and the jobs."""
     return Path(os.environ.get("DISTBB_HOME") or Path.home() / ".distbb").absolute()
 
 
@@ -86,6 +90,7 @@ def start_member(address: str, host: str | None, cores: int) -> ClusterNode:
 
 
 def our_nodes() -> list[ClusterNode]:
+    """Every node on record for this machine, running or not."""
     nodes = []
     for path in sorted(_records().glob("*.json")):
         try:
@@ -96,6 +101,7 @@ def our_nodes() -> list[ClusterNode]:
 
 
 def stop(node: ClusterNode) -> None:
+    """End the node's processes, and remove its folder and its record."""
     if node.is_running:
         os.kill(node.pid, signal.SIGTERM)
         deadline = time.monotonic() + STOP_SECONDS
@@ -126,13 +132,17 @@ def jobs_address(text: str | None) -> Endpoint:
     if text is not None and "://" in text:
         return parse_url(text)
     address = _as_listened_on(parse_address(text or nodes[0].address))
-    same = {str(address), str(address._replace(host=LOOPBACK)) if address.host == "localhost" else ""}
-    if known := next((node for node in nodes if node.address in same), None):
-        return Endpoint(address._replace(port=known.jobs_port or JOBS_PORT))
+    spellings = {str(address)}
+    if address.host == "localhost":
+        spellings.add(str(address._replace(host=LOOPBACK)))
+    for node in nodes:
+        if node.address in spellings:
+            return Endpoint(address._replace(port=node.jobs_port or JOBS_PORT))
     return Endpoint(address._replace(port=JOBS_PORT) if address.port == RAY_PORT else address)
 
 
 def our_head() -> ClusterNode | None:
+    """The running head that distbb started on this machine, if there is one."""
     return next((node for node in our_nodes() if node.jobs_port and node.is_running), None)
 
 
@@ -194,7 +204,7 @@ def _start(node: ClusterNode, cores: int, flags: list[str], has_token: bool) -> 
     ]
     with (folder / LOG_NAME).open("wb") as log:
         process = subprocess.Popen(
-            [sys.executable, "-u", "-c", _KEEPER, node.address, *flags],
+            [sys.executable, "-u", "-c", _SUPERVISOR, node.address, *flags],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
@@ -227,6 +237,7 @@ def _record(node: ClusterNode) -> None:
 
 
 def has_started(folder: Path) -> bool:
+    """Whether the log in this node's folder says that Ray has come up."""
     return _READY in (folder / LOG_NAME).read_text(errors="replace")
 
 

@@ -39,7 +39,7 @@ MOST_EVENTS = 8  # at a time, so that the first to reply need not wait for a lon
 
 
 class RayFleet:
-    """Starts nothing until `hire`. A later `hire` gives the same actors new work."""
+    """The `Fleet` of Ray actors. Starts nothing until `hire`."""
 
     def __init__(self, address: str | None = None, most_workers: int | None = None) -> None:
         self._address = address
@@ -62,6 +62,7 @@ class RayFleet:
         self.close()
 
     def hire(self, build_handler: Callable[[], Handler], workers: int | None) -> None:
+        """Start Ray if need be, and keep that many workers. A later call gives the same actors new work."""
         self._round += 1
         self._hiring = build_handler, workers
         if self._link is None:
@@ -69,25 +70,32 @@ class RayFleet:
         self._send_hiring()
 
     def want(self, cores: int) -> None:
+        """Tell the relay how many cores the work could use, for Ray's autoscaler."""
         if self._is_connected:
             self._command("want", cores)
 
     def send(self, worker: int, request: Any) -> None:
+        """Queue a request at one worker."""
         self._command("send", worker, pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
     def publish(self, news: Any) -> None:
+        """Put the news in Ray's object store, once for all workers."""
         self._command("publish", pickle.dumps(news, pickle.HIGHEST_PROTOCOL))
 
     def interrupt(self, workers: list[int]) -> None:
+        """Have these busy workers hear the latest news now."""
         self._command("interrupt", workers)
 
     def tell(self, worker: int, message: Any) -> None:
+        """Have one busy worker hear a small message now."""
         self._command("tell", worker, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def dismiss(self, worker: int) -> None:
+        """Kill a worker's actor. The relay starts another."""
         self._command("dismiss", worker)
 
     def poll(self, seconds: float) -> list[Event]:
+        """Read a few of the relay's events, waiting up to `seconds` for the first."""
         events = self._events
         self._events = []
         while self._link is not None and len(events) < MOST_EVENTS and self._has_mail(0 if events else seconds):
@@ -103,8 +111,9 @@ class RayFleet:
             elif isinstance(event, Failed):
                 events.append(self._try_again(event))
             elif round_ == self._round:
-                is_answer = isinstance(event, Answered)
-                events.append(Answered(event.worker, pickle.loads(event.answer)) if is_answer else event)
+                if isinstance(event, Answered):
+                    event = Answered(event.worker, pickle.loads(event.answer))
+                events.append(event)
         return events
 
     def relay_cpu_seconds(self) -> float:
@@ -112,6 +121,7 @@ class RayFleet:
         return 0.0 if self._process is None else sum(psutil.Process(self._process.pid).cpu_times()[:2])
 
     def close(self) -> None:
+        """Hang up on the relay, and end every process that it started."""
         if self._link is not None:
             self._link.close()
         if self._process is not None:
@@ -135,18 +145,17 @@ class RayFleet:
 
     def _start(self, workers: int | None) -> None:
         ray = sys.modules.get("ray")
-        self._tries = self._tries + 1
-        if self._tries == 1 and (doubt := untested_ray()):
-            self._events.append(Notice(f"Warning: {doubt}"))
+        self._tries += 1
+        if self._tries == 1 and untested_ray():
+            self._events.append(Notice(f"Warning: {untested_ray()}"))
         if os.name != "posix" or not hasattr(select, "poll"):
             self._events.append(Failed("distbb uses Ray only on Unix systems. `distbb submit` works from any"))
         elif self._address is None and ray is not None and ray.is_initialized():
             self._start_thread()
         elif self._address is None:
             self._events.append(Notice("Starting Ray on this machine."))
-            self._start_process(
-                private_environment(), "local", str(workers or min(count_cores(), self._most_workers or sys.maxsize))
-            )
+            cores = workers or min(count_cores(), self._most_workers or sys.maxsize)
+            self._start_process(private_environment(), "local", str(cores))
         else:
             address = head_address(self._address)
             find_token()
@@ -178,11 +187,10 @@ class RayFleet:
     def _send_hiring(self) -> None:
         """A large problem would block the pipe of a relay that is still starting."""
         if self._is_connected and self._hiring is not None:
-            (build_handler, workers) = self._hiring
+            build_handler, workers = self._hiring
             self._hiring = None
-            self._command(
-                "hire", self._round, pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL), workers, self._most_workers
-            )
+            pickled = pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL)
+            self._command("hire", self._round, pickled, workers, self._most_workers)
 
     def _command(self, *command: object) -> None:
         if self._link is not None:

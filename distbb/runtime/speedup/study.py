@@ -24,6 +24,8 @@ PROJECTED = "projected"
 
 
 class Timing(NamedTuple):
+    """One search on one number of workers, measured or projected."""
+
     kind: str
     workers: int  # 0 is the search in this process
     result: Result
@@ -54,6 +56,8 @@ class StudyRow(NamedTuple):
 
 @dataclass
 class Study:
+    """All the runs of one speedup study, and what Ray itself was found to cost."""
+
     timings: list[Timing] = field(default_factory=list)
     ray_start_seconds: float | None = None
     costs: MessageCosts | None = None
@@ -66,11 +70,13 @@ class MeteredFleet(RayFleet):
     _mark: float | None = None
 
     def send(self, worker: int, request: Any) -> None:
+        """Send the request. The first one starts the meter."""
         if self._mark is None:
             self._mark = self._cpu_seconds()
         super().send(worker, request)
 
     def take_reading(self) -> float:
+        """The driver's CPU seconds since the first loan. Resets the meter."""
         mark = self._mark
         self._mark = None
         return 0.0 if mark is None else self._cpu_seconds() - mark
@@ -92,9 +98,12 @@ def study_speedup(
     load_engine(problem, options, announce, waits=True)
 
     def run(timer: Callable[[SearchOptions], Timing], counts: Sequence[int]) -> None:
-        for workers in sorted({1, *counts}) if counts else ():
+        if not counts:
+            return
+        for workers in sorted({1, *counts}):
             for _ in range(repeats):
-                study.timings.append(timing := timer(replace(options, workers=workers)))
+                timing = timer(replace(options, workers=workers))
+                study.timings.append(timing)
                 announce(f"{timing.kind}, workers {workers}: {timing.result.solve_seconds:.3f} s")
 
     try:
@@ -105,7 +114,8 @@ def study_speedup(
                 echo = start_echo(fleet)
                 study.ray_start_seconds = time.perf_counter() - started
                 study.warnings += _crowding(measured, fleet.cores if options.address else count_cores())
-                study.costs = costs = measure_costs(fleet, echo)
+                costs = measure_costs(fleet, echo)
+                study.costs = costs
                 run(lambda chosen: measure(problem, chosen, fleet), measured)
             run(lambda chosen: simulate(problem, chosen, costs), projected)
     except KeyboardInterrupt:
@@ -116,20 +126,24 @@ def study_speedup(
 
 
 def measure(problem: Problem, options: SearchOptions, fleet: MeteredFleet) -> Timing:
+    """Time one search on real workers."""
     fleet.take_reading()
     timing = _time(MEASURED, problem, options, fleet, time.perf_counter)
-    if timing.result.warnings[-1:] and WITHOUT_RAY in timing.result.warnings[-1]:  # a measurement may not go on so
-        raise ClusterError(timing.result.warnings[-1])
+    warnings = timing.result.warnings
+    if warnings and WITHOUT_RAY in warnings[-1]:  # a measurement may not go on so
+        raise ClusterError(warnings[-1])
     return timing._replace(driver_seconds=fleet.take_reading())
 
 
 def simulate(problem: Problem, options: SearchOptions, costs: MessageCosts) -> Timing:
+    """Time one search on the virtual clock."""
     fleet = SimulatedFleet(problem, options, costs)
     timing = _time(PROJECTED, problem, options, fleet, fleet.now)
     return timing._replace(driver_seconds=fleet.driver_seconds)
 
 
 def summarise(timings: Iterable[Timing]) -> list[StudyRow]:
+    """One row for each kind of run and number of workers."""
     groups: dict[tuple[str, int], list[Timing]] = {}
     for timing in timings:
         groups.setdefault((timing.kind, timing.workers), []).append(timing)
@@ -153,7 +167,7 @@ def _row(group: list[Timing], baseline: list[Timing]) -> StudyRow:
     base_nodes = statistics.median_low(timing.result.nodes for timing in baseline)
     speedup = statistics.median(timing.result.solve_seconds for timing in baseline) / statistics.median(times)
     first = group[0]
-    cores = max(group[0].workers, 1)
+    cores = max(first.workers, 1)
     return StudyRow(
         kind=first.kind,
         workers=first.workers,

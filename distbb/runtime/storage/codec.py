@@ -21,7 +21,7 @@ _COLLECTIONS: dict[str, Any] = {kind.__name__: kind for kind in (tuple, list, fr
 
 
 def encode(value: Any, arrays: list[bytes], places: dict[int, Any] | None = None) -> Any:
-    """Appends to `arrays`. An array that several markets share is stored once."""
+    """The value as JSON. Its arrays are appended to `arrays`, once each even if several markets share them."""
     places = {} if places is None else places
     kind = type(value).__name__
     if isinstance(value, np.ndarray):
@@ -33,8 +33,9 @@ def encode(value: Any, arrays: list[bytes], places: dict[int, Any] | None = None
         arrays.append(value)
         return {"type": "bytes", "at": len(arrays) - 1}
     if kind in _RECORDS or kind == "dict":
-        names = value if kind == "dict" else _field_names(type(value))
-        items = {name: value[name] if kind == "dict" else getattr(value, name) for name in names}
+        items = value
+        if kind != "dict":
+            items = {name: getattr(value, name) for name in _field_names(type(value))}
         return {"type": kind, "fields": {name: encode(item, arrays, places) for name, item in items.items()}}
     if kind in _COLLECTIONS:
         return {"type": kind, "items": [encode(item, arrays, places) for item in value]}
@@ -42,6 +43,7 @@ def encode(value: Any, arrays: list[bytes], places: dict[int, Any] | None = None
 
 
 def decode(stored: Any, arrays: list[bytes]) -> Any:
+    """The inverse of `encode`."""
     if not isinstance(stored, dict):
         return stored
     kind = stored["type"]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from distbb.common.text import number, percent
-from distbb.problem import FrontierPoint
+from distbb.problem.result.solve import FrontierPoint
 
 _DEVIATIONS = {"variance": "volatility", "semivariance": "semideviation"}
 
@@ -12,38 +12,46 @@ _DEVIATIONS = {"variance": "volatility", "semivariance": "semideviation"}
 class Units(NamedTuple):
     """Yearly and in percent where the length of a period is known. Only a squared risk grows in step with time."""
 
-    periods: float | None
+    periods: float | None  # in a year
     measure: str
-    is_active: bool
+    is_active: bool  # measured against a benchmark
 
     @classmethod
     def of(cls, points: Sequence[FrontierPoint], measure: str) -> "Units":
+        """The units that suit these points."""
         known = next((point for point in points if point.yearly), None)
-        return cls(
-            known.periods_per_year if known else None, measure, known is not None and "tracking_error" in known.yearly
-        )
+        if known is None:
+            return cls(None, measure, False)
+        return cls(known.periods_per_year, measure, "tracking_error" in known.yearly)
 
     @property
     def return_title(self) -> str:
-        return f"Yearly {'active ' * self.is_active}return" if self.periods else "Return"
+        """The heading of a column or an axis of returns."""
+        if not self.periods:
+            return "Return"
+        return "Yearly active return" if self.is_active else "Yearly return"
 
     @property
     def risk_title(self) -> str:
+        """The heading of a column or an axis of risks."""
         if not self.periods:
             return "Risk"
         if self.measure not in _DEVIATIONS:
             return f"Risk ({self.measure})"
-        return (
-            f"Yearly {'tracking error' if self.is_active and self.measure == 'variance' else _DEVIATIONS[self.measure]}"
-        )
+        if self.is_active and self.measure == "variance":
+            return "Yearly tracking error"
+        return f"Yearly {_DEVIATIONS[self.measure]}"
 
     def gain(self, per_period: float) -> float:
+        """A return in these units."""
         return per_period * (self.periods or 1)
 
     def risk(self, per_period: float) -> float:
-        return (
-            (max(per_period, 0) * self.periods) ** 0.5 if self.periods and self.measure in _DEVIATIONS else per_period
-        )
+        """A risk in these units: a squared risk becomes a yearly deviation."""
+        if self.periods and self.measure in _DEVIATIONS:
+            return (max(per_period, 0) * self.periods) ** 0.5
+        return per_period
 
     def text(self, value: float) -> str:
+        """Format what `gain` or `risk` gave."""
         return percent(value) if self.periods else number(value)

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 
+from distbb.common import charts
+from distbb.common.charts import Series
+from distbb.common.markup import Markup
 from distbb.common.text import counted, percent
-from distbb.problem import FrontierPoint, Status
-from distbb.report import charts
-from distbb.report.charts import Series
-from distbb.report.markup import Markup
-from distbb.report.units import Units
+from distbb.problem.result.solve import FrontierPoint
+from distbb.problem.result.status import Status
+from distbb.problem.result.units import Units
 
 
-def frontier_chart(sweep: str, solved: Sequence[FrontierPoint], free: Sequence[FrontierPoint], risk: str) -> Markup:
+def frontier_chart(
+    sweep: str, solved: Sequence[FrontierPoint], unconstrained: Sequence[FrontierPoint], risk: str
+) -> Markup:
     """Points are never joined: between two of them the constrained frontier may have a hole."""
     by_count = sweep == "max_assets"
     units = Units.of(solved, risk)
@@ -34,7 +37,7 @@ def frontier_chart(sweep: str, solved: Sequence[FrontierPoint], free: Sequence[F
     unproved = [point for point in solved if point.status != Status.OPTIMAL]
     dominated = [point for point in solved if point.dominated]
     drawn = [
-        series("Unconstrained", free, "objective", "line", charts.GREY),
+        series("Unconstrained", unconstrained, "objective", "line", charts.GREY),
         series("Proved", [p for p in efficient if p.status == Status.OPTIMAL], "objective", "dots", charts.BLUE),
         series("Not proved", [p for p in efficient if p.status != Status.OPTIMAL], "objective", "dots", charts.ORANGE),
         series("Bound", unproved, "bound", "rings", charts.ORANGE),

@@ -1,0 +1,35 @@
+"""HTML and SVG in which every string is escaped unless it was built here."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from distbb.common.text import printable
+
+
+class Markup(str):
+    """Text that is already safe to put in a page."""
+
+
+def _escaped(content: object) -> str:
+    return content if isinstance(content, Markup) else escape(printable(str(content)))
+
+
+def _attribute(key: str, value: object) -> str:
+    name = key.rstrip("_").replace("_", "-")
+    if isinstance(value, float):
+        value = round(value, 2)
+    return f' {name}="{_escaped(value)}"'
+
+
+def tag(name: str, /, *children: object, **attributes: object) -> Markup:
+    """`class_` stands for `class`, and `text_anchor` for `text-anchor`. What is None is left out."""
+    pairs = "".join(_attribute(key, value) for key, value in attributes.items() if value is not None)
+    content = "".join(_escaped(child) for child in children if child is not None)
+    return Markup(f"<{name}{pairs}>{content}</{name}>")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
+    """An HTML table that scrolls if it does not fit."""
+    head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("div", tag("table", head, body), class_="scroll")
