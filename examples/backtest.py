@@ -16,7 +16,7 @@ model = Optimizer(prior_estimator=EmpiricalPrior(covariance_estimator=LedoitWolf
 backtest = cross_val_predict(model, returns, cv=WalkForward(train_size=104, test_size=13))
 
 weekly = backtest.returns_df
+volatility = weekly.std() * 52**0.5
+sharpe_ratio = weekly.mean() * 52 / volatility
 print(backtest.composition.round(2))
-print(
-    f"Out of sample: volatility {weekly.std() * 52**0.5:.1%}, Sharpe ratio {weekly.mean() / weekly.std() * 52**0.5:.2f}"
-)
+print(f"Out of sample: volatility {volatility:.1%}, Sharpe ratio {sharpe_ratio:.2f}")
