@@ -43,6 +43,11 @@ class Record:
         return self.tolerance == job.tolerance and (not self.ran_out or self.time_limit >= job.time_limit)
 
 
+def case_name(path: Path) -> str:
+    """What records and tables call a problem file: its folder, which is its family, and its own name."""
+    return f"{path.resolve().parent.name}/{path.stem}"
+
+
 def append_record(path: Path, record: Record) -> None:
     with path.open("a") as file:
         file.write(json.dumps(asdict(record)) + "\n")

@@ -1,7 +1,7 @@
 """The results as Markdown."""
 
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from scripts.benchmark.comparing import CPLEX, FREE, US, Comparison, Results, charged_time
 from scripts.benchmark.records import Record
@@ -20,6 +20,7 @@ much the portfolio is worse than the best seen."""
 
 
 def render(results: Results) -> str:
+    """The comparison of any runs: means by set, and the cases that we lose."""
     sections = {
         "Setting": _setting(results),
         "Summary": _with_note(MEANS_NOTE, _summary(results)),
@@ -28,6 +29,21 @@ def render(results: Results) -> str:
         "Local search alone": _local_search(results),
         "Failures": _failures(results),
     }
+    return _page(sections)
+
+
+def render_suite(results: Results) -> str:
+    """The comparison of one run of the suite: every case, and means by family."""
+    sections = {
+        "Setting": _setting(results),
+        "Cases": _with_note(LOSSES_NOTE, _every_case(results)),
+        "Summary": _with_note(MEANS_NOTE, _family_summary(results)),
+        "Failures": _failures(results),
+    }
+    return _page(sections)
+
+
+def _page(sections: dict[str, str]) -> str:
     return "\n\n".join(f"## {title}\n\n{text}" for title, text in sections.items() if text) + "\n"
 
 
@@ -85,19 +101,46 @@ def _that_ran(results: Results, cases: list[str], peers: Sequence[str]) -> list[
 def _summary(results: Results) -> str:
     folders = _folders(results)
     core = folders.get("core", [])
+    mandates = folders.get("mandates", [])
     models = folders.get("models", []) + folders.get("practice", [])
-    wanted = [
-        *(("core, over 1 s for the peer", core, peers, 1.0) for peers in (CPLEX[:1], CPLEX)),
-        ("mandates, over 1 s for the peer", folders.get("mandates", []), CPLEX, 1.0),
-        *(("models and practice", models, peers, 0.0) for peers in (CPLEX, FREE)),
-        *((folder, cases, peers, 0.0) for folder, cases in folders.items() for peers in (CPLEX, FREE)),
-    ]
     rows = [
-        [label, _opponents(results, cases, peers), *_compared(comparison)]
-        for label, cases, peers, slower_than in wanted
-        if (comparison := results.compare(cases, peers, slower_than))
+        *_summary_row(results, "core, over 1 s for the peer", core, CPLEX[:1], slower_than=1.0),
+        *_summary_row(results, "core, over 1 s for the peer", core, CPLEX, slower_than=1.0),
+        *_summary_row(results, "mandates, over 1 s for the peer", mandates, CPLEX, slower_than=1.0),
+        *_summary_rows(results, {"models and practice": models}),
+        *_summary_rows(results, folders),
     ]
     return _table(("Set", "Against", *_COMPARED), rows)
+
+
+def _family_summary(results: Results) -> str:
+    families = _folders(results) | {"all": results.cases}
+    return _table(("Family", "Against", *_COMPARED), _summary_rows(results, families))
+
+
+def _summary_rows(results: Results, sets: dict[str, list[str]]) -> Iterator[list[object]]:
+    for label, cases in sets.items():
+        for peers in (CPLEX, FREE):
+            yield from _summary_row(results, label, cases, peers)
+
+
+def _summary_row(
+    results: Results, label: str, cases: list[str], peers: Sequence[str], slower_than: float = 0.0
+) -> Iterator[list[object]]:
+    """One row, or none if these peers have no time on these cases."""
+    if comparison := results.compare(cases, peers, slower_than):
+        yield [label, _opponents(results, cases, peers), *_compared(comparison)]
+
+
+def _every_case(results: Results) -> str:
+    ran = dict.fromkeys(solver for _, solver in results.records)
+    solvers = sorted(ran, key=lambda solver: (solver != US, solver))
+    rows = []
+    for case in results.cases:
+        best = f"{results.best[case]:.6g}" if case in results.best else ""
+        times = [cell(results, results.get(case, solver)) for solver in solvers]
+        rows.append([case, best, *times])
+    return _table(("Case", "Best objective", *solvers), rows)
 
 
 def _ablations(results: Results) -> str:
