@@ -25,19 +25,29 @@ SPECIAL = {
 
 
 def page() -> str:
+    """The text of the page: a table of keys for each section."""
     sections: dict[str, list[str]] = {}
     for key in (KEYS | OPTIONS).values():
-        sections.setdefault(key.section, []).append(f"| `{key.name}` | {_takes(key)} | {_default(key)} | {key.help} |")
+        row = f"| `{key.name}` | {_takes(key)} | {_default(key)} | {key.help} |\n"
+        sections.setdefault(key.section, []).append(row)
     header = "| Key | Takes | Default | Meaning |\n| --- | --- | --- | --- |"
-    return OPENING + "".join(f"\n## {title}\n\n{header}\n" + "\n".join(rows) + "\n" for title, rows in sections.items())
+    text = OPENING
+    for title, rows in sections.items():
+        text += f"\n## {title}\n\n{header}\n"
+        text += "".join(rows)
+    return text
+
+
+def _kind(key: Key) -> str:
+    if key.choices:
+        return ", ".join(f"`{choice}`" for choice in key.choices)
+    if key.name in SPECIAL:
+        return SPECIAL[key.name]
+    return "file or table" if key.table else KINDS[key.type]
 
 
 def _takes(key: Key) -> str:
-    words = [
-        ", ".join(f"`{choice}`" for choice in key.choices)
-        or SPECIAL.get(key.name)
-        or ("file or table" if key.table else KINDS[key.type])
-    ]
+    words = [_kind(key)]
     if key.low > -inf and not key.parse:
         words.append(f"{'above' if key.strict else 'from'} {key.low:g}")
     if key.high <= 1:

@@ -34,10 +34,12 @@ class Expression:
 
     @property
     def name(self) -> str:
+        """What the LP file calls this expression, which must be a single variable."""
         ((name,),) = self.terms
         return name
 
     def value(self, values: dict[str, float]) -> float:
+        """The expression at a solver's point. A variable that is not listed is zero."""
         return sum(factor * math.prod(values.get(name, 0.0) for name in key) for key, factor in self.terms.items())
 
 
@@ -46,6 +48,7 @@ ONE = Expression({_CONSTANT: 1.0})
 
 
 def dot(factors: Iterable[float], expressions: Iterable[Expression]) -> Expression:
+    """The sum of the expressions, each times its factor."""
     terms: dict[tuple[str, ...], float] = defaultdict(float)
     for factor, expression in zip(map(float, factors), expressions, strict=True):
         if factor:
@@ -55,11 +58,13 @@ def dot(factors: Iterable[float], expressions: Iterable[Expression]) -> Expressi
 
 
 def total(expressions: Iterable[Expression]) -> Expression:
+    """The plain sum of the expressions."""
     parts = list(expressions)
     return dot([1.0] * len(parts), parts)
 
 
 def quadratic_form(matrix: Floats, variables: list[Expression]) -> Expression:
+    """x'Qx for a symmetric Q, with one term for each pair of variables."""
     names = [variable.name for variable in variables]
     upper = np.triu(matrix) + np.triu(matrix, 1)
     rows, columns = upper.nonzero()
@@ -78,24 +83,29 @@ class Model:
         self._rows: list[tuple[Expression, str]] = []
 
     def variable(self, low: float = 0.0, high: float = math.inf) -> Expression:
+        """A new continuous variable."""
         name = f"v{len(self._bounds)}"
         self._bounds[name] = (float(low), float(high))
         return Expression({(name,): 1.0})
 
     def binary(self) -> Expression:
+        """A new variable that is 0 or 1."""
         variable = self.variable(0, 1)
         self._binaries.append(variable.name)
         return variable
 
     def integer(self, low: float, high: float) -> Expression:
+        """A new variable that takes whole values."""
         variable = self.variable(low, high)
         self._integers.append(variable.name)
         return variable
 
     def at_most(self, left: Expression, right: Expression) -> None:
+        """Add the row left ≤ right."""
         self._rows.append((left - right, "<="))
 
     def equal(self, left: Expression, right: Expression) -> None:
+        """Add the row left = right."""
         self._rows.append((left - right, "="))
 
     def named(self, expression: Expression, low: float = -math.inf, high: float = math.inf) -> Expression:
@@ -105,13 +115,16 @@ class Model:
         return variable
 
     def lines(self) -> Iterator[str]:
+        """The model as the lines of an LP file."""
         yield from ("Minimize", " objective:")
         yield from _sum({_CONSTANT: 0.0} | self.objective.terms, doubled=True)
         yield "Subject To"
         for number, (row, relation) in enumerate(self._rows):
             yield f" r{number}:"
-            yield from _sum({key: v for key, v in row.terms.items() if key != _CONSTANT and v} or {_CONSTANT: 0.0})
-            yield f" {relation} {0.0 - row.terms.get(_CONSTANT, 0.0)!r}"
+            left = {key: factor for key, factor in row.terms.items() if key != _CONSTANT and factor}
+            right = 0.0 - row.terms.get(_CONSTANT, 0.0)
+            yield from _sum(left or {_CONSTANT: 0.0})  # the format takes no empty row
+            yield f" {relation} {right!r}"
         yield "Bounds"
         yield from (f" {low!r} <= {name} <= {high:+}" for name, (low, high) in self._bounds.items())
         if self._binaries:

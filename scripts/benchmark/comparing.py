@@ -15,6 +15,8 @@ SLACK = 1e-4  # beyond the gap: a peer's tolerances can make its portfolio look 
 
 
 class Comparison(NamedTuple):
+    """How we fared against some peers on a set of cases."""
+
     cases: int
     ratio: float  # geometric mean of their time over ours
     their_time_outs: int
@@ -28,15 +30,18 @@ class Results:
 
     def __init__(self, records: Iterable[Record], known: Mapping[str, float] | None = None) -> None:
         records = list(records)
+        known = known or {}
         self.cases = sorted({record.case for record in records})
         self.best: dict[str, float] = {}
         for record in records:
             if record.objective is not None:
-                seen = (record.objective, self.best.get(record.case), (known or {}).get(record.case))
-                self.best[record.case] = record.sense * min(record.sense * value for value in seen if value is not None)
+                seen = (record.objective, self.best.get(record.case), known.get(record.case))
+                best_of = min if record.sense > 0 else max
+                self.best[record.case] = best_of(value for value in seen if value is not None)
         self.records = {(record.case, record.solver): self._judged(record) for record in records}
 
     def get(self, case: str, solver: str) -> Record | None:
+        """The judged run of this solver on this case, if there was one."""
         return self.records.get((case, solver))
 
     def loss(self, record: Record) -> float | None:
@@ -54,19 +59,20 @@ class Results:
             return ours.status != "optimal" or (their_time or 0.0) < (our_time or 0.0)
         if ours.status == "optimal" or theirs.objective is None:
             return False
-        if ours.objective is None or (self.loss(ours) or 0.0) > (self.loss(theirs) or 0.0) + ours.tolerance:
+        our_loss = self.loss(ours)
+        their_loss = self.loss(theirs) or 0.0
+        if our_loss is None or our_loss > their_loss + ours.tolerance:
             return True
         return theirs.gap is not None and (ours.gap is None or theirs.gap < ours.gap)
 
     def fastest(self, case: str, solvers: Sequence[str]) -> Record | None:
         """The run that proved the case soonest or, failing that, the one that was given longest."""
-        timed = [
-            (record, time)
-            for solver in solvers
-            if (record := self.get(case, solver)) and (time := charged_time(record))
-        ]
-        ranks = [(record.ran_out, -time if record.ran_out else time) for record, time in timed]
-        return timed[ranks.index(min(ranks))][0] if timed else None
+        runs = [record for solver in solvers if (record := self.get(case, solver))]
+        timed = [record for record in runs if charged_time(record)]
+        proofs = [record for record in timed if not record.ran_out]
+        if proofs:
+            return min(proofs, key=lambda record: charged_time(record) or 0.0)
+        return max(timed, key=lambda record: record.time_limit, default=None)
 
     def compare(self, cases: Iterable[str], solvers: Sequence[str], slower_than: float = 0.0) -> Comparison | None:
         """Us against the fastest of `solvers` on each case that takes it over `slower_than` seconds."""
@@ -81,8 +87,8 @@ class Results:
                 continue
             theirs = self.fastest(case, solvers)
             our_time = charged_time(ours)
-            their_time = theirs and charged_time(theirs)
-            if their_time and their_time <= slower_than and not (theirs and theirs.ran_out):
+            their_time = charged_time(theirs) if theirs else None
+            if theirs and their_time and not theirs.ran_out and their_time <= slower_than:
                 continue
             if any(self.beats(record, ours) for record in tried):
                 losses.append(case)
@@ -90,13 +96,19 @@ class Results:
                 left_out += 1
                 continue
             pairs.append((theirs, ours))
-            # A run of ours that proved nothing is never counted as the faster.
-            ratios.append(min(their_time / our_time, 1.0) if ours.ran_out else their_time / our_time)
+            ratio = their_time / our_time
+            if ours.ran_out:
+                ratio = min(ratio, 1.0)  # a run of ours that proved nothing is never counted as the faster
+            ratios.append(ratio)
         if not ratios:
             return None
-        their_time_outs, our_time_outs = (sum(record.ran_out for record in side) for side in zip(*pairs, strict=True))
         return Comparison(
-            len(pairs), statistics.geometric_mean(ratios), their_time_outs, our_time_outs, losses, left_out
+            cases=len(pairs),
+            ratio=statistics.geometric_mean(ratios),
+            their_time_outs=sum(theirs.ran_out for theirs, _ in pairs),
+            our_time_outs=sum(ours.ran_out for _, ours in pairs),
+            losses=losses,
+            left_out=left_out,
         )
 
     def _judged(self, record: Record) -> Record:
@@ -112,4 +124,6 @@ def charged_time(record: Record) -> float | None:
     """The time to a proof, the limit for a time-out, and None for a run that has neither."""
     if record.ran_out:
         return record.time_limit
-    return max(record.seconds or 0.0, SHORTEST) if record.status in ("optimal", "infeasible") else None
+    if record.status in ("optimal", "infeasible"):
+        return max(record.seconds or 0.0, SHORTEST)
+    return None

@@ -15,7 +15,8 @@ class Formulation:
     """The big-M model or, with `cones`, the perspective model. Rows and objective are scaled to be near 1."""
 
     def __init__(self, stated: Problem, cones: bool = False, squares: bool = False) -> None:
-        problem = self.problem = Mandate(stated)
+        problem = Mandate(stated)
+        self.problem = problem
         self.model = Model()
         self.positions = Positions(problem, self.model)
         self._is_ratio = problem.objective == "max-sharpe"
@@ -56,9 +57,14 @@ class Formulation:
         unit = self.positions.unit
         if p.objective == "min-risk" and p.min_return is None and p.target_return is None:
             return []
-        shared = (p.risk_free_rate or 0.0) * (unit - total(x)) - self.positions.costs
-        gains = [dot(mean, x) - float(mean @ view.benchmark) * unit for view in p.markets for mean in view.means]
-        return [(1 / p.return_scale) * (gain + shared) for gain in gains]
+        interest = (p.risk_free_rate or 0.0) * (unit - total(x))
+        shared = interest - self.positions.costs
+        gains = []
+        for view in p.markets:
+            for mean in view.means:
+                active_return = dot(mean, x) - float(mean @ view.benchmark) * unit
+                gains.append((1 / p.return_scale) * (active_return + shared))
+        return gains
 
     def _limit_return(self, gains: list[Expression]) -> None:
         p = self.problem

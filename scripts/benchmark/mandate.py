@@ -10,10 +10,10 @@ import numpy as np
 from distbb.problem import Floats, Ints, Problem, RelativeMarket, Statement
 from distbb.problem.risks import measured_risk
 
-_BY_ASSET = ("max_buy", "max_sell", "max_active_weight")
-
 
 class Group(NamedTuple):
+    """Limits on the weight and the number of positions in one class of assets."""
+
     name: str
     members: Ints
     min_weight: float = -math.inf
@@ -39,13 +39,21 @@ def _exposures(stated: Statement, limit: dict[str, Any]) -> Iterator[Exposure]:
         cells = np.array(stated.columns[limit["by"]])
         columns = [1.0 * (cells == value) for value in limit.get("only", sorted(set(cells)))]
     for column in columns:
-        for level in {float(column @ view.benchmark) * limit.get("active", False) for view in stated.markets}:
+        is_active = limit.get("active", False)
+        levels = {float(column @ view.benchmark) * is_active for view in stated.markets}
+        for level in levels:
             low = level + limit.get("min", -math.inf)
             high = level + limit.get("max", math.inf)
             yield Exposure(column, low, high, limit.get("min_assets", 0), limit.get("max_assets"))
 
 
+def _unlimited_where_empty(limits: Floats) -> Floats:
+    return np.nan_to_num(limits, nan=np.inf)
+
+
 class Mandate:
+    """Every key by its name, beside the few figures that the models derive from them."""
+
     def __init__(self, problem: Problem) -> None:
         stated = problem.stated
         self._values = stated.values
@@ -67,12 +75,17 @@ class Mandate:
         self.groups = [Group(name, np.flatnonzero(labels == name.casefold()), **limits) for name, limits in groups]
         self.capital = stated["capital"] or 1.0
         self.lot_step = np.nan_to_num(self.lot_size * stated.numbers.get("price", 0.0) / self.capital)
-        self.max_cash = (
-            0.01 if stated["max_cash"] is None and self.lot_size.any() and not self.has_cash else stated["max_cash"]
-        )
-        self.max_buy, self.max_sell, band = (np.nan_to_num(stated[key], nan=np.inf) for key in _BY_ASSET)
-        self.lowest = np.max([self.holdings - self.max_sell, *(view.benchmark - band for view in self.markets)], axis=0)
-        self.highest = np.min([self.holdings + self.max_buy, *(view.benchmark + band for view in self.markets)], axis=0)
+        self.max_cash = stated["max_cash"]
+        if self.max_cash is None and self.lot_size.any() and not self.has_cash:
+            self.max_cash = 0.01
+        self.max_buy = _unlimited_where_empty(stated["max_buy"])
+        self.max_sell = _unlimited_where_empty(stated["max_sell"])
+        band = _unlimited_where_empty(stated["max_active_weight"])
+        self.lowest = self.holdings - self.max_sell
+        self.highest = self.holdings + self.max_buy
+        for view in self.markets:
+            self.lowest = np.maximum(self.lowest, view.benchmark - band)
+            self.highest = np.minimum(self.highest, view.benchmark + band)
         self.required = np.isin(stated.names, stated["required"] or ())
         self.exposures = [exposure for limit in stated["limits"] or () for exposure in _exposures(stated, limit)]
         limits = zip(stated["risk_limits"] or (), stated.limit_markets, strict=False)
@@ -80,17 +93,24 @@ class Mandate:
 
     @property
     def budget_range(self) -> tuple[float, float]:
-        low = self.net_exposure - (self.max_cash if self.max_cash is not None else math.inf if self.has_cash else 0.0)
-        return low, self.net_exposure + self.has_cash * self.max_borrow
+        """The least and the most that the weights may sum to."""
+        most_cash = self.max_cash
+        if most_cash is None:
+            most_cash = math.inf if self.has_cash else 0.0
+        most_borrowed = self.max_borrow if self.has_cash else 0.0
+        return self.net_exposure - most_cash, self.net_exposure + most_borrowed
 
     def _measuring(self, problem: Problem, limit: dict[str, Any], markets: tuple[RelativeMarket, ...]) -> "Mandate":
         """The mandate whose own risk and max_risk are those of this entry."""
         other = Mandate.__new__(Mandate)
-        vars(other).update(vars(self), risk=limit["risk"], confidence=limit.get("confidence", 0.95))
+        vars(other).update(vars(self))
+        other.risk = limit["risk"]
+        other.confidence = limit.get("confidence", 0.95)
         other.markets = markets or self.markets
         other.max_risk = limit["max"]
         values = self._values | {"risk": other.risk, "confidence": other.confidence}
-        other.risk_scale = measured_risk(replace(problem.stated, markets=other.markets, values=values)).scale
+        stated = replace(problem.stated, markets=other.markets, values=values)
+        other.risk_scale = measured_risk(stated).scale
         return other
 
     def __getattr__(self, key: str) -> Any:

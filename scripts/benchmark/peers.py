@@ -13,6 +13,8 @@ class TooLargeError(Exception):
 
 
 class Answer(NamedTuple):
+    """What a peer returned, in the variables and units of its model."""
+
     status: str  # optimal, time-limit, infeasible, or the solver's own words
     seconds: float  # of solving alone: building and reading the model are not charged
     values: dict[str, float] | None
@@ -21,19 +23,26 @@ class Answer(NamedTuple):
 
 
 class Order(NamedTuple):
+    """What a peer is asked to solve, and how far."""
+
     path: str  # of an LP file
     gap: float
     time_limit: float
     on_start: Callable[[], None]
 
     def timed(self, solve: Callable[[], object]) -> float:
+        """Say that the time limit starts now, solve, and return the seconds that it took."""
         self.on_start()
         began = time.perf_counter()
         solve()
         return time.perf_counter() - began
 
 
+_HIGHS_STATUS = {"Optimal": "optimal", "Time limit reached": "time-limit", "Infeasible": "infeasible"}
+
+
 def solve_with_highs(order: Order) -> Answer:
+    """HiGHS's own MIP solver, which takes only linear models."""
     import highspy
 
     highs = highspy.Highs()
@@ -44,15 +53,21 @@ def solve_with_highs(order: Order) -> Answer:
     seconds = order.timed(highs.run)
     info = highs.getInfo()
     words = highs.modelStatusToString(highs.getModelStatus())
-    status = {"Optimal": "optimal", "Time limit reached": "time-limit", "Infeasible": "infeasible"}.get(words, words)
-    has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True)) if has_point else None
-    if info.mip_node_count < 0:
-        return Answer(status, seconds, values, info.objective_function_value if status == "optimal" else -math.inf, 0)
+    status = _HIGHS_STATUS.get(words, words)
+    values = None
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
+    if info.mip_node_count < 0:  # the model has no integers
+        bound = info.objective_function_value if status == "optimal" else -math.inf
+        return Answer(status, seconds, values, bound, 0)
     return Answer(status, seconds, values, info.mip_dual_bound, info.mip_node_count)
 
 
+_SCIP_STATUS = {"gaplimit": "optimal", "timelimit": "time-limit"}
+
+
 def solve_with_scip(order: Order) -> Answer:
+    """SCIP, the only peer that takes a model that is not convex."""
     import pyscipopt
 
     scip = pyscipopt.Model()
@@ -60,29 +75,33 @@ def solve_with_scip(order: Order) -> Answer:
     scip.readProblem(order.path)
     scip.setParams({"limits/gap": order.gap, "limits/time": order.time_limit, "lp/threads": 1})
     seconds = order.timed(scip.optimize)
-    status = {"gaplimit": "optimal", "timelimit": "time-limit"}.get(scip.getStatus(), scip.getStatus())
-    values = {variable.name: scip.getVal(variable) for variable in scip.getVars()} if scip.getNSols() else None
+    words = scip.getStatus()
+    status = _SCIP_STATUS.get(words, words)
+    values = None
+    if scip.getNSols():
+        values = {variable.name: scip.getVal(variable) for variable in scip.getVars()}
     bound = scip.getDualbound()
-    return Answer(status, seconds, values, -math.inf if scip.isInfinity(-bound) else bound, scip.getNTotalNodes())
+    if scip.isInfinity(-bound):
+        bound = -math.inf
+    return Answer(status, seconds, values, bound, scip.getNTotalNodes())
 
 
 _CPLEX_STATUS = {1: "optimal", 101: "optimal", 102: "optimal", 3: "infeasible", 103: "infeasible"}
 _CPLEX_STATUS |= {11: "time-limit", 107: "time-limit", 108: "time-limit"}
+_CPLEX_INFINITY = 1e20
 _CPLEX_SIZE_LIMIT = 1016
 _CPLEX_NOT_CONVEX = (1239, 1617, 5002)
 
 
 def solve_with_cplex(order: Order) -> Answer:
+    """CPLEX. Its free edition raises `TooLargeError` on a large model."""
     import cplex
 
     solver = cplex.Cplex()
-    for silence in (
-        solver.set_log_stream,
-        solver.set_results_stream,
-        solver.set_warning_stream,
-        solver.set_error_stream,
-    ):
-        silence(None)
+    solver.set_log_stream(None)
+    solver.set_results_stream(None)
+    solver.set_warning_stream(None)
+    solver.set_error_stream(None)
     solver.parameters.threads.set(1)
     solver.parameters.mip.tolerances.mipgap.set(order.gap)
     solver.parameters.timelimit.set(order.time_limit)
@@ -97,11 +116,14 @@ def solve_with_cplex(order: Order) -> Answer:
         raise
     solution = solver.solution
     status = _CPLEX_STATUS.get(solution.get_status(), solution.get_status_string())
-    has_point = solution.is_primal_feasible()
-    values = dict(zip(solver.variables.get_names(), solution.get_values(), strict=True)) if has_point else None
-    if not solver.variables.get_num_binary() + solver.variables.get_num_integer():
-        return Answer(status, seconds, values, solution.get_objective_value() if status == "optimal" else -math.inf, 0)
+    values = None
+    if solution.is_primal_feasible():
+        values = dict(zip(solver.variables.get_names(), solution.get_values(), strict=True))
+    integers = solver.variables.get_num_binary() + solver.variables.get_num_integer()
+    if not integers:
+        bound = solution.get_objective_value() if status == "optimal" else -math.inf
+        return Answer(status, seconds, values, bound, 0)
     bound = solution.MIP.get_best_objective()
-    return Answer(
-        status, seconds, values, bound if bound > -1e20 else -math.inf, solution.progress.get_num_nodes_processed()
-    )
+    if bound <= -_CPLEX_INFINITY:
+        bound = -math.inf
+    return Answer(status, seconds, values, bound, solution.progress.get_num_nodes_processed())

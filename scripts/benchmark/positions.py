@@ -44,16 +44,21 @@ class Positions:
 
     def read(self, values: dict[str, float]) -> Floats:
         """The solver's weights, without what its tolerances let through."""
+        p = self.problem
         x = np.array([weight.value(values) for weight in self.weights]) / self.unit.value(values)
-        held = np.array([total(side.flag for side in sides).value(values) > 0.5 for sides in self.sides])
-        x = np.where(held & (np.abs(x) > DUST), x, 0.0)
-        invested = np.abs(x).sum() if self.problem.budget == "gross" else x.sum()
-        if self.problem.budget_range == (1, 1) and abs(invested - 1) < 100 * DUST and not self.problem.holdings.any():
+        is_held = np.array([self._held(i).value(values) > 0.5 for i in range(p.size)])
+        x = np.where(is_held & (np.abs(x) > DUST), x, 0.0)
+
+        invested = np.abs(x).sum() if p.budget == "gross" else x.sum()
+        if p.budget_range == (1, 1) and abs(invested - 1) < 100 * DUST and not p.holdings.any():
             x /= invested
-        step = self.problem.lot_step
-        holdings = self.problem.holdings
-        x = np.where((step > 0) & (x != 0), holdings + step * np.round((x - holdings) / (step + (step == 0))), x)
-        return np.where((np.abs(x - self.problem.holdings) < DUST) & (x != 0), self.problem.holdings, x)
+
+        has_lots = p.lot_step > 0
+        lots = np.round((x - p.holdings) / np.where(has_lots, p.lot_step, 1.0))
+        x = np.where(has_lots & (x != 0), p.holdings + p.lot_step * lots, x)
+
+        is_untraded = (np.abs(x - p.holdings) < DUST) & (x != 0)
+        return np.where(is_untraded, p.holdings, x)
 
     @cached_property
     def trades(self) -> list[tuple[Expression, Expression]]:
@@ -62,12 +67,17 @@ class Positions:
 
     @cached_property
     def costs(self) -> Expression:
+        """What the trades cost, as a share of the capital."""
         p = self.problem
         if p.objective == "revision":
             return self._self_financed_costs()
         proportional = self._proportional_costs(self.trades) if p.has_proportional_costs else ZERO
         fees = total(self._step_fee(bought + sold) for bought, sold in self.trades) if p.step_costs else ZERO
         return proportional + fees
+
+    def _held(self, i: int) -> Expression:
+        """1 if the asset has a position, long or short."""
+        return total(side.flag for side in self.sides[i])
 
     def _weight(self, i: int) -> Expression:
         p = self.problem
@@ -134,7 +144,7 @@ class Positions:
         for i, weight in enumerate(self.weights):
             self._limit(weight, p.lowest[i], p.highest[i])
             if p.required[i]:
-                model.equal(total(side.flag for side in self.sides[i]), ONE)
+                model.equal(self._held(i), ONE)
             if p.large_position is not None:
                 is_large = self._flag()
                 counted = model.variable()
@@ -147,22 +157,34 @@ class Positions:
 
     def _add_trading_rules(self) -> None:
         p = self.problem
-        model = self.model
-        flags = []
-        for i in range(p.size) if p.max_trades is not None or p.min_trade.any() else ():
-            rooms = p.max_weight[i] - p.holdings[i], p.holdings[i] + p.max_short[i]
-            own = [(size, self._flag(), room) for size, room in zip(self.trades[i], rooms, strict=True) if room > 0]
-            for size, flag, room in own:
-                model.at_most(size, room * flag)
-                model.at_most(p.min_trade[i] * flag, size)
-            for size in (size for size, room in zip(self.trades[i], rooms, strict=True) if room <= 0):
-                model.at_most(size, ZERO)
-            flags.append(total(flag for _, flag, _ in own))
-            model.at_most(flags[-1], ONE)
-        if p.max_trades is not None:
-            model.at_most(total(flags), p.max_trades * ONE)
+        if p.max_trades is not None or p.min_trade.any():
+            traded = [self._flag_trade(i) for i in range(p.size)]
+            if p.max_trades is not None:
+                self.model.at_most(total(traded), p.max_trades * ONE)
         for i in np.flatnonzero(p.lot_step):
             self._add_lots(int(i))
+
+    def _flag_trade(self, i: int) -> Expression:
+        """1 if the asset is bought or sold, and then by `min_trade` or more."""
+        p = self.problem
+        model = self.model
+        bought, sold = self.trades[i]
+        room_to_buy = p.max_weight[i] - p.holdings[i]
+        room_to_sell = p.holdings[i] + p.max_short[i]
+        directions = [(bought, room_to_buy), (sold, room_to_sell)]
+        flags = []
+        for size, room in directions:
+            if room > 0:
+                flag = self._flag()
+                model.at_most(size, room * flag)
+                model.at_most(p.min_trade[i] * flag, size)
+                flags.append(flag)
+        for size, room in directions:
+            if room <= 0:
+                model.at_most(size, ZERO)
+        is_traded = total(flags)
+        model.at_most(is_traded, ONE)
+        return is_traded
 
     def _add_lots(self, i: int) -> None:
         """A position that is closed is no whole number of lots from its holding, unless the holding is one itself."""
@@ -171,11 +193,12 @@ class Positions:
         if self._is_scaled:
             raise CannotStateError("lots under a Sharpe ratio")
         odd = p.holdings[i] - step * round(p.holdings[i] / step)
-        lots = self.model.integer(np.floor(-p.max_short[i] / step) - 1, np.ceil(p.max_weight[i] / step) + 1)
-        self.model.equal(
-            self.weights[i],
-            step * lots + (odd if abs(odd) > 1e-9 else 0.0) * total(side.flag for side in self.sides[i]),
-        )
+        if abs(odd) <= 1e-9:
+            odd = 0.0
+        fewest = np.floor(-p.max_short[i] / step) - 1
+        most = np.ceil(p.max_weight[i] / step) + 1
+        lots = self.model.integer(fewest, most)
+        self.model.equal(self.weights[i], step * lots + odd * self._held(i))
 
     def _flag(self) -> Expression:
         if self._is_scaled:
@@ -219,20 +242,15 @@ class Positions:
         p = self.problem
         model = self.model
         largest_trades = np.maximum(p.max_weight, p.max_short) + np.abs(p.holdings)
-        paid = model.variable(0, min(1.0, float(np.maximum(p.buy_cost, p.sell_cost) @ largest_trades)))
+        largest_cost = float(np.maximum(p.buy_cost, p.sell_cost) @ largest_trades)
+        paid = model.variable(0, min(1.0, largest_cost))
         trades = [self._trade(i, model.named(weight - paid @ weight)) for i, weight in enumerate(self.weights)]
         model.equal((1 / p.return_scale) * paid, (1 / p.return_scale) * self._proportional_costs(trades))
         return paid
 
 
 def _needs_flags(p: Mandate) -> bool:
-    has_counts = (
-        p.min_assets or p.max_assets < p.size or any(g.min_assets or g.max_assets is not None for g in p.groups)
-    )
-    has_counts = has_counts or any(own.min_assets or own.max_assets is not None for own in p.exposures)
-    return bool(
-        has_counts
-        or p.lot_step.any()
-        or p.min_weight.any()
-        or (p.has_shorts and (p.min_short.any() or p.budget == "gross"))
-    )
+    limits_count = p.min_assets or p.max_assets < p.size
+    limits_class_count = any(own.min_assets or own.max_assets is not None for own in (*p.groups, *p.exposures))
+    shorts_need_flags = p.has_shorts and (p.min_short.any() or p.budget == "gross")
+    return bool(limits_count or limits_class_count or shorts_need_flags or p.lot_step.any() or p.min_weight.any())

@@ -28,5 +28,6 @@ def proved_against_time(results: Results) -> str:
         runs = [run for case in cases if (run := results.fastest(case, solvers))]
         times = sorted(charged_time(run) or 0.0 for run in runs if not run.ran_out)
         end = max(run.time_limit for run in runs)
-        lines.append(Series(label, [*times, end], [*range(1, len(times) + 1), len(times)], "steps"))
+        proved = range(1, len(times) + 1)
+        lines.append(Series(label, [*times, end], [*proved, len(times)], "steps"))
     return line_chart(lines, "Seconds", f"Cases proved, of {len(cases)}", decades=True)

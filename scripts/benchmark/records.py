@@ -13,6 +13,8 @@ import psutil
 
 @dataclass(frozen=True)
 class Record:
+    """One solver on one case. Before the run it is the job, with only what was asked filled in."""
+
     case: str  # folder/name
     solver: str
     time_limit: float
@@ -30,10 +32,12 @@ class Record:
 
     @property
     def ran_out(self) -> bool:
+        """The time limit ended the run, whether or not the solver obeyed it."""
         return self.status in ("time-limit", "killed")
 
     @property
     def gap(self) -> float | None:
+        """The distance from the objective to the bound, as a share of the objective."""
         if not self.objective or self.bound is None:
             return None
         return max(0.0, self.sense * (self.objective - self.bound)) / abs(self.objective)
@@ -49,6 +53,7 @@ def case_name(path: Path) -> str:
 
 
 def append_record(path: Path, record: Record) -> None:
+    """Save a run at the end of the results file."""
     with path.open("a") as file:
         file.write(json.dumps(asdict(record)) + "\n")
 
@@ -68,10 +73,16 @@ def read_records(paths: Iterable[Path]) -> dict[tuple[str, str], Record]:
 
 
 def describe_hardware() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    processor = next((line.split(":")[1].strip() for line in lines if "model name" in line), platform.machine())
+    """This machine in one line, to be kept with every time measured on it."""
     memory = psutil.virtual_memory().total / 2**30
-    return (
-        f"{processor}, {os.cpu_count()} cores, {memory:.0f} GB, {platform.system()}, Python {platform.python_version()}"
-    )
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{_processor()}, {os.cpu_count()} cores, {memory:.0f} GB, {system}"
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    if info.exists():
+        for line in info.read_text().splitlines():
+            if "model name" in line:
+                return line.split(":")[1].strip()
+    return platform.machine()

@@ -17,7 +17,8 @@ CONE_SCALE = 100.0  # squared weights near 0.01 would drown in an absolute toler
 def risk_pieces(positions: Positions, p: Mandate, cones: bool, squares: bool) -> list[Expression]:
     """The risk is the largest piece. `cones` asks for the perspective form, `squares` for a sum of squares."""
     if p.risk != "variance":
-        return [(_drawdown if p.risk in DRAWDOWNS else _scenario_risk)(positions, p, view) for view in p.markets]
+        measure = _drawdown if p.risk in DRAWDOWNS else _scenario_risk
+        return [measure(positions, p, view) for view in p.markets]
     epigraphs = _perspective_squares(positions) if cones else None
     return [_variance(positions, p, view, cov, epigraphs, squares) for view in p.markets for cov in view.covariances]
 
@@ -30,10 +31,12 @@ def _drawdown(positions: Positions, p: Mandate, view: RelativeMarket) -> Express
     assert view.returns is not None
     level = model.variable()
     for row in view.returns / p.risk_scale:
-        fall, before = model.variable(), fall
+        before = fall
+        fall = model.variable()
         model.at_most(before + float(row @ view.benchmark) * ONE - dot(row, positions.weights), fall)
-        excesses.append(model.variable() if p.risk == "cdar" else ZERO)
-        model.at_most(fall, level + excesses[-1])
+        excess = model.variable() if p.risk == "cdar" else ZERO
+        model.at_most(fall, level + excess)
+        excesses.append(excess)
     return level + 1 / (1 - p.confidence) / len(excesses) * total(excesses)
 
 
@@ -50,13 +53,13 @@ def _scenario_risk(positions: Positions, p: Mandate, view: RelativeMarket) -> Ex
         threshold = -p.downside_target / scale * positions.unit
     shortfalls = [model.variable() for _ in returns]
     for row, shortfall in zip(returns / scale, shortfalls, strict=True):
-        model.at_most(float(row @ view.benchmark) * positions.unit - dot(row, positions.weights), threshold + shortfall)
+        loss = float(row @ view.benchmark) * positions.unit - dot(row, positions.weights)
+        model.at_most(loss, threshold + shortfall)
     if p.risk == "semivariance":
         return dot(chances, (shortfall @ shortfall for shortfall in shortfalls))
-    # Deviations above and below the mean balance, so MAD needs only one side.
-    return (
-        dot(2 * chances, shortfalls) if p.risk == "mad" else threshold + dot(chances / (1 - p.confidence), shortfalls)
-    )
+    if p.risk == "mad":  # deviations above and below the mean balance, so one side is enough
+        return dot(2 * chances, shortfalls)
+    return threshold + dot(chances / (1 - p.confidence), shortfalls)
 
 
 def _perspective_squares(positions: Positions) -> list[Expression]:
@@ -92,7 +95,8 @@ def _variance(
         matrix = cov.common() / scale
         if epigraphs is not None:
             # Adding lift * (1'x - 1)² changes no portfolio's risk and leaves room for a larger diagonal.
-            lift = 3.0 if p.budget == "net" and p.budget_range == (1, 1) and positions.unit is ONE else 0.0
+            sums_to_one = p.budget == "net" and p.budget_range == (1, 1) and positions.unit is ONE
+            lift = 3.0 if sums_to_one else 0.0
             found = _largest_diagonal(matrix + lift)
             if found.any():
                 matrix = matrix + lift - np.diag(found)

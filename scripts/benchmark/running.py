@@ -34,7 +34,8 @@ class _Child:
         os.setsid()  # Ctrl-C is for the parent: a run cut short must not be recorded
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, {self._core})
-        pipe.send(run(self.job, case, Path(self._folder.name), lambda: pipe.send(None)))
+        record = run(self.job, case, Path(self._folder.name), lambda: pipe.send(None))  # None: the solve has begun
+        pipe.send(record)
 
     def poll(self) -> Record | None:
         """The record, once there is one."""
@@ -61,7 +62,10 @@ class _Child:
 
 
 def usable_cores() -> list[int]:
-    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else list(range(os.cpu_count() or 1))
+    """The numbers of the cores that a run may be pinned to."""
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
 
 
 def run_jobs(jobs: Iterable[tuple[Record, Path]], cores: list[int]) -> Iterator[Record]:
@@ -77,7 +81,8 @@ def run_jobs(jobs: Iterable[tuple[Record, Path]], cores: list[int]) -> Iterator[
             if not children:
                 return
             soonest = min(child.deadline for child in children.values())
-            wait([child.pipe for child in children.values()], max(0.0, soonest - time.monotonic()))
+            pipes = [child.pipe for child in children.values()]
+            wait(pipes, timeout=max(0.0, soonest - time.monotonic()))
             for core, child in list(children.items()):
                 if record := child.poll():
                     children.pop(core).close()

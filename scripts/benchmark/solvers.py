@@ -29,6 +29,8 @@ TOLERANCE = 2e-5  # general solvers take 1e-5 for integral and 1e-6 for feasible
 
 @dataclass(frozen=True)
 class Ours:
+    """distbb in one process, with these search options."""
+
     options: dict[str, Any] = field(default_factory=dict)
     package = "distbb"
 
@@ -38,17 +40,21 @@ class Ours:
         solve_problem(problem, SearchOptions(workers=0, node_limit=200, **self.options))
 
     def solve(self, problem: Problem, job: Record, folder: Path, on_start: Callable[[], None]) -> Record:
+        """Fill in the job's record. Loading the engine is not charged."""
         options = SearchOptions(workers=0, gap=job.tolerance, time_limit=job.time_limit, **self.options)
         load_engine(problem, options, waits=True)
         on_start()
         result = solve_problem(problem, options)
         x = np.array([result.weights.get(name, 0.0) for name in problem.names]) if result.weights else None
         ended = replace(job, status=str(result.status), seconds=result.solve_seconds, nodes=result.nodes)
-        return _scored(problem, replace(ended, bound=result.bound, note=result.engine), x)
+        ended = replace(ended, bound=result.bound, note=result.engine)
+        return _scored(problem, ended, x)
 
 
 @dataclass(frozen=True)
 class Peer:
+    """A general solver, with the form of the model that it is given."""
+
     package: str
     call: Callable[[peers.Order], peers.Answer]
     cones: bool = False
@@ -56,17 +62,20 @@ class Peer:
     linear_only: bool = False
 
     def warm_up(self) -> None:
+        """Import once, before forking."""
         importlib.import_module(self.package)
 
     def solve(self, problem: Problem, job: Record, folder: Path, on_start: Callable[[], None]) -> Record:
+        """Write the model into `folder`, have the peer solve it, and fill in the job's record."""
         risks = {problem.risk.name, *(cap.risk.name for cap in problem.risk_caps if cap.risk)}
         if self.linear_only and (not risks <= set(LINEAR_RISKS) or problem.objective.name == "revision"):
             raise CannotStateError("not a linear model")
         formulation = Formulation(problem, self.cones, self.squares)
         path = folder / "model.lp"
         path.write_text("\n".join(formulation.model.lines()) + "\n")
+        order = peers.Order(str(path), formulation.gap_for(job.tolerance), job.time_limit, on_start)
         try:
-            answer = self.call(peers.Order(str(path), formulation.gap_for(job.tolerance), job.time_limit, on_start))
+            answer = self.call(order)
         except peers.TooLargeError:
             if not self.squares:
                 raise
@@ -76,7 +85,8 @@ class Peer:
         ended = replace(job, status=answer.status, seconds=answer.seconds, nodes=answer.nodes)
         if answer.status not in ("optimal", "time-limit", "infeasible"):
             ended = replace(ended, status="failed", note=answer.status)
-        return _scored(problem, replace(ended, bound=bound if math.isfinite(bound) else None), x)
+        ended = replace(ended, bound=bound if math.isfinite(bound) else None)
+        return _scored(problem, ended, x)
 
 
 def _scored(problem: Problem, record: Record, x: Floats | None) -> Record:
@@ -105,11 +115,13 @@ GROUPS = {"peers": tuple(_PEERS), "ablations": tuple(_ABLATIONS), "local": tuple
 
 
 def installed_version(name: str) -> str | None:
+    """The solver's package and its version, or None if it is not installed."""
     package = SOLVERS[name].package
     return f"{package} {version(package)}" if importlib.util.find_spec(package) else None
 
 
 def run(job: Record, case: Path, folder: Path, on_start: Callable[[], None]) -> Record:
+    """Carry out one job. A refusal or an error is returned as its record, never raised."""
     try:
         problem = load_problem(case)
         job = replace(job, sense=problem.sense)

@@ -52,8 +52,17 @@ def _with_note(note: str, text: str) -> str:
 
 
 def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [[" ".join(str(cell).replace("|", r"\|").split()) for cell in row] for row in rows]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (headers, ["---"] * len(headers), *cells)) if cells else ""
+    body = [[_escaped(value) for value in row] for row in rows]
+    if not body:
+        return ""
+    rule = ["---"] * len(headers)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (headers, rule, *body))
+
+
+def _escaped(value: object) -> str:
+    """On one line, and with no bar that would end the cell."""
+    text = str(value).replace("|", r"\|")
+    return " ".join(text.split())
 
 
 def _folders(results: Results) -> dict[str, list[str]]:
@@ -64,7 +73,9 @@ def _folders(results: Results) -> dict[str, list[str]]:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1 else f"{value:.2g}"
+    if value >= 100:
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if value >= 1 else f"{value:.2g}"
 
 
 def _percent(share: float) -> str:
@@ -145,19 +156,23 @@ def _every_case(results: Results) -> str:
 
 def _ablations(results: Results) -> str:
     variants = dict.fromkeys(solver for _, solver in results.records if solver not in (US, *PEERS, *LOCAL))
-    rows = [
-        [name, folder, found.cases, _number(found.ratio), _node_ratio(results, cases, name), found.their_time_outs]
-        for name in sorted(variants)
-        for folder, cases in _folders(results).items()
-        if (found := results.compare(cases, [name]))
-    ]
+    rows = []
+    for name in sorted(variants):
+        for folder, cases in _folders(results).items():
+            if found := results.compare(cases, [name]):
+                nodes = _node_ratio(results, cases, name)
+                rows.append([name, folder, found.cases, _number(found.ratio), nodes, found.their_time_outs])
     note = "Geometric means against the default. A time-out counts at its limit; nodes count only where both proved."
     return _with_note(note, _table(("Variant", "Set", "Cases", "Time / default", "Nodes / default", "Time-outs"), rows))
 
 
 def _node_ratio(results: Results, cases: list[str], variant: str) -> str:
-    pairs = [(results.get(case, variant), results.get(case, US)) for case in cases]
-    ratios = [(a.nodes or 1) / (b.nodes or 1) for a, b in pairs if a and b and a.status == b.status == "optimal"]
+    ratios = []
+    for case in cases:
+        varied = results.get(case, variant)
+        default = results.get(case, US)
+        if varied and default and varied.status == default.status == "optimal":
+            ratios.append((varied.nodes or 1) / (default.nodes or 1))
     return _number(statistics.geometric_mean(ratios)) if ratios else ""
 
 
@@ -175,6 +190,7 @@ def _local_search(results: Results) -> str:
 
 
 def cell(results: Results, record: Record | None) -> str:
+    """One run in a few words: its seconds to a proof, or how it ended without one."""
     if record is None:
         return ""
     if record.status in _WORDS:
@@ -182,18 +198,26 @@ def cell(results: Results, record: Record | None) -> str:
     if not record.ran_out:
         return _number(charged_time(record) or record.seconds or 0.0)
     loss = results.loss(record)
-    gap = "no portfolio" if loss is None else "no bound" if record.gap is None else f"gap {_percent(record.gap)}"
+    if record.status == "killed":
+        ending = "killed"
+    elif loss is None:
+        ending = "no portfolio"
+    elif record.gap is None:
+        ending = "no bound"
+    else:
+        ending = f"gap {_percent(record.gap)}"
     worse = f", {_percent(loss)} worse" if loss and loss > 1e-4 else ""
-    return f">{record.time_limit:g}, {'killed' if record.status == 'killed' else gap}{worse}"
+    return f">{record.time_limit:g}, {ending}{worse}"
 
 
 def _losses(results: Results) -> str:
-    rows = [
-        [case, cell(results, ours), peer, cell(results, theirs)]
-        for case in results.cases
-        for peer in PEERS
-        if (ours := results.get(case, US)) and (theirs := results.get(case, peer)) and results.beats(theirs, ours)
-    ]
+    rows = []
+    for case in results.cases:
+        ours = results.get(case, US)
+        for peer in PEERS:
+            theirs = results.get(case, peer)
+            if ours and theirs and results.beats(theirs, ours):
+                rows.append([case, cell(results, ours), peer, cell(results, theirs)])
     return _table(("Case", US, "Peer", "Its time"), rows)
 
 
