@@ -172,7 +172,7 @@ def _installed(solvers: str) -> dict[str, str]:
     """The version of each named solver that is installed."""
     from scripts.benchmark.solvers import GROUPS, SOLVERS, installed_version
 
-    names = []
+    names: list[str] = []
     for word in solvers.split(","):
         names += GROUPS.get(word, [word])
     versions = {}

@@ -54,6 +54,11 @@ def _unlimited_where_empty(limits: Floats) -> Floats:
 class Mandate:
     """Every key by its name, beside the few figures that the models derive from them."""
 
+    # An entry of risk_limits replaces these keys with its own.
+    risk: str
+    confidence: float
+    max_risk: Any
+
     def __init__(self, problem: Problem) -> None:
         stated = problem.stated
         self._values = stated.values

@@ -7,7 +7,7 @@ import numpy as np
 
 from distbb.problem import Floats
 from scripts.benchmark.algebra import ONE, ZERO, Expression, Model, dot, total
-from scripts.benchmark.mandate import Mandate
+from scripts.benchmark.mandate import Exposure, Group, Mandate
 
 # The Sharpe ratio needs a big M on its scale. This one assumes that the best portfolio's excess
 # return is at least a twentieth of the largest mean.
@@ -251,6 +251,7 @@ class Positions:
 
 def _needs_flags(p: Mandate) -> bool:
     limits_count = p.min_assets or p.max_assets < p.size
-    limits_class_count = any(own.min_assets or own.max_assets is not None for own in (*p.groups, *p.exposures))
+    classes: list[Group | Exposure] = [*p.groups, *p.exposures]
+    limits_class_count = any(own.min_assets or own.max_assets is not None for own in classes)
     shorts_need_flags = p.has_shorts and (p.min_short.any() or p.budget == "gross")
     return bool(limits_count or limits_class_count or shorts_need_flags or p.lot_step.any() or p.min_weight.any())
