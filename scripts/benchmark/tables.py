@@ -14,6 +14,9 @@ _COMPARED = ("Cases", "Their time / ours", "Their time-outs", "Our time-outs", "
 MEANS_NOTE = """\
 Ratios are geometric means. A time-out counts at its limit, so where a peer timed out the true ratio is higher.
 A time-out of ours never counts as a win. "Left out" are cases that one side refused for their size or failed."""
+CASES_NOTE = """\
+A time alone is a proof, in seconds. ">" is a time-out, followed by the gap and, if above 0.01%, by how much the
+portfolio is worse than the best seen. "n/a" is a model that the solver cannot take."""
 LOSSES_NOTE = """\
 A time alone is a proof, in seconds. ">60" is a time-out at that limit, followed by the gap and, if above 0.01%, by how
 much the portfolio is worse than the best seen."""
@@ -36,7 +39,7 @@ def render_suite(results: Results) -> str:
     """The comparison of one run of the suite: every case, and means by family."""
     sections = {
         "Setting": _setting(results),
-        "Cases": _with_note(LOSSES_NOTE, _every_case(results)),
+        "Cases": _with_note(CASES_NOTE, _every_case(results)),
         "Summary": _with_note(MEANS_NOTE, _family_summary(results)),
         "Failures": _failures(results),
     }
