@@ -1,7 +1,7 @@
 """The results as Markdown."""
 
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from scripts.benchmark.comparing import CPLEX, FREE, US, Comparison, Results, charged_time
 from scripts.benchmark.records import Record
@@ -14,12 +14,16 @@ _COMPARED = ("Cases", "Their time / ours", "Their time-outs", "Our time-outs", "
 MEANS_NOTE = """\
 Ratios are geometric means. A time-out counts at its limit, so where a peer timed out the true ratio is higher.
 A time-out of ours never counts as a win. "Left out" are cases that one side refused for their size or failed."""
+CASES_NOTE = """\
+A time alone is a proof, in seconds. ">" is a time-out, followed by the gap and, if above 0.01%, by how much the
+portfolio is worse than the best seen. "n/a" is a model that the solver cannot take."""
 LOSSES_NOTE = """\
 A time alone is a proof, in seconds. ">60" is a time-out at that limit, followed by the gap and, if above 0.01%, by how
 much the portfolio is worse than the best seen."""
 
 
 def render(results: Results) -> str:
+    """The comparison of any runs: means by set, and the cases that we lose."""
     sections = {
         "Setting": _setting(results),
         "Summary": _with_note(MEANS_NOTE, _summary(results)),
@@ -28,6 +32,21 @@ def render(results: Results) -> str:
         "Local search alone": _local_search(results),
         "Failures": _failures(results),
     }
+    return _page(sections)
+
+
+def render_suite(results: Results) -> str:
+    """The comparison of one run of the suite: every case, and means by family."""
+    sections = {
+        "Setting": _setting(results),
+        "Cases": _with_note(CASES_NOTE, _every_case(results)),
+        "Summary": _with_note(MEANS_NOTE, _family_summary(results)),
+        "Failures": _failures(results),
+    }
+    return _page(sections)
+
+
+def _page(sections: dict[str, str]) -> str:
     return "\n\n".join(f"## {title}\n\n{text}" for title, text in sections.items() if text) + "\n"
 
 
@@ -36,8 +55,17 @@ def _with_note(note: str, text: str) -> str:
 
 
 def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [[" ".join(str(cell).replace("|", r"\|").split()) for cell in row] for row in rows]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (headers, ["---"] * len(headers), *cells)) if cells else ""
+    body = [[_escaped(value) for value in row] for row in rows]
+    if not body:
+        return ""
+    rule = ["---"] * len(headers)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (headers, rule, *body))
+
+
+def _escaped(value: object) -> str:
+    """On one line, and with no bar that would end the cell."""
+    text = str(value).replace("|", r"\|")
+    return " ".join(text.split())
 
 
 def _folders(results: Results) -> dict[str, list[str]]:
@@ -48,7 +76,9 @@ def _folders(results: Results) -> dict[str, list[str]]:
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1 else f"{value:.2g}"
+    if value >= 100:
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if value >= 1 else f"{value:.2g}"
 
 
 def _percent(share: float) -> str:
@@ -85,36 +115,67 @@ def _that_ran(results: Results, cases: list[str], peers: Sequence[str]) -> list[
 def _summary(results: Results) -> str:
     folders = _folders(results)
     core = folders.get("core", [])
+    mandates = folders.get("mandates", [])
     models = folders.get("models", []) + folders.get("practice", [])
-    wanted = [
-        *(("core, over 1 s for the peer", core, peers, 1.0) for peers in (CPLEX[:1], CPLEX)),
-        ("mandates, over 1 s for the peer", folders.get("mandates", []), CPLEX, 1.0),
-        *(("models and practice", models, peers, 0.0) for peers in (CPLEX, FREE)),
-        *((folder, cases, peers, 0.0) for folder, cases in folders.items() for peers in (CPLEX, FREE)),
-    ]
     rows = [
-        [label, _opponents(results, cases, peers), *_compared(comparison)]
-        for label, cases, peers, slower_than in wanted
-        if (comparison := results.compare(cases, peers, slower_than))
+        *_summary_row(results, "core, over 1 s for the peer", core, CPLEX[:1], slower_than=1.0),
+        *_summary_row(results, "core, over 1 s for the peer", core, CPLEX, slower_than=1.0),
+        *_summary_row(results, "mandates, over 1 s for the peer", mandates, CPLEX, slower_than=1.0),
+        *_summary_rows(results, {"models and practice": models}),
+        *_summary_rows(results, folders),
     ]
     return _table(("Set", "Against", *_COMPARED), rows)
 
 
+def _family_summary(results: Results) -> str:
+    families = _folders(results) | {"all": results.cases}
+    return _table(("Family", "Against", *_COMPARED), _summary_rows(results, families))
+
+
+def _summary_rows(results: Results, sets: dict[str, list[str]]) -> Iterator[list[object]]:
+    for label, cases in sets.items():
+        for peers in (CPLEX, FREE):
+            yield from _summary_row(results, label, cases, peers)
+
+
+def _summary_row(
+    results: Results, label: str, cases: list[str], peers: Sequence[str], slower_than: float = 0.0
+) -> Iterator[list[object]]:
+    """One row, or none if these peers have no time on these cases."""
+    if comparison := results.compare(cases, peers, slower_than):
+        yield [label, _opponents(results, cases, peers), *_compared(comparison)]
+
+
+def _every_case(results: Results) -> str:
+    ran = dict.fromkeys(solver for _, solver in results.records)
+    solvers = sorted(ran, key=lambda solver: (solver != US, solver))
+    rows = []
+    for case in results.cases:
+        best = f"{results.best[case]:.6g}" if case in results.best else ""
+        times = [cell(results, results.get(case, solver)) for solver in solvers]
+        rows.append([case, best, *times])
+    return _table(("Case", "Best objective", *solvers), rows)
+
+
 def _ablations(results: Results) -> str:
     variants = dict.fromkeys(solver for _, solver in results.records if solver not in (US, *PEERS, *LOCAL))
-    rows = [
-        [name, folder, found.cases, _number(found.ratio), _node_ratio(results, cases, name), found.their_time_outs]
-        for name in sorted(variants)
-        for folder, cases in _folders(results).items()
-        if (found := results.compare(cases, [name]))
-    ]
+    rows = []
+    for name in sorted(variants):
+        for folder, cases in _folders(results).items():
+            if found := results.compare(cases, [name]):
+                nodes = _node_ratio(results, cases, name)
+                rows.append([name, folder, found.cases, _number(found.ratio), nodes, found.their_time_outs])
     note = "Geometric means against the default. A time-out counts at its limit; nodes count only where both proved."
     return _with_note(note, _table(("Variant", "Set", "Cases", "Time / default", "Nodes / default", "Time-outs"), rows))
 
 
 def _node_ratio(results: Results, cases: list[str], variant: str) -> str:
-    pairs = [(results.get(case, variant), results.get(case, US)) for case in cases]
-    ratios = [(a.nodes or 1) / (b.nodes or 1) for a, b in pairs if a and b and a.status == b.status == "optimal"]
+    ratios = []
+    for case in cases:
+        varied = results.get(case, variant)
+        default = results.get(case, US)
+        if varied and default and varied.status == default.status == "optimal":
+            ratios.append((varied.nodes or 1) / (default.nodes or 1))
     return _number(statistics.geometric_mean(ratios)) if ratios else ""
 
 
@@ -132,6 +193,7 @@ def _local_search(results: Results) -> str:
 
 
 def cell(results: Results, record: Record | None) -> str:
+    """One run in a few words: its seconds to a proof, or how it ended without one."""
     if record is None:
         return ""
     if record.status in _WORDS:
@@ -139,18 +201,26 @@ def cell(results: Results, record: Record | None) -> str:
     if not record.ran_out:
         return _number(charged_time(record) or record.seconds or 0.0)
     loss = results.loss(record)
-    gap = "no portfolio" if loss is None else "no bound" if record.gap is None else f"gap {_percent(record.gap)}"
+    if record.status == "killed":
+        ending = "killed"
+    elif loss is None:
+        ending = "no portfolio"
+    elif record.gap is None:
+        ending = "no bound"
+    else:
+        ending = f"gap {_percent(record.gap)}"
     worse = f", {_percent(loss)} worse" if loss and loss > 1e-4 else ""
-    return f">{record.time_limit:g}, {'killed' if record.status == 'killed' else gap}{worse}"
+    return f">{record.time_limit:g}, {ending}{worse}"
 
 
 def _losses(results: Results) -> str:
-    rows = [
-        [case, cell(results, ours), peer, cell(results, theirs)]
-        for case in results.cases
-        for peer in PEERS
-        if (ours := results.get(case, US)) and (theirs := results.get(case, peer)) and results.beats(theirs, ours)
-    ]
+    rows = []
+    for case in results.cases:
+        ours = results.get(case, US)
+        for peer in PEERS:
+            theirs = results.get(case, peer)
+            if ours and theirs and results.beats(theirs, ours):
+                rows.append([case, cell(results, ours), peer, cell(results, theirs)])
     return _table(("Case", US, "Peer", "Its time"), rows)
 
 
