@@ -17,6 +17,7 @@ SLICE_SECONDS = 0.02  # between looks at the clock, new incumbents and stop requ
 OPENING_SECONDS = 0.05
 OPENING_NODES = 200
 LOCAL_SECONDS = 0.5  # the longest single local search
+LEAST_LOCAL_SECONDS = 0.01  # that one is charged, so that the tree has its turn before the next
 # Local search gets a share of the time that rises when it succeeds and falls when it fails.
 FULL_SHARE = 0.2
 FLOOR_SHARE = 0.01
@@ -59,6 +60,7 @@ class Explorer:
         self._put_off: Floats | None = None  # where local search is to start, after a node too slow to add it to
         self._opened: Floats | None = None  # the opening's weights, in case the root is slow to give its own
         self._share = FULL_SHARE
+        self._has_searched = False
         self._local_credit = self._seconds = 0.0
 
     def expand(
@@ -153,8 +155,11 @@ class Explorer:
             return
         started = work.now()
         cutoff = self.incumbent.cutoff
-        self.heuristic.improve(point, self.incumbent, LOCAL_SECONDS, tally)
-        self._local_credit -= work.now() - started
+        # A search that is about to end should not wait for a long one.
+        seconds = min(LOCAL_SECONDS, self._seconds) if self._has_searched and cutoff < np.inf else LOCAL_SECONDS
+        self._has_searched = True
+        self.heuristic.improve(point, self.incumbent, seconds, tally)
+        self._local_credit -= max(work.now() - started, LEAST_LOCAL_SECONDS)
         change = SHARE_RISE if self.incumbent.loss < cutoff else SHARE_FALL
         self._share = min(max(self._share * change, FLOOR_SHARE), FULL_SHARE)
 

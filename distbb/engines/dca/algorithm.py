@@ -13,8 +13,8 @@ from distbb.common import work
 from distbb.problem import Floats
 
 WHOLE = 0.01  # a share this near to 0 or 1 counts as whole
-_MOST_STEPS = 24
-_STALLED = 0.2  # if no share moves by this much, the step would only repeat itself
+_MOST_STEPS = 16
+_STALLED = 0.3  # if no share moves by this much, the step would only repeat itself
 _GROWTH = 3.0  # of the penalty's weight, after a stall
 
 

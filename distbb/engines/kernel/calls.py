@@ -9,7 +9,7 @@ from distbb.engines.kernel.native.search import Call
 from distbb.problem import Covariance, Floats, Problem, RelativeMarket, Statement, build_problem
 from distbb.search import Incumbent, Node
 
-WORK_A_SECOND = 1e9
+WORK_A_SECOND = 7e8  # as measured: the estimates in compiled code are a little low
 
 
 def begin_relaxation(counters: Any, is_cold: bool, precision: float) -> Call:

@@ -57,6 +57,7 @@ class PieceMoves:
             relaxation = self._backend.relax(pieces, _PRECISION, tilt)
             return relaxation if relaxation.is_solved else None
 
+        self._backend.split = self._shared.split
         in_use = int(np.count_nonzero(np.abs(start.weights - self._problem.holdings) > 1e-3))
         size = max(abs(start.bound), 1e-3 * self._problem.loss_scale)
         return dca_steps(convex_step, on_shares, start.shares, _FIRST_PENALTY * size / max(in_use, 1), deadline)

@@ -84,7 +84,7 @@ class Program:
     @cached_property
     def round_seconds(self) -> float:
         """Roughly what it takes to build one LP or QP, and to certify its answer."""
-        return 6e-4 + 1e-7 * self.pieces.low.size + self.risk_seconds
+        return 9e-4 + 1e-7 * self.pieces.low.size + self.risk_seconds
 
     @cached_property
     def is_own(self) -> Mask:
