@@ -16,6 +16,9 @@ WHOLE = 0.01  # a share this near to 0 or 1 counts as whole
 _MOST_STEPS = 16
 _STALLED = 0.3  # if no share moves by this much, the step would only repeat itself
 _GROWTH = 3.0  # of the penalty's weight, after a stall
+# Under this many times the first weight, a penalty that keeps this share of its value is held up by the rules.
+_HEAVY = 500.0
+_STUCK = 0.9
 
 
 class HasShares(Protocol):
@@ -50,13 +53,16 @@ def dca_steps(
     `convex_step` solves the relaxation with a price on each share, or gives None if it cannot. After a stall the weight
     rises, and `restart` may say which shares to go on from.
     """
+    heavy = _HEAVY * weight
     for _ in range(_MOST_STEPS):
-        _, slopes = penalty(shares)
+        before, slopes = penalty(shares)
         point = convex_step(weight * slopes)
         if point is None:
             return
         yield Step(weight, point)
         if np.minimum(point.shares, 1 - point.shares).max() < WHOLE or work.now() > deadline:
+            return
+        if weight > heavy and penalty(point.shares)[0] > _STUCK * before > 0:
             return
         has_stalled = np.abs(point.shares - shares).max() < _STALLED
         shares = point.shares
