@@ -9,11 +9,13 @@ from distbb.engines.dca.opening import opening_node
 from distbb.engines.highs.obstacles import obstacles as highs_obstacles
 from distbb.engines.kernel.active_set.obstacles import obstacles as active_set_obstacles
 from distbb.engines.kernel.interior_point.obstacles import obstacles as interior_point_obstacles
+from distbb.engines.kernel.scenarios.obstacles import obstacles as scenario_obstacles
 from distbb.engines.semidefinite.obstacles import may_use_semidefinite
 from distbb.engines.semidefinite.obstacles import obstacles as semidefinite_obstacles
 from distbb.errors import UnsupportedError
 from distbb.problem import Problem, SearchOptions
 from distbb.problem.presolve import presolved
+from distbb.problem.primitives import Ratio
 from distbb.problem.refusals import refusals
 from distbb.search import Engine, Explorer, Heuristic, Incumbent
 
@@ -23,7 +25,11 @@ if TYPE_CHECKING:
 Obstacles = Callable[[Problem], Iterable[str]]
 
 # The fastest first, each under the name of its folder. Their modules load Numba, so they are imported when chosen.
-BACKENDS: dict[str, Obstacles] = {"active_set": active_set_obstacles, "interior_point": interior_point_obstacles}
+BACKENDS: dict[str, Obstacles] = {
+    "active_set": active_set_obstacles,
+    "interior_point": interior_point_obstacles,
+    "scenarios": scenario_obstacles,
+}
 
 
 def backend_for(problem: Problem) -> str | None:
@@ -83,7 +89,14 @@ def kernel_engine(problem: Problem, options: SearchOptions, backend: str | None 
     """For a plain trade-off, on this backend or else on the fastest that takes it."""
     from distbb.engines.kernel.engine import KernelEngine
 
-    if (backend or backend_for(problem)) == "interior_point":
+    backend = backend or backend_for(problem)
+    if backend == "scenarios":
+        from distbb.engines.kernel.moves import PieceMoves
+        from distbb.engines.kernel.scenarios.backend import ScenarioBackend
+        from distbb.engines.kernel.scenarios.model import ScenarioModel
+
+        return KernelEngine(ScenarioBackend(ScenarioModel(problem), options.without), PieceMoves, options)
+    if backend == "interior_point":
         from distbb.engines.kernel.interior_point.backend import InteriorPointBackend
         from distbb.engines.kernel.moves import PieceMoves
         from distbb.engines.kernel.piece_model import PieceModel
@@ -119,7 +132,7 @@ def _on_kernel(problem: Problem, options: SearchOptions) -> tuple[Engine, Callab
     build: Callable[[Problem, SearchOptions], KernelEngine[Any]] = partial(kernel_engine, backend=backend_for(problem))
     if may_use_semidefinite(problem, options):
         build = SemidefiniteEngine
-    if not problem.is_plain_trade_off:
+    if isinstance(problem.objective, Ratio) or (problem.risk_caps and backend_for(problem) != "scenarios"):
         reducing = ReducingEngine(problem, options, build)
         return reducing, partial(ReducingLocalSearch, reducing)
     kernel = build(problem, options)

@@ -12,6 +12,7 @@ _HEADER = struct.Struct("<BId")  # flags, the number of intervals, and the count
 _COMPRESSED = 1
 _SEMIDEFINITE = 2
 _HINTED = 4
+_COUNTS_TRADES = 8
 _LENGTH = struct.Struct("<I")
 _INTERVAL = struct.Struct("<idd")
 _COMPRESS_FROM = 256
@@ -36,11 +37,17 @@ class Decisions(NamedTuple):
     # A byte for each asset, or none. The assets that share a number above 0 hold a position among them. Ignoring
     # that only relaxes the node.
     promises: bytes = b""
+    counts_trades: bool = False  # the promises are of a trade, and not of a position
+
+    def promises_of(self, counts_trades: bool) -> bytes:
+        """The promises, if they are of this count."""
+        return self.promises if self.counts_trades == counts_trades else b""
 
     def encode(self) -> bytes:
         sides = self.sides.tobytes() + self.promises
         is_compressed = len(self.sides) >= _COMPRESS_FROM
         flags = _COMPRESSED * is_compressed + _SEMIDEFINITE * self.wants_semidefinite + _HINTED * bool(self.hint)
+        flags += _COUNTS_TRADES * self.counts_trades
         header = _HEADER.pack(flags, len(self.intervals), self.count_price)
         intervals = b"".join(_INTERVAL.pack(*interval) for interval in self.intervals)
         hint = self.hint and _LENGTH.pack(len(self.hint)) + self.hint
@@ -61,4 +68,6 @@ def decode(problem: Problem, node: Node) -> Decisions:
         hint = node.code[start:end]
     sides = zlib.decompress(node.code[end:]) if flags & _COMPRESSED else node.code[end:]
     own = np.frombuffer(sides, np.uint8, problem.size).copy()
-    return Decisions(own, intervals, price, bool(flags & _SEMIDEFINITE), hint, sides[problem.size :])
+    return Decisions(
+        own, intervals, price, bool(flags & _SEMIDEFINITE), hint, sides[problem.size :], bool(flags & _COUNTS_TRADES)
+    )

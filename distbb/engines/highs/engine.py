@@ -96,7 +96,7 @@ class HighsEngine:
         interval = own[0] if own else self._goal.interval
         start, origin = hints.decode(self._goal.program, decisions.hint)
         pieces = narrowed_pieces(self._pieces, decisions)
-        promises = np.frombuffer(decisions.promises or bytes(self._problem.size), np.uint8).astype(int)
+        promises = np.frombuffer(decisions.promises_of(False) or bytes(self._problem.size), np.uint8).astype(int)
         region = Region(node.bound, node.depth, pieces.side != 0, promises, interval, start or self._root, origin)
         return region if pieces.grid is None else region._replace(pieces=replace(pieces, side=self._pieces.side))
 

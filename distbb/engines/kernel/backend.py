@@ -33,6 +33,7 @@ class Task(NamedTuple):
     max_nodes: int
     bound: float = -np.inf
     count_price: float = 0.0  # as in `Decisions`
+    promises: bytes = b""  # likewise, of the problem's scarce count
 
 
 class Subtree(NamedTuple):
@@ -47,20 +48,12 @@ class Subtree(NamedTuple):
     cutoff: float  # that it pruned with in the end
 
 
-class Model(Protocol[Made]):
-    """A problem in a backend's terms."""
-
-    problem: Problem
+class Perspective(Protocol):
+    """What the tuning of the diagonal needs of a model."""
 
     @property
     def equations(self) -> Floats:
         """The rows that hold with equality and are linear in the weights, by asset."""
-
-    def restriction(self, decisions: Decisions) -> Made | None:
-        """None if the backend cannot state these decisions."""
-
-    def restriction_around(self, weights: Floats) -> Made:
-        """The one that makes every discrete choice as these weights do."""
 
     def splits(self, diagonal: Floats, stiffness: float) -> list[Split]:
         """The ways in which the backend could use this diagonal."""
@@ -70,6 +63,22 @@ class Model(Protocol[Made]):
 
     def is_worth_tuning(self, assets: int) -> bool:
         """Whether a tuned diagonal may beat the known one by more than it costs, with this many assets in play."""
+
+
+class Model(Protocol[Made]):
+    """A problem in a backend's terms."""
+
+    problem: Problem
+
+    @property
+    def perspective(self) -> Perspective | None:
+        """None if the backend takes no diagonal."""
+
+    def restriction(self, decisions: Decisions) -> Made | None:
+        """None if the backend cannot state these decisions."""
+
+    def restriction_around(self, weights: Floats) -> Made:
+        """The one that makes every discrete choice as these weights do."""
 
 
 class Backend(Protocol[Restriction]):

@@ -12,6 +12,7 @@ from distbb.engines.kernel.root import Root
 from distbb.engines.kernel.split import decode_split
 from distbb.engines.kernel.trust import checked_search
 from distbb.problem import Floats, SearchOptions
+from distbb.problem.count import scarce_count
 from distbb.search import Decisions, Dive, Heuristic, Incumbent, Node, decode
 
 
@@ -28,14 +29,16 @@ class KernelEngine(Generic[Restriction]):
         self.tuning = b""
         self.fallback = Fallback(self.problem, options)
         self._moves = moves
+        self._counts_trades = scarce_count(self.problem).is_of_trades
         self._may_tune = not options.without & {"perspective", "tuning"}
         self._root_steps: Iterator[Dive] | None = None
 
     def adopt(self, tuning: bytes) -> None:
         """Take up another worker's split, if it is valid."""
-        if tuning == self.tuning:
+        perspective = self.backend.model.perspective
+        if tuning == self.tuning or perspective is None:
             return
-        split = decode_split(self.problem, self.backend.model.equations, tuning)
+        split = decode_split(self.problem, perspective.equations, tuning)
         if split is not None:
             self.backend.split = split
             self.tuning = tuning
@@ -91,7 +94,7 @@ class KernelEngine(Generic[Restriction]):
         if restriction is None:
             return self.fallback.expand(node, incumbent)
         loss = incumbent.loss
-        task = Task(seconds, max_nodes, node.bound, decisions.count_price)
+        task = Task(seconds, max_nodes, node.bound, decisions.count_price, decisions.promises_of(self._counts_trades))
         subtree, is_trusted = checked_search(self.backend, restriction, incumbent, "tree", task)
         if not is_trusted and incumbent.loss < loss:  # search again, under the cutoff that the recheck gave
             return Dive([node], np.inf, subtree.nodes)

@@ -32,6 +32,9 @@ class Split(NamedTuple):
         return _PREFIX + _HEADER.pack(self.stiffness, self.is_fused) + self.diagonal.astype("<f8").tobytes()
 
 
+NO_SPLIT = Split(np.zeros(0))  # for a backend that has no perspective bound
+
+
 def variance_of(problem: Problem) -> Quadratic:
     """The one risk term of a problem whose risk is a variance."""
     (term,) = problem.risk.terms

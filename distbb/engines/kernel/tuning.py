@@ -18,7 +18,9 @@ _PRECISION = 1e-4
 def tuning_seconds(model: Model[Any], assets: Ints) -> float:
     """Roughly what the matrices of `tune` cost, or infinity where it cannot help."""
     problem = model.problem
-    if not model.is_worth_tuning(len(assets)) or len(assets) > MOST_DENSE or not problem.objective.risk_weight:
+    if model.perspective is None or not model.perspective.is_worth_tuning(len(assets)):
+        return np.inf
+    if len(assets) > MOST_DENSE or not problem.objective.risk_weight:
         return np.inf
     loadings = variance_of(problem).covariances[0].loadings
     if loadings is not None and np.count_nonzero(known_diagonal(problem)[assets] == 0) > loadings.shape[1] + 1:
@@ -28,8 +30,9 @@ def tuning_seconds(model: Model[Any], assets: Ints) -> float:
 
 def tune(backend: Backend[Restriction], restriction: Restriction, assets: Ints) -> Iterator[float]:
     """Yields a valid bound after each short step, with the best split so far in the backend. Only `assets` are live."""
-    model = backend.model
-    problem = model.problem
+    problem = backend.model.problem
+    model = backend.model.perspective
+    assert model is not None
     stiffness = STIFFNESS * problem.risk.scale
     count_price = 0.0
 

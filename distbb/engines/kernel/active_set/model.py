@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -122,6 +123,11 @@ class LegModel:
                 self._add_row(self._linear(row.total), row.low, row.high)
         for gain in self._gains() if self.problem.return_limits else ():
             self._add_row(gain, *self.problem.return_range, self.problem.return_scale)
+
+    @property
+    def perspective(self) -> Self:
+        """It meets `Perspective` itself."""
+        return self
 
     def restriction(self, decisions: Decisions) -> Bytes | None:
         """None where the node narrows a weight, or holds an asset on either side."""

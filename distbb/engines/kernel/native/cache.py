@@ -23,6 +23,7 @@ _SHARED = (
 _SOURCES = {
     "active_set": (*_SHARED, "kernel/active_set/core/*.py"),
     "interior_point": (*_SHARED, "kernel/interior_point/core/*.py"),
+    "scenarios": (*_SHARED, "kernel/scenarios/core/*.py"),
     "semidefinite": ("semidefinite/count.py",),
 }
 KERNELS = tuple(_SOURCES)

@@ -1,0 +1,158 @@
+"""The Python side of the kernel of scenarios. A restriction is the problem's pieces, narrowed."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from distbb.common import work
+from distbb.engines.kernel import calls
+from distbb.engines.kernel.backend import Relaxation, Subtree, Task
+from distbb.engines.kernel.native.search import Call
+from distbb.engines.kernel.scenarios.core.state import FAILED, SOLVED, KernelState
+from distbb.engines.kernel.scenarios.core.tree import run
+from distbb.engines.kernel.scenarios.model import ScenarioModel
+from distbb.engines.kernel.scenarios.workspace import build_state
+from distbb.engines.kernel.split import NO_SPLIT
+from distbb.problem import Floats
+from distbb.problem.primitives import Pieces
+from distbb.search import Incumbent, Node
+from distbb.search.regions import tightest_decisions
+
+_ROUGH = 0.03
+
+
+class ScenarioBackend:
+    """Meets `Backend`. Its arrays are laid out as `Pieces`."""
+
+    def __init__(self, model: ScenarioModel, without: frozenset[str] = frozenset()) -> None:
+        self.model = model
+        self.split = NO_SPLIT
+        self._without = without
+        self._has_tried_root = False
+
+    @cached_property
+    def state(self) -> KernelState:
+        """The compiled code's arrays."""
+        state = build_state(self.model)
+        state.counters["use_fixing"] = "fixing" not in self._without
+        work.spend(5e-4 + 1e-8 * (len(state.form.by_row) + len(state.sources.by_period)))
+        return state
+
+    def twin(self) -> Self:
+        """As `Backend.twin`."""
+        return type(self)(self.model, self._without)
+
+    def relax(
+        self, restriction: Pieces, precision: float = 1e-4, tilt: Floats | None = None, count_price: float = 0.0
+    ) -> Relaxation:
+        """As `Backend.relax`. Under a tilt the root's basis is not dual feasible, so that solve starts cold."""
+        model = self.model
+        state = self.state
+        is_cold = tilt is not None or not self._starts_from_root(restriction)
+        level = state.form.level[: len(model.places)]
+        untilted = level.copy()
+        if tilt is not None:
+            level += tilt.flat[model.places] / model.unit
+        outcome, bound = self._run(restriction, b"", calls.begin_relaxation(state.counters, is_cold, precision))
+        level[:] = untilted
+        shares, amounts = self._shares_and_amounts()
+        return Relaxation(
+            bound=bound * model.unit,
+            weights=state.first[: state.form.assets].copy(),
+            shares=shares,
+            amounts=amounts,
+            row_prices=state.node.price[: state.form.rules].copy(),
+            return_price=0.0,
+            is_solved=outcome == SOLVED,
+        )
+
+    def search(self, restriction: Pieces, incumbent: Incumbent, task: Task) -> Subtree:
+        """As `Backend.search`."""
+        model = self.model
+        state = self.state
+        is_cold = not self._starts_from_root(restriction)
+        call = calls.begin_search(state.counters, incumbent, model.unit, task, is_cold, _ROUGH)
+        outcome, _ = self._run(restriction, task.promises, call)
+        best = None
+        if calls.has_improved(state.counters, incumbent, model.unit):
+            best = state.best.copy() if model.pieces.grid is None else model.pieces.grid.nearest(state.best)
+        open_nodes = self._open_nodes()
+        failed = [open_nodes.pop()] if outcome == FAILED else []
+        weights = state.first[: state.form.assets].copy()
+        return calls.end_search(state.counters, model.unit, open_nodes, failed, weights, best)
+
+    def _starts_from_root(self, restriction: Pieces) -> bool:
+        """Every node restricts the root, so the root's basis is dual feasible there. A small node is as quick cold."""
+        counters = self.state.counters
+        pieces = self.model.pieces
+        if 2 * np.count_nonzero(np.count_nonzero(restriction.side, axis=0) > 1) < self.model.problem.size:
+            return False
+        if not self._has_tried_root:
+            self._has_tried_root = True
+            counters["has_root"] = -1
+            self._run(pieces, b"", calls.begin_relaxation(counters, True, 1e-3))
+            counters["has_root"] = max(counters["has_root"], 0)
+        return bool(counters["has_root"])
+
+    def _run(self, restriction: Pieces, promises: bytes, call: Call) -> tuple[int, float]:
+        state = self.state
+        stride = state.form.piece_stride
+        low, high = self.model.ends(restriction)
+        state.wanted[:stride] = np.inf
+        state.wanted[stride : 2 * stride] = -np.inf
+        state.wanted[: len(low)] = low
+        state.wanted[stride : stride + len(high)] = high
+        marks = state.wanted[2 * stride :].view(np.int64)
+        marks[:] = 0
+        if promises:
+            numbers, marks[: len(promises)] = (
+                np.unique(np.frombuffer(b"\0" + promises, np.uint8), return_inverse=True)[0],
+                0,
+            )
+            marks[: len(promises)] = np.searchsorted(numbers, np.frombuffer(promises, np.uint8))
+            marks[marks > state.form.most_counted + 1] = (
+                0  # the kernel has no room for more, and these are too many already
+            )
+        outcome, bound = run(state, call)
+        work.spend(2e-4 + 5e-8 * stride + float(state.counters["work"]) / calls.WORK_A_SECOND)
+        return outcome, bound
+
+    def _shares_and_amounts(self) -> tuple[Floats, Floats]:
+        state = self.state
+        basis = state.basis
+        form = state.form
+        size = state.counters["size"]
+        masses = basis.mass[:size]
+        at_keys = 1 - np.bincount(basis.variable[:size], masses, form.variables)
+        pieces = np.append(state.node.key_piece[: form.variables], basis.piece[:size])
+        masses = np.append(at_keys, masses).clip(0, 1)
+        ends = np.append(state.node.key_end[: form.variables], basis.end[:size])
+        places = self.model.places
+        shares, amounts = np.zeros((2, *self.model.pieces.low.shape))
+        shares.flat[places] = np.bincount(pieces, masses, form.piece_stride)[: len(places)]
+        amounts.flat[places] = np.bincount(pieces, masses * ends, form.piece_stride)[: len(places)]
+        return shares, amounts
+
+    def _open_nodes(self) -> list[Node]:
+        model = self.model
+        stack = self.state.stack
+        stride = self.state.form.piece_stride
+        nodes = []
+        for frame in range(1, self.state.counters["top"]):
+            block = stack.arena[stack.start[frame] :]
+            decisions = tightest_decisions(model.pieces, model.narrowed(block[:stride], block[stride : 2 * stride]))
+            marks = block[2 * stride :][: model.problem.size].view(np.int64)
+            if marks.any():
+                decisions = decisions._replace(
+                    promises=marks.astype(np.uint8).tobytes(), counts_trades=model.count.is_of_trades
+                )
+            nodes.append(Node(float(stack.bound[frame]) * model.unit, int(stack.depth[frame]), decisions.encode()))
+        work.spend(len(nodes) * (8e-5 + 1e-7 * stride))
+        return nodes
+
+
+def load_kernel() -> None:
+    """Compile it, or read it from disk."""
+    model = ScenarioModel(calls.problem_of_one_asset())
+    ScenarioBackend(model).relax(model.pieces)

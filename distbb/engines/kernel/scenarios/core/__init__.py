@@ -1,0 +1,1 @@
+"""Its compiled part. Python enters it through `tree.run` alone."""
