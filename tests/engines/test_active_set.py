@@ -1,4 +1,4 @@
-"""The kernel's own techniques, on problems just large enough to reach them."""
+"""The active-set backend's own techniques, on problems just large enough to reach them."""
 
 import itertools
 from collections import Counter
@@ -86,17 +86,19 @@ def test_scoring_the_last_picks_is_safe_with_no_curvature_at_all(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_retuned_diagonal_is_larger_and_leaves_the_live_assets_convex(seed):
     problem = tracking(seed, assets=50, count=12)
-    solver, _ = relaxed_root(problem)
-    model, incumbent = solver.model, Incumbent(problem, 1e-4)
-    list(tune(solver, np.zeros(50, np.uint8), np.arange(50)))
+    backend, _ = relaxed_root(problem)
+    model, incumbent = backend.model, Incumbent(problem, 1e-4)
+    list(tune(backend, np.zeros(50, np.uint8), np.arange(50)))
     incumbent.offer(np.repeat([1 / 12, 0.0], [12, 38]), "start")
     decisions = np.random.default_rng(seed).permutation(np.repeat(np.uint8([OPEN, HELD, DROPPED]), [31, 4, 15]))
-    solver.search(decisions, incumbent, Task(1.0, 1))
-    diagonal = solver._space.qp.point.curvature[:50] / (2 * model.risk_weight)
+    backend.search(decisions, incumbent, Task(1.0, 1))
+    diagonal = backend._space.state.node.curvature[:50] / (2 * model.risk_weight)
     live = np.flatnonzero(decisions != DROPPED)
-    convex_part = stiffened_covariance(problem, model.equations, live, solver.split.stiffness) - np.diag(diagonal[live])
+    convex_part = stiffened_covariance(problem, model.equations, live, backend.split.stiffness) - np.diag(
+        diagonal[live]
+    )
     assert np.linalg.eigvalsh(convex_part).min() > 0
-    assert diagonal[decisions == OPEN].sum() > 1.2 * solver.split.diagonal[decisions == OPEN].sum()
+    assert diagonal[decisions == OPEN].sum() > 1.2 * backend.split.diagonal[decisions == OPEN].sum()
 
 
 def test_a_node_that_the_kernel_cannot_solve_goes_to_highs(monkeypatch):
@@ -136,14 +138,14 @@ def test_a_large_factor_model_is_solved_without_a_dense_matrix(monkeypatch):
 @pytest.mark.parametrize("seed", range(5))
 def test_no_dca_step_raises_the_penalised_objective(seed):
     problem = make_problem(random_returns(seed, 20), max_assets=5, min_weight=0.05, ridge=3e-4)
-    solver, start = relaxed_root(problem)
+    backend, start = relaxed_root(problem)
     matrix = dense(problem.stated.markets[0].covariances[0])
 
     def penalised(relaxed, penalty):
         x, z = relaxed.amounts, relaxed.shares
         return x @ matrix @ x + problem.stated["ridge"] * (x**2 / np.maximum(z, 1e-300)).sum() + penalty * z @ (1 - z)
 
-    steps = list(LegMoves(solver).steps(np.zeros(20, np.uint8), start.weights, precision=1e-13))
+    steps = list(LegMoves(backend).steps(np.zeros(20, np.uint8), start.weights, precision=1e-13))
     assert len(steps) > 1
     for before, after in itertools.pairwise(steps):
         assert penalised(after.point, after.weight) <= penalised(before.point, after.weight) * (1 + 1e-6)

@@ -1,10 +1,10 @@
-"""The kernel of pieces: its bound against enumeration, whatever its solver did."""
+"""The interior-point backend: its bound against enumeration, whatever its solver did."""
 
 import numpy as np
 import pytest
 
 from distbb.engines.choice import kernel_engine
-from distbb.engines.kernel.interior_point.core.tree import run
+from distbb.engines.kernel.interior_point.core.dive import run
 from distbb.engines.kernel.moves import PieceMoves
 from distbb.engines.kernel.native.search import Call
 from distbb.engines.kernel.split import Split
@@ -13,7 +13,7 @@ from distbb.search import ROOT, Explorer, Incumbent
 from tests.enumeration import best_loss
 from tests.mandates import AWKWARD, draw
 
-# Those that the kernel of legs usually takes.
+# Those that the active-set backend usually takes.
 MODELS = ["floor", "target exactly", "utility benchmark ridge", "factors groups", "holdings costs turnover floor"]
 MODELS += ["shorts gross target", "cash borrow leverage utility", "steps holdings utility"]
 
@@ -35,13 +35,13 @@ def test_it_solves_the_plain_models_too(model):
 @pytest.mark.parametrize("model", ["holdings trades utility", "large floor", "lots holdings costs utility"])
 def test_the_bound_holds_from_any_masses_and_prices(model):
     problem, rng = draw(model, 1), np.random.default_rng(0)
-    best, solver = best_loss(problem), searched(problem)[0].backend
-    cell, counters = solver.bench.cell, solver.bench.counters
+    best, backend = best_loss(problem), searched(problem)[0].backend
+    node, counters = backend.state.node, backend.state.counters
     for size in np.repeat([0.0, 0.1, 10.0, 1e6, 1e30], 10):
-        cell.low[:], cell.high[:] = solver.model.ends(solver.model.pieces)
-        cell.mass[:], cell.prices[:] = rng.random(len(cell.mass)) ** 8, size * rng.normal(size=len(cell.prices))
+        node.low[:], node.high[:] = backend.model.ends(backend.model.pieces)
+        node.mass[:], node.row_prices[:] = rng.random(len(node.mass)) ** 8, size * rng.normal(size=len(node.row_prices))
         counters["cutoff"] = rng.choice([-np.inf, np.inf])  # the first stops it before its first step
-        assert run(solver.bench, Call(False, 1e-6))[1] * problem.loss_scale <= best + 1e-7 * abs(best) < np.inf
+        assert run(backend.state, Call(False, 1e-6))[1] * problem.loss_scale <= best + 1e-7 * abs(best) < np.inf
 
 
 def test_a_diagonal_that_is_too_large_is_not_adopted():

@@ -124,9 +124,9 @@ def test_the_callers_own_highs_keeps_its_threads():
 
 
 def test_each_kernel_has_the_one_signature_that_is_kept():
-    from distbb.engines.kernel.active_set.core import dive
-    from distbb.engines.kernel.interior_point.core import tree
+    from distbb.engines.kernel.active_set.core import dive as active_set
+    from distbb.engines.kernel.interior_point.core import dive as interior_point
 
     distbb.solve(random_returns(0, 9), max_assets=3, workers=0)
     distbb.solve(random_returns(0, 9), large_position=0.2, max_large_total=0.3, workers=0)
-    assert len(dive.run.signatures) == len(tree.run.signatures) == 1
+    assert len(active_set.run.signatures) == len(interior_point.run.signatures) == 1

@@ -26,8 +26,8 @@ def at_every_node(monkeypatch):
 
 
 def admm_at(problem, decisions):
-    solver, _ = relaxed_root(problem)
-    model, relaxed = solver.model, solver.relax(decisions)
+    backend, _ = relaxed_root(problem)
+    model, relaxed = backend.model, backend.relax(decisions)
     whole = loss_matrix(model)
     return Admm(model, whole, decisions, first_iterate(model, whole, decisions, relaxed, model.known_diagonal)), relaxed
 

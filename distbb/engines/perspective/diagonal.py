@@ -14,6 +14,7 @@ _EVEN_SHARE = 0.05  # of the weight is spread evenly: deep nodes use assets that
 
 
 def is_definite(matrix: Floats) -> bool:
+    """Whether the matrix is positive definite, by a Cholesky factorisation."""
     return _cholesky(matrix.copy()) is not None
 
 
@@ -55,6 +56,7 @@ class Diagonal:
 
     @property
     def values(self) -> Floats:
+        """The present diagonal for every asset, in the units of the matrix."""
         values = np.zeros(self.size)
         values[self._assets] = self._d * self._variances
         return values
@@ -133,7 +135,7 @@ def _definite_core(matrix: Floats) -> tuple[np.ndarray, Floats]:
     cross = correlation[np.ix_(~tied, tied)]
     core = correlation[np.ix_(~tied, ~tied)]
     if len(core):
-        core = core - cross @ np.linalg.pinv(correlation[np.ix_(tied, tied)], 1e-13, hermitian=True) @ cross.T
+        core -= cross @ np.linalg.pinv(correlation[np.ix_(tied, tied)], 1e-13, hermitian=True) @ cross.T
     if not len(core) or not is_definite(core - _SINGULAR * np.eye(len(core))):
         return risky[:0], np.zeros((0, 0))
     return risky[~tied], core * np.outer(scale[~tied], scale[~tied])

@@ -39,15 +39,18 @@ class ReducingEngine:
         self._latest = build(self.goal.trade_off(0.0), options)
 
     def adopt(self, tuning: bytes) -> None:
+        """Take up another worker's split, which serves every trade-off."""
         self._latest.adopt(tuning)
         self.tuning = self._latest.tuning
 
     def kernel_for(self, trade_off: Problem) -> KernelEngine[Any]:
+        """A new kernel engine for this trade-off, which starts from what the last one learned."""
         kernel = self._build(trade_off, self.options)
         kernel.learn_from(self._latest)
         return kernel
 
     def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+        """Ask the node's question. Close it if nothing answers, and else take the answer or split the interval."""
         decisions = decode(self.problem, node)
         cutoff = incumbent.cutoff
         question = self.goal.ask(self._interval(decisions), cutoff)
@@ -123,7 +126,7 @@ class ReducingEngine:
         """Split the node's interval at g's kink, or else near this return. None if that cannot help."""
         decisions = decode(self.problem, node)
         scale = self.problem.return_scale
-        (low, high) = question[:2]
+        low, high = question[:2]
         if not question.price or high - low < _NARROWEST * scale:
             return []
         at = self.goal.kink(cutoff)

@@ -12,6 +12,8 @@ _AT_THE_CAP = 1 - 1e-6
 
 
 class ReducingLocalSearch:
+    """Runs the kernel's local search on a trade-off near the incumbent, and polishes what it finds."""
+
     def __init__(self, engine: ReducingEngine) -> None:
         self._engine = engine
         self._calls = 0

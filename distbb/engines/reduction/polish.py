@@ -25,6 +25,7 @@ class Polisher:
         self._first = self.price = 0.1 * goal.problem.risk.scale / goal.problem.return_scale
 
     def polish(self, weights: Floats, incumbent: Incumbent, source: str) -> None:
+        """Offer these weights, and then the best ones on the same positions, by a search over the price."""
         goal = self._goal
         incumbent.offer(weights, source)
         if not goal.objective.return_weight:
@@ -63,7 +64,7 @@ class Polisher:
     def _predict(self, tried: list[tuple[float, float, float]]) -> float:
         """While the same limits bind, the return is m + 2k·price and the risk is v + k·price², for some m, v and k."""
         cap = self._goal.problem.most_risk
-        (price, gain, risk) = tried[-1]
+        price, gain, risk = tried[-1]
         growth = (gain - tried[-2][1]) / (2 * (price - tried[-2][0])) if len(tried) > 1 and price != tried[-2][0] else 0
         if growth <= 0:
             return min(self._own_price(gain, risk), price * cap / risk if len(tried) == 1 and risk else inf)

@@ -36,10 +36,12 @@ class Answers(Incumbent):
 
     @property
     def loss(self) -> float:
+        """The value to beat. Until there is an answer, it is just above the ceiling."""
         return self.best.loss if self.best else self._ceiling + _MARGIN * abs(self._ceiling) + self.absolute_gap / 100
 
     @property
     def cutoff(self) -> float:
+        """The bound that closes a node. Until there is an answer, it is the ceiling."""
         return super().cutoff if self.best else self._ceiling
 
 
@@ -61,7 +63,7 @@ class RiskReturnPlane:
     def trade_off(self, price: float, low: float = -inf, high: float = inf) -> Problem:
         """Minimise risk - price·return, with no cap. A ceiling on a return that is not linear is left out."""
         problem = self.problem
-        (least, most) = self.problem.return_range
+        least, most = self.problem.return_range
         # An equation would change what the diagonal is valid for.
         high = max(high, low + _MARGIN * problem.return_scale)
         low = max(low, least)
@@ -86,7 +88,7 @@ class RiskReturnPlane:
 
     def ask(self, interval: Interval, cutoff: float) -> Question:
         """The line is parallel to g's chord. As g is convex on each side of its kink, three points set its height."""
-        (low, high) = interval
+        low, high = interval
         objective = self.objective
         if isinstance(objective, TradeOff) and objective.return_weight:
             low = max(low, -cutoff / objective.return_weight)  # a risk is never negative
@@ -120,4 +122,5 @@ class RiskReturnPlane:
         return min(self.objective.loss(risk, gain) for risk, gain in ends if gain > -inf)
 
     def position(self, x: Floats) -> tuple[float, float]:
+        """A portfolio's net return and its risk."""
         return net_return(self.problem, x), self.problem.risk.value(x)

@@ -73,6 +73,8 @@ def first_iterate(
 
 
 class Admm:
+    """Solves one node's semidefinite relaxation step by step, and derives a bound on request."""
+
     def __init__(self, model: LegModel, whole: Floats, decisions: Bytes, start: Iterate) -> None:
         """`whole` is the model's `loss_matrix`. A leg that `start` lacks begins at zero."""
         self._model = model
@@ -99,6 +101,7 @@ class Admm:
 
     @property
     def iterate(self) -> Iterate:
+        """A snapshot from which this node, or one near it, can go on."""
         lifted = self.lifted
         matrix = self._signed + self._dual
         prices = self._row_prices.copy()
@@ -106,6 +109,7 @@ class Admm:
 
     @property
     def sizes(self) -> Floats:
+        """The live legs' sizes at the present iterate."""
         return self._signed[0, 1:] / self.lifted.stretch
 
     @property

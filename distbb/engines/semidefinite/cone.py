@@ -14,6 +14,7 @@ class Spectrum:
         self._negatives = int(np.searchsorted(self._values, 0))
 
     def projection(self) -> np.ndarray:
+        """The semidefinite matrix that is nearest to this one."""
         root = self._vectors[:, self._negatives :] * np.sqrt(self._values[self._negatives :])
         return root @ root.T
 

@@ -40,15 +40,18 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
         self._paused: dict[bytes, Iterator[Dive]] = {}
 
     def learn_from(self, other: KernelEngine[Any]) -> None:
+        """As `KernelEngine.learn_from`, and share the other's iterates and record of trials."""
         super().learn_from(other)
         if isinstance(other, SemidefiniteEngine):
             self._memory = other._memory
             self._handover = other._handover
 
     def is_paused_at(self, node: Node) -> bool:
+        """As `KernelEngine.is_paused_at`. ADMM may be paused at any node."""
         return node.code in self._paused or super().is_paused_at(node)
 
     def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+        """Go on with ADMM at a node that is its own, and leave any other to the kernel."""
         steps = self._paused.pop(node.code, None)
         if steps is None and not self._is_own(node):
             return super().dive(node, incumbent, seconds, max_nodes)

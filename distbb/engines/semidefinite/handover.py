@@ -21,9 +21,11 @@ class Handover:
         return 1.5 * self._seconds_for_a_leg * legs**2 or _FIRST_SECONDS
 
     def learn_from_trial(self, picks: int, is_closed: bool) -> None:
+        """Shorten the wait after a trial that closed its subtree, and lengthen it after any other."""
         self._wait[picks] = self._wait[picks] // 4 if is_closed else 2 * self._wait[picks] + 1
         self._waited[picks] = 0
 
     def learn_from_node(self, legs: int, seconds: float) -> None:
+        """Update the running mean of what a node of ADMM costs, in counted work."""
         seen = seconds / legs**2
         self._seconds_for_a_leg = 0.9 * self._seconds_for_a_leg + 0.1 * seen if self._seconds_for_a_leg else seen

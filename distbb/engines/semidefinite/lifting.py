@@ -26,6 +26,7 @@ class Lifted(NamedTuple):
 
     @property
     def rows(self) -> Floats:
+        """The model's rows, on the live legs."""
         return self.model.below[:, self.legs]
 
     def outside_equations(self, matrix: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ class Memory:
             self._bytes -= self._kept.pop(0)[0].matrix.nbytes
 
     def nearest(self, decisions: Bytes) -> Iterate | None:
+        """The kept iterate whose decisions are most like these, or None if none is kept."""
         if not self._kept:
             return None
         taken = (decisions == np.arange(3)[:, None]).astype(np.float32).ravel()

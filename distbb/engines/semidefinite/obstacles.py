@@ -7,12 +7,15 @@ from distbb.problem import Problem, SearchOptions
 from distbb.problem.primitives import Count, Distance, Quadratic, Ratio, RiskCap, TradeOff, Weighted
 
 MOST_ASSETS = 3000  # a step on more would take seconds, and gigabytes
+
+# The range of assets in which it is tried, unless it is asked for by name.
 FEWEST_TRIED = 40
-MOST_TRIED = 1500  # assets, unless the engine is asked for by name
+MOST_TRIED = 1500
 FEWEST_AT_ROOT = 161  # with fewer, the root alone gains the kernel little: it retunes its diagonal in each subtree
 
 
 def obstacles(problem: Problem) -> Iterator[str]:
+    """Name each part of the problem that the semidefinite bound cannot take."""
     yield from kernel_obstacles(problem)
     yield from problem.parts_beyond((TradeOff, Ratio, RiskCap, Quadratic, Weighted, Distance, Count))
     present = {
@@ -29,6 +32,7 @@ def obstacles(problem: Problem) -> Iterator[str]:
 
 
 def may_use_semidefinite(problem: Problem, options: SearchOptions) -> bool:
+    """Whether the bound is asked for by name, or suits the problem and is not switched off."""
     if options.engine == "semidefinite":
         return True
     is_wanted = not options.without & {"semidefinite", "perspective", "tuning"}

@@ -16,8 +16,8 @@ _RESCALE_EVERY = 2  # rounds
 _FEWEST_ROUNDS = 3
 _MOST_ROUNDS = 40
 _WORTH_A_ROUND = 0.16  # of what the bound lacks
-_OF_THE_RISE = 3.0
-_LEAST_RISE = 0.01  # or of this many times its rise, taken as at least this share of the lack
+_OF_THE_RISE = 3.0  # or of this many times its rise
+_LEAST_RISE = 0.01  # the rise is taken as at least this share of the lack
 _IF_IT_MAY_CLOSE = 3.0  # times as patient
 _WORTH_COPYING = 0.03  # of the legs: for fewer, the matrices are not copied
 FEWEST_PICKS = 3
@@ -52,6 +52,7 @@ class Sharpening:
 
     @property
     def weights(self) -> Floats:
+        """The assets' weights at ADMM's present iterate."""
         return self._model.weights(self.admm.sizes, self.admm.lifted.legs)
 
     def steps(self, incumbent: Incumbent, patience: float = 1.0) -> Iterator[None]:
@@ -84,6 +85,7 @@ class Sharpening:
             yield
 
     def beats(self, kernel_bound: float, cutoff: float) -> bool:
+        """Whether ADMM's bound lacks so much less than the kernel's that it is worth its cost."""
         cutoff = min(cutoff, self.own_bound + abs(self.own_bound))
         return cutoff - self.own_bound < _BETTER * (cutoff - kernel_bound)
 

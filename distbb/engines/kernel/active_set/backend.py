@@ -8,7 +8,7 @@ from distbb.common import work
 from distbb.engines.kernel import calls
 from distbb.engines.kernel.active_set.core.decisions import DROPPED
 from distbb.engines.kernel.active_set.core.dive import run
-from distbb.engines.kernel.active_set.core.homotopy import OUT_OF_TIME, SOLVED
+from distbb.engines.kernel.active_set.core.homotopy import PAUSED, SOLVED
 from distbb.engines.kernel.active_set.model import LegModel
 from distbb.engines.kernel.active_set.workspace import Workspace
 from distbb.engines.kernel.backend import Relaxation, Subtree, Task
@@ -17,7 +17,7 @@ from distbb.engines.kernel.split import Split, known_split
 from distbb.problem import Bytes, Floats, Ints
 from distbb.search import Decisions, Incumbent, Node
 
-_LONGEST_CALL = 0.6  # seconds; a longer solve is handed back and goes on warm
+_LONGEST_CALL = 0.6  # seconds of counted work; a longer solve is paused and goes on warm
 _ALWAYS_KEEP = 128  # legs; a workspace this small is not worth shrinking
 _SHRINK_AT = 0.6
 _MANY_LEGS = 500
@@ -43,15 +43,16 @@ class ActiveSetBackend:
         """As `Backend.relax`."""
         model = self.model
         space = self._enter(restriction, count_price)
-        qp = space.qp
+        state = space.state
         if tilt is not None:
-            qp.pieces.penalty[: len(space.leg_of)] = tilt[space.leg_of] / model.unit
-        outcome, bound = self._run(space, restriction, calls.begin_relaxation(space.scalars, space.is_cold, precision))
-        qp.pieces.penalty[:] = 0.0
+            state.pieces.penalty[: len(space.leg_of)] = tilt[space.leg_of] / model.unit
+        call = calls.begin_relaxation(space.counters, space.is_cold, precision)
+        outcome, bound = self._run(space, restriction, call)
+        state.pieces.penalty[:] = 0.0
         sizes, shares = np.zeros((2, len(restriction)))
         sizes[space.legs] = space.tree.first
-        shares[space.legs] = qp.rules.share
-        row_prices = qp.point.x[space.scalars["columns"] :][: space.scalars["rows"]].copy()
+        shares[space.legs] = state.rules.share
+        row_prices = state.node.x[space.counters["columns"] :][: space.counters["rows"]].copy()
         return_price = float(np.maximum(-row_prices[-len(model.problem.gains) :], 0).sum())
         return Relaxation(
             bound=bound * model.unit,
@@ -61,25 +62,26 @@ class ActiveSetBackend:
             row_prices=row_prices,
             return_price=return_price * model.unit / model.problem.return_scale,
             is_solved=outcome == SOLVED,
-            is_paused=outcome == OUT_OF_TIME,
-            count_price=float(qp.point.count_price[0]) * model.unit,
+            is_paused=outcome == PAUSED,
+            count_price=float(state.node.count_price[0]) * model.unit,
         )
 
     def search(self, restriction: Bytes, incumbent: Incumbent, task: Task) -> Subtree:
         """As `Backend.search`."""
         model = self.model
         space = self._enter(restriction, task.count_price)
-        counters = space.scalars
-        counters["exported"] = 0
-        self._run(space, restriction, calls.begin_search(counters, incumbent, model.unit, task, space.is_cold, 1e-4))
+        counters = space.counters
+        counters["open_node_count"] = 0
+        call = calls.begin_search(counters, incumbent, model.unit, task, space.is_cold, 1e-4)
+        self._run(space, restriction, call)
         has_improved = calls.has_improved(counters, incumbent, model.unit)
         best = model.weights(space.tree.best, space.legs) if has_improved else None
         weights = model.weights(space.tree.first, space.legs)
         return calls.end_search(counters, model.unit, *self._open_and_failed(space), weights, best)
 
     def _open_and_failed(self, space: Workspace) -> tuple[list[Node], list[Node]]:
-        left = space.tree.leftovers
-        count = space.scalars["exported"]
+        left = space.tree.open_nodes
+        count = space.counters["open_node_count"]
         open_nodes: list[Node] = []
         failed: list[Node] = []
         if not count:
@@ -100,14 +102,14 @@ class ActiveSetBackend:
             is_small = len(decisions) <= _ALWAYS_KEEP and self.split.covers(self.model.asset)
             legs = np.arange(len(decisions)) if is_small else live
             space = self._space = Workspace(self.model, legs, self._split_for(legs))
-            space.scalars["use_fixing"] = "fixing" not in self._without
-            space.scalars["use_completion"] = "enumeration" not in self._without and len(space.leg_of) == len(legs)
+            space.counters["use_fixing"] = "fixing" not in self._without
+            space.counters["use_completion"] = "enumeration" not in self._without and len(space.leg_of) == len(legs)
             work.spend(3e-4 + 3e-7 * len(legs))
         elif space.split is not self._split_for(space.legs):
             space.set_split(self._split_for(space.legs))
-        space.scalars["use_retuning"] = space.may_retune and not self._without & {"perspective", "tuning"}
-        space.qp.point.count_price[:] = 0.0
-        space.qp.point.count_price[0] = count_price / self.model.unit or self._first_price(space, len(live))
+        space.counters["use_retuning"] = space.may_retune and not self._without & {"perspective", "tuning"}
+        space.state.node.count_price[:] = 0.0
+        space.state.node.count_price[0] = count_price / self.model.unit or self._first_price(space, len(live))
         return space
 
     def _first_price(self, space: Workspace, live: int) -> float:
@@ -128,12 +130,12 @@ class ActiveSetBackend:
         return self.split if self.split.covers(self.model.asset[legs]) else self._known_split
 
     def _run(self, space: Workspace, decisions: Bytes, call: Call) -> tuple[int, float]:
-        space.scalars["work_limit"] = call.work + _LONGEST_CALL * calls.WORK_A_SECOND
-        outcome, bound = run(space.qp, space.tree, decisions[space.legs], call)
-        done = float(space.scalars["work"])
+        space.counters["work_limit"] = call.work + _LONGEST_CALL * calls.WORK_A_SECOND
+        outcome, bound = run(space.state, space.tree, decisions[space.legs], call)
+        done = float(space.counters["work"])
         work.spend(1e-4 + done / calls.WORK_A_SECOND)
         # Many pivots wear a small inverse out, and a cold start is cheap for it.
-        space.is_cold = bool(done > 1e6 and space.scalars["size"] < 100 and outcome != OUT_OF_TIME)
+        space.is_cold = bool(done > 1e6 and space.counters["size"] < 100 and outcome != PAUSED)
         return outcome, bound
 
 

@@ -23,6 +23,7 @@ class Linear:
     above: Floats
 
     def plus(self, other: "Linear", times: float) -> "Linear":
+        """This function with a multiple of another added."""
         return Linear(
             self.constant + times * other.constant, self.below + times * other.below, self.above + times * other.above
         )
@@ -184,12 +185,15 @@ class LegModel:
         return sides
 
     def sides_of(self, decisions: Bytes) -> Bytes:
+        """The sides that each asset may still take under one decision for each leg."""
         return self.sides(np.arange(len(decisions)), decisions[None])[0]
 
     def weights(self, sizes: Floats, legs: Ints | slice = slice(None)) -> Floats:
+        """The assets' weights, from the sizes of these legs."""
         return np.bincount(self.asset[legs], self.sign[legs] * sizes, self.problem.size).astype(float, copy=False)
 
     def sizes(self, weights: Floats) -> Floats:
+        """The legs' sizes, from the assets' weights."""
         return np.maximum(self.sign * weights[self.asset], 0.0)
 
     @cached_property
@@ -199,6 +203,7 @@ class LegModel:
 
     @cached_property
     def rows_by_asset(self) -> Floats:
+        """The rows' coefficients on the weights. They are exact only for rows that are linear in them."""
         rows = np.zeros((len(self.below), self.problem.size))
         rows[:, self.asset] = self.below * self.sign
         return rows

@@ -11,6 +11,7 @@ _PLAIN_SIDES = (LONG, SHORT, OUT, OUT + LONG, OUT + SHORT, OUT + LONG + SHORT)
 
 
 def obstacles(problem: Problem) -> Iterator[str]:
+    """Name each part of the problem that this backend cannot state."""
     yield from problem.parts_beyond((TradeOff, Ratio, RiskCap, Quadratic, Weighted, Distance, Count))
     yield from (cost.name for cost in problem.costs if isinstance(cost.total, Count))
     sides = problem.pieces.side

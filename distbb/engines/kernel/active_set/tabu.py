@@ -34,7 +34,7 @@ class SwapScores:
         rows = model.above + below * (model.below - model.above)
         cost = model.cost.above + below * (model.cost.below - model.cost.above)
         is_priced = (model.below != model.above).any(axis=1) | (np.arange(len(rows)) < model.worst_rows)
-        cost = cost + prices[is_priced] @ rows[is_priced]
+        cost += prices[is_priced] @ rows[is_priced]
         is_binding = ~is_priced & ((model.row_lo == model.row_hi) | (np.abs(prices) > 1e-9))  # smaller is rounding
         self._rows = rows[is_binding]
         self._linear = cost - _PENALTY * (self._rows @ relaxation.amounts) @ self._rows
@@ -42,6 +42,7 @@ class SwapScores:
         self._diagonal = own + _PENALTY * (self._rows**2).sum(0) + _RIDGE
 
     def row(self, leg: int) -> Floats:
+        """The leg's row of H."""
         model = self._model
         row = 2 * model.risk_weight * model.sign[leg] * model.sign
         row *= model.covariance.common_row(model.asset[leg])[model.asset]

@@ -14,13 +14,13 @@ from distbb.problem import Floats, Ints
 from .core.completion import MOST_HELD, MOST_PAIRED, PENALTY, Choices
 from .core.dive import Tree
 from .core.retuning import MOST_RETUNED, Retuner
-from .core.stack import Leftovers, Stack
-from .core.state import SCALARS, Basis, DiscreteRules, KernelState, Matrix, MatrixSource, NodeState, OwnCosts, Path
+from .core.stack import OpenNodes, Stack
+from .core.state import COUNTERS, Basis, DiscreteRules, KernelState, Matrix, MatrixSource, NodeState, OwnCosts, Path
 
 _LARGEST_BASIS = 3000  # legs
 _CACHE_ENTRIES = 20_000_000  # only the pages that are used take memory
 _ARENA_ENTRIES = 16_000_000  # for a dive's saved nodes
-_LEFTOVERS = 256  # nodes that a dive may hand back
+_MOST_OPEN_NODES = 256  # nodes that a dive may leave open
 _NEARLY_WHOLE = 0.75  # of the variances: a diagonal this large has too little to gain from retuning
 _MARGIN = 1e-7
 _GOLDEN = 0.6180339887  # multiples of the golden ratio, modulo 1, give each column its own margin
@@ -45,9 +45,9 @@ def _basis(width: int, stride: int) -> Basis:
 
 
 def _retuner(legs: int) -> Retuner:
-    scalars = np.zeros(1, SCALARS)[0]
-    scalars["stride"] = stride = (padded(min(legs, MOST_RETUNED)) + WIDTH) | WIDTH
-    return Retuner(scalars, _basis(legs, stride), np.zeros(legs))
+    counters = np.zeros(1, COUNTERS)[0]
+    counters["stride"] = stride = (padded(min(legs, MOST_RETUNED)) + WIDTH) | WIDTH
+    return Retuner(counters, _basis(legs, stride), np.zeros(legs))
 
 
 def _choices(model: LegModel, legs: int) -> Choices:
@@ -60,7 +60,7 @@ def _choices(model: LegModel, legs: int) -> Choices:
         equations=equations,
         stride=paired,
         legs=np.zeros(listed, np.int64),
-        reduced=np.zeros(listed),
+        reduced_cost=np.zeros(listed),
         floor=np.zeros(listed),
         survives=np.zeros(listed),
         factor=_aligned(known * listed),
@@ -75,49 +75,50 @@ def _choices(model: LegModel, legs: int) -> Choices:
 
 
 def _tree(model: LegModel, legs: int, largest_frame: int) -> Tree:
-    frames = int(min(model.most[0], legs, _LEFTOVERS // 2)) + 2
+    frames = int(min(model.most[0], legs, _MOST_OPEN_NODES // 2)) + 2
     arena = _aligned(min(_ARENA_ENTRIES, frames * largest_frame), is_zeroed=False)
     stack = Stack(arena, *np.zeros((4, frames), np.int64), *np.zeros((2, frames)))
-    leftovers = Leftovers(
-        decisions=np.empty((_LEFTOVERS, legs), np.uint8),
-        depth=np.zeros(_LEFTOVERS, np.int64),
-        bound=np.zeros(_LEFTOVERS),
-        price=np.zeros(_LEFTOVERS),
-        has_failed=np.zeros(_LEFTOVERS, np.uint8),
+    open_nodes = OpenNodes(
+        decisions=np.empty((_MOST_OPEN_NODES, legs), np.uint8),
+        depth=np.zeros(_MOST_OPEN_NODES, np.int64),
+        bound=np.zeros(_MOST_OPEN_NODES),
+        price=np.zeros(_MOST_OPEN_NODES),
+        has_failed=np.zeros(_MOST_OPEN_NODES, np.uint8),
     )
-    return Tree(_choices(model, legs), _retuner(legs), stack, leftovers, *np.zeros((3, legs)))
+    return Tree(_choices(model, legs), _retuner(legs), stack, open_nodes, *np.zeros((3, legs)))
 
 
 class Workspace:
-    """The columns of `legs`. All other legs are dropped."""
+    """The kernel's arrays for a subset of the legs. All other legs count as dropped."""
 
     def __init__(self, model: LegModel, legs: Ints, split: Split) -> None:
         self.model = model
         self.legs = legs
         self._kinked = np.flatnonzero(model.has_kink[legs])
         self.leg_of = np.concatenate([legs, legs[self._kinked]])
-        scalars = np.zeros(1, SCALARS)[0]
-        scalars["legs"] = len(legs)
-        scalars["risky"] = len(self.leg_of)
-        scalars["rows"] = len(model.row_lo)
-        scalars["columns"] = columns = len(self.leg_of) + bool(model.worst_rows) + len(model.row_lo)
-        scalars["width"] = width = padded(columns + len(model.row_lo))
-        scalars["stride"] = stride = (min(width, _LARGEST_BASIS + 2 * len(model.row_lo)) + 3 * WIDTH) | WIDTH
-        scalars["sides"] = 1 + model.problem.has_shorts
+        counters = np.zeros(1, COUNTERS)[0]
+        counters["legs"] = len(legs)
+        counters["risky"] = len(self.leg_of)
+        counters["rows"] = len(model.row_lo)
+        counters["columns"] = columns = len(self.leg_of) + bool(model.worst_rows) + len(model.row_lo)
+        counters["width"] = width = padded(columns + len(model.row_lo))
+        largest_basis = min(width, _LARGEST_BASIS + 2 * len(model.row_lo))
+        counters["stride"] = stride = (largest_basis + 3 * WIDTH) | WIDTH
+        counters["sides"] = 1 + model.problem.has_shorts
         slots = min(width, max(stride + 2, _CACHE_ENTRIES // width))
-        self.scalars = scalars
-        self.qp = KernelState(
-            scalars,
+        self.counters = counters
+        self.state = KernelState(
+            counters,
             self._source(columns),
             Matrix(_aligned(slots * width, False), np.full(width, -1), np.full(slots, -1)),
             _basis(width, stride),
-            self._point(width),
+            self._node(width),
             OwnCosts(*_vectors(len(OwnCosts._fields), width)),
             Path(*_vectors(len(Path._fields), width)),
             self._rules(width),
         )
-        self.qp.path.margin[:] = _MARGIN * (1 + np.arange(width) * _GOLDEN % 1)
-        self.tree = _tree(model, len(legs), len(self.qp.point.block) + stride * stride)
+        self.state.path.margin[:] = _MARGIN * (1 + np.arange(width) * _GOLDEN % 1)
+        self.tree = _tree(model, len(legs), len(self.state.node.block) + stride * stride)
         self._set_legs()
         self._set_plain_columns()
         self.set_split(split)
@@ -148,7 +149,7 @@ class Workspace:
             stiffness=np.zeros(len(rows)),
         )
 
-    def _point(self, width: int) -> NodeState:
+    def _node(self, width: int) -> NodeState:
         """NodeState has ten vectors by column, then three by count."""
         counts = padded(len(self.model.most))
         block = _aligned(10 * width + 3 * counts)
@@ -172,9 +173,9 @@ class Workspace:
 
     def _set_legs(self) -> None:
         model = self.model
-        point = self.qp.point
-        pieces = self.qp.pieces
-        top = self.qp.rules.top
+        node = self.state.node
+        pieces = self.state.pieces
+        top = self.state.rules.top
         count = len(self.legs)
         risky = len(self.leg_of)
         pieces.floor[:risky] = model.floor[self.leg_of]
@@ -182,34 +183,34 @@ class Workspace:
         pieces.origin[count:risky] = model.kink[self.legs[self._kinked]]
         top[:risky] = pieces.cap[:risky] - pieces.origin[:risky]
         top[self._kinked] = pieces.origin[count:risky]
-        point.hi[:risky] = top[:risky]
-        point.is_open[:risky] = 1.0
-        point.count_open[: len(model.most)] = np.bincount(model.group[self.legs], minlength=len(model.most))
-        point.count_open[0] = count
+        node.hi[:risky] = top[:risky]
+        node.is_open[:risky] = 1.0
+        node.count_open[: len(model.most)] = np.bincount(model.group[self.legs], minlength=len(model.most))
+        node.count_open[0] = count
 
     def _set_plain_columns(self) -> None:
         """The safe bound needs finite ends for every column, so slacks get those that their rows imply."""
         model = self.model
-        point = self.qp.point
-        pieces = self.qp.pieces
-        rows = self.qp.source.rows
+        node = self.state.node
+        pieces = self.state.pieces
+        rows = self.state.source.rows
         risky = len(self.leg_of)
         columns = rows.shape[1]
-        top = self.qp.rules.top
+        top = self.state.rules.top
         reach = np.abs(rows[:, :risky]) @ top[:risky] + 1.0  # 1 keeps a made-up end from ever binding
         if model.worst_rows:
             worst = float((reach + np.abs(model.row_lo))[: model.worst_rows].max())
-            point.lo[risky] = -worst
-            point.hi[risky] = worst
+            node.lo[risky] = -worst
+            node.hi[risky] = worst
             reach[: model.worst_rows] += worst
         slacks = slice(columns - len(rows), columns)
-        point.lo[slacks] = np.where(model.row_lo > -np.inf, model.row_lo, np.minimum(-reach, model.row_hi))
-        point.hi[slacks] = np.where(model.row_hi < np.inf, model.row_hi, np.maximum(reach, model.row_lo))
-        pieces.floor[risky:columns] = point.lo[risky:columns]
-        top[risky:columns] = point.hi[risky:columns]
-        point.is_held[risky:columns] = 1.0
-        point.lo[columns : columns + len(rows)] = -np.inf
-        point.hi[columns : columns + len(rows)] = np.inf
+        node.lo[slacks] = np.where(model.row_lo > -np.inf, model.row_lo, np.minimum(-reach, model.row_hi))
+        node.hi[slacks] = np.where(model.row_hi < np.inf, model.row_hi, np.maximum(reach, model.row_lo))
+        pieces.floor[risky:columns] = node.lo[risky:columns]
+        top[risky:columns] = node.hi[risky:columns]
+        node.is_held[risky:columns] = 1.0
+        node.lo[columns : columns + len(rows)] = -np.inf
+        node.hi[columns : columns + len(rows)] = np.inf
 
     def set_split(self, split: Split) -> None:
         """Load the loss as constant + cost·x + x'Ax + Σ d·x², and the ceiling on it.
@@ -224,19 +225,20 @@ class Workspace:
         is_nearly_whole = split.diagonal[assets].sum() > _NEARLY_WHOLE * self.model.variances[assets].sum()
         self.may_retune = not (split.is_fused or is_nearly_whole)
         model = self.model
-        source = self.qp.source
-        pieces = self.qp.pieces
-        scalars = self.scalars
+        source = self.state.source
+        pieces = self.state.pieces
+        counters = self.counters
         count = len(self.legs)
         risky = len(self.leg_of)
         equations = self.tree.choices.equations
-        point = self.qp.point
+        node = self.state.node
         known = source.scale * model.known_diagonal[source.asset]
         diagonal = source.scale * split.diagonal[source.asset]
-        point.curvature[:risky] = 0.0 if split.is_fused else diagonal
-        source.curvature[:risky], self.tree.curvature[:] = point.curvature[:risky], point.curvature[:count]
-        point.softness[:] = 1 / np.maximum(point.curvature, 1e-100)
-        source.same_side[:] = known - point.curvature[:risky]
+        node.curvature[:risky] = 0.0 if split.is_fused else diagonal
+        source.curvature[:risky] = node.curvature[:risky]
+        self.tree.curvature[:] = node.curvature[:count]
+        node.softness[:] = 1 / np.maximum(node.curvature, 1e-100)
+        source.same_side[:] = known - node.curvature[:risky]
         source.other_side[:] = diagonal - known + (diagonal if split.is_fused else 0.0)
         source.stiffness[:] = source.scale * split.stiffness * model.is_weight_equation
         stiffness = source.stiffness[equations]
@@ -245,11 +247,11 @@ class Workspace:
         pieces.cost[:count] = model.cost.below[self.legs]
         pieces.cost[count:risky] = model.cost.above[self.legs[self._kinked]]
         pieces.cost[risky] = -model.worst_weight if model.worst_rows else 0.0
-        largest = np.maximum(self.qp.rules.top, -pieces.floor)
+        largest = np.maximum(self.state.rules.top, -pieces.floor)
         deviation = np.sqrt(model.variances[source.asset]) @ largest[:risky]
-        scalars["ceiling"] = model.cost.constant + np.abs(pieces.cost) @ largest + source.scale * deviation**2 + 1
+        counters["ceiling"] = model.cost.constant + np.abs(pieces.cost) @ largest + source.scale * deviation**2 + 1
         pieces.cost[:risky] -= (stiffness * levels) @ rows
-        scalars["constant"] = model.cost.constant + 0.5 * stiffness @ levels**2
+        counters["constant"] = model.cost.constant + 0.5 * stiffness @ levels**2
         own = source.scale * model.variances[source.asset] + (stiffness + PENALTY) @ rows**2
         self.tree.choices.own[:] = own[:count]
-        self.qp.matrix.start[:] = self.qp.matrix.owner[:] = -1
+        self.state.matrix.start[:] = self.state.matrix.owner[:] = -1

@@ -7,10 +7,10 @@ import numpy as np
 from distbb.common import work
 from distbb.engines.kernel import calls
 from distbb.engines.kernel.backend import Relaxation, Subtree, Task
+from distbb.engines.kernel.interior_point.core.dive import FAILED, run
 from distbb.engines.kernel.interior_point.core.interior import CUT_OFF, SOLVED
-from distbb.engines.kernel.interior_point.core.state import Bench
-from distbb.engines.kernel.interior_point.core.tree import FAILED, run
-from distbb.engines.kernel.interior_point.workspace import build_bench
+from distbb.engines.kernel.interior_point.core.state import KernelState
+from distbb.engines.kernel.interior_point.workspace import build_state
 from distbb.engines.kernel.native.search import Call
 from distbb.engines.kernel.piece_model import PieceModel
 from distbb.engines.kernel.split import Split, known_split
@@ -28,18 +28,18 @@ class InteriorPointBackend:
         self._without = without
         self._known_split = known_split(model.problem, without)
         self.split = self._known_split
-        self._built: tuple[Split, Bench] | None = None
+        self._built: tuple[Split, KernelState] | None = None
         self._start: Floats | None = None  # the masses and prices of the last relaxation that was solved
 
     @property
-    def bench(self) -> Bench:
+    def state(self) -> KernelState:
         """The compiled code's arrays, under the present split."""
         if self._built is None or self._built[0] is not self.split:
             holdable = np.flatnonzero(self.model.pieces.side[1:].any(axis=0))
-            bench = build_bench(self.model, self.split if self.split.covers(holdable) else self._known_split)
-            bench.counters["use_fixing"] = "fixing" not in self._without
-            work.spend(2e-4 + 5e-9 * len(bench.form.vectors))
-            self._built = self.split, bench
+            state = build_state(self.model, self.split if self.split.covers(holdable) else self._known_split)
+            state.counters["use_fixing"] = "fixing" not in self._without
+            work.spend(2e-4 + 5e-9 * len(state.data.vectors))
+            self._built = self.split, state
         return self._built[1]
 
     def twin(self) -> Self:
@@ -51,21 +51,21 @@ class InteriorPointBackend:
     ) -> Relaxation:
         """As `Backend.relax`. Its last solution has the count's price already."""
         model = self.model
-        bench = self.bench
+        state = self.state
         if tilt is not None:
-            bench.form.level[:] += model.flat(tilt, np.zeros(model.extras)) / model.unit
-        outcome, bound = self._run(restriction, calls.begin_relaxation(bench.counters, self._start is None, precision))
-        bench.form.level[:] = model.level
+            state.data.level[:] += model.flat(tilt, np.zeros(model.extras)) / model.unit
+        outcome, bound = self._run(restriction, calls.begin_relaxation(state.counters, self._start is None, precision))
+        state.data.level[:] = model.level
         shares, amounts = self._shares_and_amounts(restriction)
-        prices = bench.cell.prices.copy()
-        return_price = float(np.maximum(-prices * model.is_low_stated, 0)[-len(model.problem.gains) :].sum())
-        is_last = bound == bench.counters["bound"]  # otherwise earlier prices proved it
+        row_prices = state.node.row_prices.copy()
+        return_price = float(np.maximum(-row_prices * model.is_low_stated, 0)[-len(model.problem.gains) :].sum())
+        is_last = bound == state.counters["bound"]  # otherwise earlier prices proved it
         return Relaxation(
             bound=bound * model.unit,
-            weights=bench.first[: bench.form.assets].copy(),
+            weights=state.first[: state.data.assets].copy(),
             shares=shares,
             amounts=amounts,
-            row_prices=prices,
+            row_prices=row_prices,
             return_price=return_price * is_last * model.unit / model.problem.return_scale,
             is_solved=outcome == SOLVED,
         )
@@ -73,20 +73,20 @@ class InteriorPointBackend:
     def search(self, restriction: Pieces, incumbent: Incumbent, task: Task) -> Subtree:
         """As `Backend.search`."""
         model = self.model
-        bench = self.bench
-        call = calls.begin_search(bench.counters, incumbent, model.unit, task, self._start is None, 0.01)
+        state = self.state
+        call = calls.begin_search(state.counters, incumbent, model.unit, task, self._start is None, 0.01)
         outcome, _ = self._run(restriction, call)
         best = None
-        if calls.has_improved(bench.counters, incumbent, model.unit):
-            best = bench.best.copy() if model.pieces.grid is None else model.pieces.grid.nearest(bench.best)
+        if calls.has_improved(state.counters, incumbent, model.unit):
+            best = state.best.copy() if model.pieces.grid is None else model.pieces.grid.nearest(state.best)
         open_nodes = self._open_nodes()
         failed = [open_nodes.pop()] if outcome == FAILED else []
-        weights = bench.first[: bench.form.assets].copy()
-        return calls.end_search(bench.counters, model.unit, open_nodes, failed, weights, best)
+        weights = state.first[: state.data.assets].copy()
+        return calls.end_search(state.counters, model.unit, open_nodes, failed, weights, best)
 
     def _shares_and_amounts(self, pieces: Pieces) -> tuple[Floats, Floats]:
         places = self.model.places
-        at_low, at_high = self.bench.cell.mass.reshape(-1, 2)[: len(places)].T * (pieces.side.flat[places] != 0)
+        at_low, at_high = self.state.node.mass.reshape(-1, 2)[: len(places)].T * (pieces.side.flat[places] != 0)
         shares, amounts = np.zeros((2, *pieces.low.shape))
         shares.flat[places] = at_low + at_high
         amounts.flat[places] = at_low * pieces.low.flat[places] + at_high * pieces.high.flat[places]
@@ -94,43 +94,43 @@ class InteriorPointBackend:
 
     def _open_nodes(self) -> list[Node]:
         model = self.model
-        bench = self.bench
-        frames = bench.frames
-        count = len(bench.cell.low)
+        state = self.state
+        stack = state.stack
+        count = len(state.node.low)
         nodes = []
-        for top, block in enumerate(frames.blocks.reshape(-1, len(bench.cell.block))[: bench.counters["top"]]):
+        for top, block in enumerate(stack.blocks.reshape(-1, len(state.node.block))[: state.counters["top"]]):
             decisions = tightest_decisions(model.pieces, model.narrowed(block[:count], block[count : 2 * count]))
-            nodes.append(Node(float(frames.bound[top]) * model.unit, int(frames.depth[top]), decisions.encode()))
+            nodes.append(Node(float(stack.bound[top]) * model.unit, int(stack.depth[top]), decisions.encode()))
         work.spend(len(nodes) * (6e-5 + 1e-7 * count))
         return nodes
 
     def _run(self, pieces: Pieces, call: Call) -> tuple[int, float]:
-        bench = self.bench
-        cell = bench.cell
-        count = len(cell.low)
-        cell.low[:], cell.high[:] = self.model.ends(pieces)
+        state = self.state
+        node = state.node
+        count = len(node.low)
+        node.low[:], node.high[:] = self.model.ends(pieces)
         if self._start is None:
             self._start_cold()
         else:
-            cell.block[2 * count :] = self._start
-        outcome, bound = run(bench, call)
-        work.spend(1.5e-4 + float(bench.counters["work"]) / calls.WORK_A_SECOND)
-        start = bench.first[bench.form.assets + 2 * count :]
+            node.block[2 * count :] = self._start
+        outcome, bound = run(state, call)
+        work.spend(1.5e-4 + float(state.counters["work"]) / calls.WORK_A_SECOND)
+        start = state.first[state.data.assets + 2 * count :]
         if outcome not in (SOLVED, CUT_OFF) or not np.isfinite(start).all():
             self._start = None
-        elif bound < bench.counters["cutoff"] and outcome == SOLVED:
+        elif bound < state.counters["cutoff"] and outcome == SOLVED:
             self._start = start.copy()
         return outcome, bound
 
     def _start_cold(self) -> None:
         """Most of each weight's mass goes near its holding, or else near zero."""
         model = self.model
-        cell = self.bench.cell
+        node = self.state.node
         holdings = model.flat(np.broadcast_to(model.problem.holdings, model.pieces.low.shape), np.zeros(model.extras))
-        distances = np.abs(np.column_stack([cell.low, cell.high]) - holdings[:, None])
+        distances = np.abs(np.column_stack([node.low, node.high]) - holdings[:, None])
         distances[len(model.places) :] = 0.0
-        cell.mass[:] = 1 / (1 + 2 * model.problem.size * distances.ravel())
-        cell.prices[:] = 0.0
+        node.mass[:] = 1 / (1 + 2 * model.problem.size * distances.ravel())
+        node.row_prices[:] = 0.0
 
 
 def load_kernel() -> None:

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from distbb.engines.kernel.interior_point.core.state import COUNTERS, Bench, Cell, Form, Frames, Live, Newton, Reading
+from distbb.engines.kernel.interior_point.core.state import (
+    COUNTERS,
+    Evaluation,
+    KernelState,
+    Live,
+    Newton,
+    NodeState,
+    ProblemData,
+    Stack,
+)
 from distbb.engines.kernel.interior_point.factors import factors_of
 from distbb.engines.kernel.native.simd import WIDTH, padded
 from distbb.engines.kernel.piece_model import PieceModel
@@ -16,10 +25,10 @@ _MOST_FRAMES = 400
 _FIRM = 0.25  # of the variance outside the diagonal: the rest is made up for by other assets
 
 
-def _form(model: PieceModel, split: Split) -> Form:
+def _problem_data(model: PieceModel, split: Split) -> ProblemData:
     """Each equation g·x = target adds stiffness·(g·x - target)², which is zero at every portfolio."""
     size = model.problem.size
-    (variables, rows) = model.linear.shape
+    variables, rows = model.linear.shape
     loadings = factors_of(model, split)
     factors = loadings.shape[1]
     weight = model.risk_weight
@@ -30,9 +39,7 @@ def _form(model: PieceModel, split: Split) -> Form:
     vectors[:size, rows : rows + factors] = (2 * weight) ** 0.5 * loadings
     roots = vectors[:size, rows : rows + factors]
     targets = model.targets[model.is_equation]
-    pull = np.append(
-        -2 * weight * split.stiffness * model.linear[:size, model.is_equation] @ targets, np.zeros(model.extras)
-    )
+    pull = -2 * weight * split.stiffness * model.linear[:size, model.is_equation] @ targets
     variances = weight * model.term.variances()
     diagonal = weight * np.nan_to_num(split.diagonal)
     firmness = diagonal + _FIRM * np.minimum(np.maximum(variances - diagonal, 0), np.median(variances)) + 1e-6
@@ -43,7 +50,7 @@ def _form(model: PieceModel, split: Split) -> Form:
     low, high = model.ends(model.pieces)
     largest = np.maximum(-low, high)
     deviation = np.sqrt(variances).max() * model.problem.leverage
-    return Form(
+    return ProblemData(
         assets=size,
         rows=rows,
         factors=factors,
@@ -57,7 +64,7 @@ def _form(model: PieceModel, split: Split) -> Form:
         origin=extended(np.zeros(size) if grid is None else grid.origin),
         step=extended(np.zeros(size) if grid is None else grid.step),
         first=model.first,
-        slope=model.slope + np.repeat(pull, np.diff(model.first)),
+        slope=model.slope + np.repeat(extended(pull), np.diff(model.first)),
         level=model.level.copy(),
         touches=model.touches,
         touched=model.touched,
@@ -66,16 +73,17 @@ def _form(model: PieceModel, split: Split) -> Form:
     )
 
 
-def build_bench(model: PieceModel, split: Split) -> Bench:
-    form = _form(model, split)
-    variables = len(form.diagonal)
-    pieces = len(form.slope)
-    stride = form.stride
-    block = np.zeros(padded(4 * pieces + form.rows))
-    cell = Cell(block, *np.split(block[: 4 * pieces + form.rows], [pieces, 2 * pieces, 4 * pieces]))
+def build_state(model: PieceModel, split: Split) -> KernelState:
+    """Allocate every array that the compiled code uses, and fill in the problem under this split."""
+    data = _problem_data(model, split)
+    variables = len(data.diagonal)
+    pieces = len(data.slope)
+    stride = data.stride
+    block = np.zeros(padded(4 * pieces + data.rows))
+    node = NodeState(block, *np.split(block[: 4 * pieces + data.rows], [pieces, 2 * pieces, 4 * pieces]))
     listed = np.zeros(variables + 1, np.int64)
-    live = Live(listed.copy(), listed.copy(), np.zeros(pieces, np.int64), np.zeros(stride), np.zeros_like(form.vectors))
-    reading = Reading(np.zeros(variables), *np.zeros((2, stride)), *np.zeros((3, pieces)))
+    live = Live(listed.copy(), listed.copy(), np.zeros(pieces, np.int64), np.zeros(stride), np.zeros_like(data.vectors))
+    evaluation = Evaluation(np.zeros(variables), *np.zeros((2, stride)), *np.zeros((3, pieces)))
     longest = variables + stride + WIDTH
     newton = Newton(
         dual=np.zeros(2 * pieces),
@@ -91,16 +99,16 @@ def build_bench(model: PieceModel, split: Split) -> Bench:
         matrix=np.zeros(stride * stride),
         right_side=np.zeros(stride + WIDTH),
         means=np.zeros(stride),
-        cross=np.zeros((form.rows + 1) * stride),
+        cross=np.zeros((data.rows + 1) * stride),
         starts=np.zeros(longest, np.int64),
         times=np.zeros(longest),
         row=np.zeros(stride + WIDTH),
     )
     count = int(np.clip(_STACK_ENTRIES // len(block), _FEWEST_FRAMES, _MOST_FRAMES))
-    frames = Frames(np.empty(count * len(block)), np.zeros(count), *np.zeros((2, count), np.int64))
+    stack = Stack(np.empty(count * len(block)), np.zeros(count), *np.zeros((2, count), np.int64))
     spare = np.zeros(2 * len(block))
     choice = listed.copy()
-    first = np.zeros(form.assets + len(block))
-    return Bench(
-        np.zeros(1, COUNTERS)[0], form, cell, live, reading, newton, frames, spare, choice, np.zeros(form.assets), first
-    )
+    first = np.zeros(data.assets + len(block))
+    best = np.zeros(data.assets)
+    counters = np.zeros(1, COUNTERS)[0]
+    return KernelState(counters, data, node, live, evaluation, newton, stack, spare, choice, best, first)

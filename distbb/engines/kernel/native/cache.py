@@ -66,6 +66,7 @@ def _is_trusted(folder: Path) -> bool:
 
 
 def writable_folder() -> Path | None:
+    """The first folder that may keep kernels and can be written to, if there is one."""
     for folder in _folders():
         with suppress(OSError):
             folder.mkdir(0o755, parents=True, exist_ok=True)
@@ -76,7 +77,7 @@ def writable_folder() -> Path | None:
 
 
 def read_kernel(kernel: str) -> bytes | None:
-    """A damaged file counts as none."""
+    """A kernel's code, if it was compiled from this source for this machine. A damaged file counts as none."""
     for folder in _folders():
         with suppress(OSError):
             stored = (folder / _file_name(kernel)).read_bytes()
@@ -88,6 +89,7 @@ def read_kernel(kernel: str) -> bytes | None:
 
 
 def write_kernel(kernel: str, code: bytes) -> None:
+    """Keep a kernel's code with its checksum, if any folder can take it."""
     if (folder := writable_folder()) is not None:
         with replacing(folder / _file_name(kernel)) as file:
             file.write(hashlib.sha256(code).digest() + code)

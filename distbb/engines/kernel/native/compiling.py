@@ -32,6 +32,7 @@ def load(kernel: str) -> None:
 
 
 def missing(kernels: Sequence[str]) -> tuple[str, ...]:
+    """Those of the kernels that are neither loaded nor on disk."""
     return tuple(kernel for kernel in kernels if kernel not in _loaded and read_kernel(kernel) is None)
 
 

@@ -12,12 +12,15 @@ from .jit import intrinsic
 
 
 class Reference(types.Type):
+    """Numba's type for the address of a named tuple, which spares each call a copy of its fields."""
+
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"Reference[{target.instance_class.__name__}]")
 
     @property
     def key(self) -> Any:
+        """What Numba tells two such types apart by."""
         return self.target
 
 

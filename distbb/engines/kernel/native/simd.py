@@ -77,10 +77,12 @@ def _choice(symbol: str) -> Callable[[Any, Any, Any], Any]:
 
 
 def lesser(left: Any, right: Any) -> Any:
+    """The minimum, lane by lane."""
     return min(left, right)
 
 
 def greater(left: Any, right: Any) -> Any:
+    """The maximum, lane by lane."""
     return max(left, right)
 
 
@@ -114,6 +116,8 @@ def load(typing: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    """Set array[start : start + WIDTH], unchecked. A single number goes to every lane."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(_widen(builder, args[2]), _address(context, builder, signature, args), align=8)
 
@@ -122,11 +126,14 @@ def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
     return _lanes(types.float64), lambda context, builder, signature, args: _widen(builder, args[0])
 
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes where the mask holds, and `other` in the rest."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(args[0], _widen(builder, args[1]), _widen(builder, args[2]))
 
@@ -135,6 +142,8 @@ def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 @intrinsic
 def root(typing: Any, value: Any) -> Any:
+    """The square root, lane by lane."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), args)
@@ -144,6 +153,8 @@ def root(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         partial = args[0]
         for distance in (4, 2, 1):  # each round halves the lanes left to add
@@ -165,6 +176,8 @@ def bits(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, value: Any) -> Any:
+    """The place of the lowest bit that is set, so the first lane of a mask. The value must not be zero."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(1))
 

@@ -7,6 +7,7 @@ from distbb.problem import Floats, Ints
 
 @inlined
 def add_row(flat: Floats, start: int, times: float, out: Floats, width: int) -> None:
+    """Add `times` the row at `start` to `out`."""
     for k in range(0, width, WIDTH):
         store(out, k, load(out, k) + times * load(flat, start + k))
 
@@ -34,12 +35,14 @@ def combine(flat: Floats, starts: Ints, times: Floats, count: int, out: Floats, 
 
 @inlined
 def copy(source: Floats, source_start: int, target: Floats, target_start: int, width: int) -> None:
+    """Copy `width` entries, rounded up to whole lanes."""
     for k in range(0, width, WIDTH):
         store(target, target_start + k, load(source, source_start + k))
 
 
 @inlined
 def dot(flat: Floats, start: int, vector: Floats, width: int) -> float:
+    """The inner product of the row at `start` with a vector. One of them must be padded with zeros."""
     lanes = splat(0.0)
     for k in range(0, width, WIDTH):
         lanes = lanes + load(flat, start + k) * load(vector, k)

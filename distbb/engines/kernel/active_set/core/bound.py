@@ -18,101 +18,102 @@ def _best_held_cost(gradient: float, curvature: float, softness: float, lo: floa
 
 
 @inlined
-def _price_extensions(qp: KernelState) -> None:
+def _price_extensions(state: KernelState) -> None:
     """A leg with an extension may be held below its kink, or above it, so its q is the lesser of the two.
 
     At a size u above the kink k, it costs g_leg·k + g_extension·(u - k) + d·u². The symbols are `safe_bound`'s.
     """
-    pieces = qp.pieces
-    gradient = qp.point.gradient
-    for extension in range(qp.scalars.legs, qp.scalars.risky):
-        j = qp.rules.extension[extension]
+    pieces = state.pieces
+    node = state.node
+    gradient = node.gradient
+    for extension in range(state.counters.legs, state.counters.risky):
+        j = state.rules.extension[extension]
         kink = pieces.origin[extension]
-        above = (gradient[j] - gradient[extension]) * kink + _best_held_cost(
-            gradient[extension], qp.point.curvature[j], qp.point.softness[j], max(pieces.floor[j], kink), pieces.cap[j]
-        )
-        pieces.reduced[j] = above if pieces.floor[j] > kink else min(above, pieces.reduced[j])
-        pieces.reduced[extension] = 0.0
+        least = max(pieces.floor[j], kink)
+        above = _best_held_cost(gradient[extension], node.curvature[j], node.softness[j], least, pieces.cap[j])
+        above += (gradient[j] - gradient[extension]) * kink
+        pieces.reduced_cost[j] = above if pieces.floor[j] > kink else min(above, pieces.reduced_cost[j])
+        pieces.reduced_cost[extension] = 0.0
 
 
 @inlined
-def row_terms(qp: KernelState) -> float:
+def row_terms(state: KernelState) -> float:
     """The constant of the Lagrangian, less an allowance for rounding."""
-    value = qp.scalars.constant - ROUNDING
-    for r in range(qp.scalars.columns, qp.scalars.columns + qp.scalars.rows):
-        value += qp.point.x[r] * qp.pieces.cost[r] - ROUNDING * abs(qp.point.x[r])
+    value = state.counters.constant - ROUNDING
+    for r in range(state.counters.columns, state.counters.columns + state.counters.rows):
+        value += state.node.x[r] * state.pieces.cost[r] - ROUNDING * abs(state.node.x[r])
     return value
 
 
 @inlined
-def quadratic_term(qp: KernelState) -> float:
+def quadratic_term(state: KernelState) -> float:
     """x'Ax, read off the gradient: with the multipliers y, half of (x, y)'M(x, y) is x'Ax + y'Gx."""
-    point = qp.point
-    cost = qp.pieces.cost
+    node = state.node
+    cost = state.pieces.cost
     lanes = splat(0.0)
-    for k in range(0, qp.scalars.width, WIDTH):
-        lanes = lanes + load(point.x, k) * (load(point.gradient, k) - load(cost, k))
+    for k in range(0, state.counters.width, WIDTH):
+        lanes = lanes + load(node.x, k) * (load(node.gradient, k) - load(cost, k))
     value = 0.5 * total(lanes)
-    for r in range(qp.scalars.columns, qp.scalars.columns + qp.scalars.rows):
-        value -= point.x[r] * (point.gradient[r] - cost[r])
+    for r in range(state.counters.columns, state.counters.columns + state.counters.rows):
+        value -= node.x[r] * (node.gradient[r] - cost[r])
     return value
 
 
 @compiled
-def safe_bound(qp: KernelState) -> float:
-    """A lower bound on the loss of the node's portfolios. Leaves q + price, the reduced cost, in pieces.reduced.
+def safe_bound(state: KernelState) -> float:
+    """A lower bound on the loss of the node's portfolios, as derived in docs/mathematics.md#the-safe-bound.
 
-    The loss is constant + c'x + x'Ax + Σ d·x², and each row reads Gx = 0 with its slack among the columns. Let p be
-    the present point, y the rows' multipliers, and g = 2Ap + c + G'y, which is point.gradient.
+    In its symbols, the minorant is the tangent plane of x'Ax at the present point p, so m₀ = -p'Ap and m = 2Ap. Each
+    row reads Gx = 0, with its slack among the columns, and node.gradient is the slope g = m + c + G'y.
 
-    1. A is semidefinite, so x'Ax ≥ 2p'Ax - p'Ap. Adding y'Gx = 0 gives loss ≥ constant - p'Ap + Σ (g·x + d·x²).
-    2. For each count add price·(Σz - limit), which is at most 0: limit is `most` if price > 0, and else `least`.
-    3. Let q be a column's least g·x + d·x² while it is held. A held leg, a slack or a plain variable then adds at
-       least q, an open leg at least min(0, q + price), and a dropped leg nothing.
+    A leg has two pieces. Out, it costs 0. Held, it costs q: the least of d·x² + g·x between floor and cap, plus the
+    prices on its counts. So an open leg adds min(0, q), and q goes to pieces.reduced_cost with its sign.
 
     Returns inf if the bound passes every possible loss, and -inf if it overflowed.
     """
-    point = qp.point
-    pieces = qp.pieces
-    rules = qp.rules
-    for k in range(0, qp.scalars.width, WIDTH):
-        gradient = load(point.gradient, k)
-        x = lesser(greater((0.0 - gradient) * load(qp.point.softness, k), load(pieces.floor, k)), load(rules.top, k))
-        store(pieces.reduced, k, x * (gradient + 0.5 * load(qp.point.curvature, k) * x))
-    _price_extensions(qp)
+    node = state.node
+    pieces = state.pieces
+    rules = state.rules
+    for k in range(0, state.counters.width, WIDTH):
+        gradient = load(node.gradient, k)
+        vertex = (0.0 - gradient) * load(node.softness, k)
+        x = lesser(greater(vertex, load(pieces.floor, k)), load(rules.top, k))
+        store(pieces.reduced_cost, k, x * (gradient + 0.5 * load(node.curvature, k) * x))
+    _price_extensions(state)
     lanes = splat(0.0)
-    for k in range(0, qp.scalars.width, WIDTH):
-        held_cost = load(pieces.reduced, k)
+    for k in range(0, state.counters.width, WIDTH):
+        held_cost = load(pieces.reduced_cost, k)
         reduced = held_cost + load(pieces.price, k)
-        store(pieces.reduced, k, reduced)
-        lanes = lanes + load(point.is_held, k) * held_cost + load(point.is_open, k) * lesser(reduced, 0.0)
-    value = total(lanes) + row_terms(qp) - quadratic_term(qp)
-    for extension in range(qp.scalars.legs, qp.scalars.risky):
-        value -= point.is_open[extension] * min(pieces.price[extension], 0.0)  # only its leg is counted
+        store(pieces.reduced_cost, k, reduced)
+        lanes = lanes + load(node.is_held, k) * held_cost + load(node.is_open, k) * lesser(reduced, 0.0)
+    value = total(lanes) + row_terms(state) - quadratic_term(state)
+    for extension in range(state.counters.legs, state.counters.risky):
+        value -= node.is_open[extension] * min(pieces.price[extension], 0.0)  # only its leg is counted
     for c in range(len(rules.most)):
-        price = point.count_price[c]
+        price = node.count_price[c]
         limit = rules.most[c] if price > 0 else rules.least[c]
-        value -= price * (limit - point.count_held[c]) + ROUNDING * abs(price) * limit
-    qp.scalars.work += 40 + 0.6 * qp.scalars.width
-    if value > qp.scalars.ceiling and value < np.inf:
+        value -= price * (limit - node.count_held[c]) + ROUNDING * abs(price) * limit
+    state.counters.work += 40 + 0.6 * state.counters.width
+    if value > state.counters.ceiling and value < np.inf:
         return np.inf
     return value if abs(value) < np.inf else -np.inf
 
 
 @compiled
-def point_loss(qp: KernelState) -> float:
+def point_loss(state: KernelState) -> float:
     """The objective at x."""
-    x = qp.point.x
-    pieces = qp.pieces
-    value = qp.scalars.constant + quadratic_term(qp)
-    for j in range(qp.scalars.columns):
+    x = state.node.x
+    pieces = state.pieces
+    value = state.counters.constant + quadratic_term(state)
+    for j in range(state.counters.columns):
         value += pieces.cost[j] * x[j]
-    for j in range(qp.scalars.legs):
-        value += 0.5 * qp.point.curvature[j] * leg_size(qp, j) ** 2
+    for j in range(state.counters.legs):
+        value += 0.5 * state.node.curvature[j] * leg_size(state, j) ** 2
     return value
 
 
 @inlined
-def leg_size(qp: KernelState, j: int) -> float:
-    extension = qp.rules.extension[j]
-    return qp.point.x[j] + (qp.point.x[extension] if extension >= 0 else 0.0)
+def leg_size(state: KernelState, j: int) -> float:
+    """The size of leg j, with the part in its extension."""
+    extension = state.rules.extension[j]
+    return state.node.x[j] + (state.node.x[extension] if extension >= 0 else 0.0)

@@ -19,19 +19,23 @@ from .decisions import drop
 from .matrix import row_start
 from .state import KernelState
 
+# With more legs than these, branching is cheaper.
 MOST_HELD = 64
-MOST_PAIRED = 400  # open legs; with more, branching is cheaper
-_MOST_TRIPLED = 100
+MOST_PAIRED = 400  # open legs, with two picks left
+_MOST_TRIPLED = 100  # open legs, with three
 PENALTY = 200.0  # on the square of each equation: it is zero at every portfolio, so any value is valid
 
+# The outcomes of `complete`.
 UNDECIDED = 0
 NARROWED = 1
 EMPTY = 2
 
 _SMALL_PIVOT = 1e-7  # relative to the penalty; below it, rounding could decide
 _ROUNDING = 1e-10  # an allowance, always in favour of keeping a choice
+
+# The levels of `linear` and `diagonal`: before the first of three picks, and after it.
 _BASE = 0
-_PICKED = 1  # levels of `linear` and `diagonal`: before the first of three picks, and after it
+_PICKED = 1
 
 
 class Choices(NamedTuple):
@@ -41,7 +45,7 @@ class Choices(NamedTuple):
     equations: Ints  # the rows that are equations
     stride: int  # of `schur`
     legs: Ints
-    reduced: Floats
+    reduced_cost: Floats
     floor: Floats
     survives: Floats
     factor: Floats  # a row of H's Cholesky factor for each held leg, then one for each equation
@@ -51,21 +55,21 @@ class Choices(NamedTuple):
     schur: Floats
     linear: Floats  # by level
     diagonal: Floats
-    link: Floats  # that pick's row of the Cholesky factor
+    link: Floats  # the first pick's row of the Cholesky factor
 
 
 @inlined
-def _list_legs(qp: KernelState, choices: Choices, is_sorted: bool) -> tuple[int, int]:
+def _list_legs(state: KernelState, choices: Choices, is_sorted: bool) -> tuple[int, int]:
     """Fills choices.legs. Returns the number of open legs, and that of open and held legs together."""
-    point = qp.point
+    node = state.node
     count = 0
     keys = choices.row
     unsorted = choices.survives
-    for j in range(qp.scalars.legs):
-        keys[count] = max(qp.pieces.reduced[j], 0.0)
+    for j in range(state.counters.legs):
+        keys[count] = max(state.pieces.reduced_cost[j], 0.0)
         unsorted[count] = j
         choices.legs[count] = j
-        count += point.is_open[j] > 0
+        count += node.is_open[j] > 0
     if is_sorted:
         store(keys, count, np.inf)
         for u in range(count):
@@ -78,41 +82,41 @@ def _list_legs(qp: KernelState, choices: Choices, is_sorted: bool) -> tuple[int,
             while choices.legs[rank] >= 0:
                 rank += 1
             choices.legs[rank] = int(unsorted[u])
-            choices.reduced[rank] = keys[u]
+            choices.reduced_cost[rank] = keys[u]
     listed = count
-    for j in range(qp.scalars.legs):
+    for j in range(state.counters.legs):
         choices.legs[listed] = j
-        listed += point.is_held[j] > 0
+        listed += node.is_held[j] > 0
     return count, listed
 
 
 @inlined
-def _lagrangian(qp: KernelState, choices: Choices, listed: int) -> float:
+def _lagrangian(state: KernelState, choices: Choices, listed: int) -> float:
     """Lists the linear terms and the equations, and returns the value at zero.
 
     With the multipliers y, L = loss + y'Gx + PENALTY/2·Σ (g·x - level)² over the equations g·x = level. It equals the
     loss at every portfolio. Slacks and plain variables enter it linearly, and are put at their cheaper end.
     """
-    scalars = qp.scalars
-    rows = qp.source.rows
-    x = qp.point.x
+    counters = state.counters
+    rows = state.source.rows
+    x = state.node.x
     linear = choices.linear[_BASE]
     diagonal = choices.diagonal[_BASE]
     stride = len(choices.row)
-    value = row_terms(qp)
-    for j in range(scalars.legs, scalars.columns):
-        value += min(qp.point.gradient[j] * qp.point.lo[j], qp.point.gradient[j] * qp.point.hi[j])
+    value = row_terms(state)
+    for j in range(counters.legs, counters.columns):
+        value += min(state.node.gradient[j] * state.node.lo[j], state.node.gradient[j] * state.node.hi[j])
     for u in range(listed):
         j = choices.legs[u]
-        linear[u] = qp.pieces.cost[j]
+        linear[u] = state.pieces.cost[j]
         diagonal[u] = choices.own[j]
-        choices.floor[u] = qp.pieces.floor[j]
+        choices.floor[u] = state.pieces.floor[j]
         choices.survives[u] = 0.0
-        for r in range(scalars.rows):
-            linear[u] += x[scalars.columns + r] * rows[r, j]
+        for r in range(counters.rows):
+            linear[u] += x[counters.columns + r] * rows[r, j]
     for e in range(len(choices.equations)):
         r = choices.equations[e]
-        level = qp.point.lo[scalars.columns - scalars.rows + r]
+        level = state.node.lo[counters.columns - counters.rows + r]
         value += 0.5 * PENALTY * level**2
         for u in range(listed):
             choices.factor[e * stride + u] = rows[r, choices.legs[u]]
@@ -121,7 +125,7 @@ def _lagrangian(qp: KernelState, choices: Choices, listed: int) -> float:
 
 
 @inlined
-def _schur_row(qp: KernelState, choices: Choices, u: int, known: int, first: int, end: int, out: Floats) -> None:
+def _schur_row(state: KernelState, choices: Choices, u: int, known: int, first: int, end: int, out: Floats) -> None:
     """out[first:end] = leg u's row of H, less what the `known` rows of the factor explain."""
     stride = len(choices.row)
     equations = len(choices.equations)
@@ -129,7 +133,7 @@ def _schur_row(qp: KernelState, choices: Choices, u: int, known: int, first: int
         choices.starts[p] = p * stride + first
         choices.times[p] = choices.factor[p * stride + u] * (PENALTY if p < equations else -1.0)
     combine(choices.factor, choices.starts, choices.times, known, out[first:], end - first)
-    cache = qp.matrix.cache[row_start(qp, choices.legs[u]) :]
+    cache = state.matrix.cache[row_start(state, choices.legs[u]) :]
     for v in range(first, end):
         out[np.uint64(v)] += cache[np.uint64(choices.legs[np.uint64(v)])]
 
@@ -148,28 +152,28 @@ def _pick(choices: Choices, into: int, u: int, row: Floats, first: int, end: int
 
 
 @compiled
-def _eliminate_held(qp: KernelState, choices: Choices, count: int, listed: int) -> float:
+def _eliminate_held(state: KernelState, choices: Choices, count: int, listed: int) -> float:
     """The least of the Lagrangian over the held legs alone, or nan if they are nearly dependent."""
-    value = _lagrangian(qp, choices, listed)
+    value = _lagrangian(state, choices, listed)
     stride = len(choices.row)
     known = len(choices.equations)
     for u in range(listed - 1, count - 1, -1):
         if not choices.diagonal[_BASE, u] > _SMALL_PIVOT * max(choices.own[choices.legs[u]], 1.0):
             return np.nan
-        _schur_row(qp, choices, u, known, 0, u, choices.row)
+        _schur_row(state, choices, u, known, 0, u, choices.row)
         value -= 0.5 * _pick(choices, _BASE, u, choices.row, 0, u, choices.factor[known * stride :]) ** 2
         known += 1
-    qp.scalars.work += 200 + listed * (8 + known * (1 + 0.05 * known))
+    state.counters.work += 200 + listed * (8 + known * (1 + 0.05 * known))
     return value
 
 
 @inlined
-def _singles(qp: KernelState, choices: Choices, count: int, need: float) -> None:
+def _singles(state: KernelState, choices: Choices, count: int, need: float) -> None:
     """Marks each leg whose gain, at its best size between floor and cap, is more than `need`."""
     for u in range(count):
         linear = choices.linear[_BASE, u]
         curvature = max(choices.diagonal[_BASE, u] - _ROUNDING, 1e-100)
-        x = min(max(-linear / curvature, choices.floor[u]), qp.pieces.cap[choices.legs[u]])
+        x = min(max(-linear / curvature, choices.floor[u]), state.pieces.cap[choices.legs[u]])
         choices.survives[u] = not -x * (linear + 0.5 * curvature * x) <= need
 
 
@@ -187,7 +191,7 @@ def _pairs(choices: Choices, level: int, first: int, end: int, need: float, room
     linear = choices.linear[level]
     diagonal = choices.diagonal[level]
     link = choices.link
-    reduced = choices.reduced
+    reduced = choices.reduced_cost
     schur = choices.schur
     stride = choices.stride
     found = 0
@@ -257,12 +261,12 @@ def _triples(choices: Choices, count: int, need: float, room: float) -> int:
     """Each leg in turn is the first pick, and `_pairs` scores the legs after it. Returns a count or -1 likewise."""
     found = 0
     for u in range(count):
-        if choices.reduced[u] >= room:
+        if choices.reduced_cost[u] >= room:
             break
         pull = _pick(choices, _PICKED, u, choices.schur[u * choices.stride :], u + 1, count, choices.link)
         if not _are_independent(choices, _PICKED, u + 1, count):
             return -1
-        pairs = _pairs(choices, _PICKED, u + 1, count, need - 0.5 * pull**2, room - choices.reduced[u], pull)
+        pairs = _pairs(choices, _PICKED, u + 1, count, need - 0.5 * pull**2, room - choices.reduced_cost[u], pull)
         if pairs < 0:
             return -1
         choices.survives[u] += pairs
@@ -271,13 +275,13 @@ def _triples(choices: Choices, count: int, need: float, room: float) -> int:
 
 
 @compiled
-def _score(qp: KernelState, choices: Choices, picks: int, count: int, listed: int, need: float, room: float) -> int:
+def _score(state: KernelState, choices: Choices, picks: int, count: int, listed: int, need: float, room: float) -> int:
     if need <= 0 or not _are_independent(choices, _BASE, 0, count):
         return -1
     known = len(choices.equations) + listed - count
     for u in range(count):
-        _schur_row(qp, choices, u, known, u + 1, count, choices.schur[u * choices.stride :])
-    qp.scalars.work += count * (40 + count * (0.5 + 0.04 * known)) + 0.1 * count**picks
+        _schur_row(state, choices, u, known, u + 1, count, choices.schur[u * choices.stride :])
+    state.counters.work += count * (40 + count * (0.5 + 0.04 * known)) + 0.1 * count**picks
     if picks == 3:
         return _triples(choices, count, need, room)
     for k in range(0, count + WIDTH, WIDTH):
@@ -286,40 +290,45 @@ def _score(qp: KernelState, choices: Choices, picks: int, count: int, listed: in
 
 
 @inlined
-def is_worth_completing(qp: KernelState) -> bool:
-    held = qp.point.count_held[0]
-    undecided = qp.point.count_open[0]
-    picks = qp.rules.most[0] - held
-    if not qp.scalars.use_completion or qp.scalars.cutoff == np.inf or held > MOST_HELD or not 0 < picks < undecided:
+def is_worth_completing(state: KernelState) -> bool:
+    """Whether so few picks and legs are left that scoring every choice beats branching."""
+    held = state.node.count_held[0]
+    undecided = state.node.count_open[0]
+    picks = state.rules.most[0] - held
+    if not state.counters.use_completion or state.counters.cutoff == np.inf:
+        return False
+    if held > MOST_HELD or not 0 < picks < undecided:
         return False
     return picks == 1 or (picks == 2 and undecided <= MOST_PAIRED) or (picks == 3 and undecided <= _MOST_TRIPLED)
 
 
 @compiled
-def complete(qp: KernelState, choices: Choices, bound: float) -> int:
-    """Drop the legs that are in no choice below `proved`. `bound` and pieces.reduced come from one `safe_bound`.
+def complete(state: KernelState, choices: Choices, bound: float) -> int:
+    """Drop the legs that are in no choice below `proved`. `bound` and pieces.reduced_cost come from one `safe_bound`.
 
     Minimising L (see `_lagrangian`) over the held legs, free of their limits, leaves value + l'x + x'Sx/2 in the open
     legs, where S is the Schur complement. A choice of legs lowers that by a gain of at most l'S⁻¹l/2 on its block. So
     it can have a loss below `proved` only if it gains more than need = value - proved.
     """
-    scalars = qp.scalars
-    picks = int(qp.rules.most[0] - qp.point.count_held[0])
-    count, listed = _list_legs(qp, choices, picks > 1)
-    value = _eliminate_held(qp, choices, count, listed)
+    counters = state.counters
+    picks = int(state.rules.most[0] - state.node.count_held[0])
+    count, listed = _list_legs(state, choices, picks > 1)
+    value = _eliminate_held(state, choices, count, listed)
     if not np.isfinite(value):
         return UNDECIDED
-    proved = scalars.cutoff + 0.01 * (scalars.loss - scalars.cutoff)  # past the cutoff even after rounding
+    proved = counters.cutoff + 0.01 * (counters.loss - counters.cutoff)  # past the cutoff even after rounding
     need = value - proved - _ROUNDING * (1 + abs(value))
     if picks == 1:
-        _singles(qp, choices, count, need)
-    elif _score(qp, choices, picks, count, listed, need, proved - bound) < 0:
+        _singles(state, choices, count, need)
+    elif _score(state, choices, picks, count, listed, need, proved - bound) < 0:
         return UNDECIDED
     dropped = 0
     for u in range(count):
         if not choices.survives[u]:
-            drop(qp, choices.legs[u])
+            drop(state, choices.legs[u])
             dropped += 1
     if dropped:
-        close(qp.scalars, proved)
-    return EMPTY if dropped == count and need > 0 else NARROWED if dropped else UNDECIDED
+        close(state.counters, proved)
+    if dropped == count and need > 0:
+        return EMPTY
+    return NARROWED if dropped else UNDECIDED

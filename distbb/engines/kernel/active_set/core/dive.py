@@ -15,195 +15,203 @@ from .branching import choose_leg, is_portfolio
 from .completion import EMPTY, NARROWED, Choices, complete, is_worth_completing
 from .counts import count_excess, count_response, held_share, next_price, settle_prices
 from .decisions import DROPPED, drop, fix_by_reduced_cost, hold, propagate, set_legs
-from .homotopy import CUT_OFF, OUT_OF_TIME, SOLVED, solve, start_cold
+from .homotopy import CUT_OFF, PAUSED, SOLVED, solve, start_cold
 from .inverse import diagonal_entry
 from .matrix import set_curvature
-from .retuning import Retuner, blend_worth, is_worth_retuning, retune
-from .stack import Leftovers, Stack, hand_back, restore, save
+from .retuning import Retuner, blend_gains, is_worth_retuning, retune
+from .stack import OpenNodes, Stack, leave_open, restore, save
 from .state import LINEAR, KernelState
 
+# The outcomes of a node, beside those of `solve`.
 CLOSED = 4
-BRANCH = 5  # outcomes beside those of `solve`
+BRANCH = 5
 
-_MOST_CORRECTIONS = 2
-_LEAST_PROMISE = 0.3  # for each node; of what its bound lacks
+_MOST_CORRECTIONS = 2  # of the prices, at each node
+_LEAST_PROMISE = 0.3  # of what the bound lacks: a correction that promises less is skipped
 _FIRST_RETUNINGS = 6  # a dive starts from the root's diagonal, and has to catch up
 
 
 class Tree(NamedTuple):
+    """What a dive needs beside the state of one node: its stack, its scratch space and its results."""
+
     choices: Choices
     retuner: Retuner
     stack: Stack
-    leftovers: Leftovers
+    open_nodes: OpenNodes
     curvature: Floats  # that is valid for all legs
     best: Floats  # legs of the best portfolio found
     first: Floats  # legs of the first node's relaxation
 
 
 @compiled
-def read_legs(qp: KernelState, out: Floats) -> None:
-    for j in range(qp.scalars.legs):
-        size = min(leg_size(qp, j), qp.pieces.cap[j])
+def read_legs(state: KernelState, out: Floats) -> None:
+    """Write each leg's size to `out`, with dust set to zero."""
+    for j in range(state.counters.legs):
+        size = min(leg_size(state, j), state.pieces.cap[j])
         out[j] = size if size > DUST else 0.0
 
 
 @compiled
-def offer_point(qp: KernelState, best: Floats) -> None:
+def offer_point(state: KernelState, best: Floats) -> None:
     """Take x as the incumbent if it is a portfolio, and a better one."""
-    if is_portfolio(qp) and accept(qp.scalars, point_loss(qp)):
-        read_legs(qp, best)
+    if is_portfolio(state) and accept(state.counters, point_loss(state)):
+        read_legs(state, best)
 
 
 @inlined
-def _correct_prices(qp: KernelState, bound: float) -> bool:
+def _correct_prices(state: KernelState, bound: float) -> bool:
     """Take a Newton step on a count's price, if it promises enough of what is missing to close the node."""
-    room = min(qp.scalars.cutoff - bound, abs(bound))
-    for c in range(len(qp.rules.most)):
-        excess = count_excess(qp, c)
+    room = min(state.counters.cutoff - bound, abs(bound))
+    for c in range(len(state.rules.most)):
+        excess = count_excess(state, c)
         if abs(excess) > 1e-6:  # a smaller miss is not worth a solve
-            price = next_price(qp, c, excess, count_response(qp, c), bound)
-            is_first = qp.point.count_price[c] == 0
-            if is_first or 0.5 * excess * (price - qp.point.count_price[c]) > _LEAST_PROMISE * room:
-                qp.point.count_price[c] = price
+            price = next_price(state, c, excess, count_response(state, c), bound)
+            is_first = state.node.count_price[c] == 0
+            if is_first or 0.5 * excess * (price - state.node.count_price[c]) > _LEAST_PROMISE * room:
+                state.node.count_price[c] = price
                 return True
     return False
 
 
 @compiled
-def _process(qp: KernelState, tree: Tree, bound: float, retunings: int) -> tuple[int, float]:
+def _process(state: KernelState, tree: Tree, bound: float, retunings: int) -> tuple[int, float]:
     """Bound the present node, and fix what can be fixed."""
-    scalars = qp.scalars
-    scalars.nodes += 1
+    counters = state.counters
+    counters.nodes += 1
     corrections = 0
     has_completed = False
-    while propagate(qp):
-        outcome, own = solve(qp, scalars.cutoff)
+    while propagate(state):
+        outcome, own = solve(state, counters.cutoff)
         bound = max(bound, own)
-        if outcome == SOLVED and bound < scalars.cutoff:
-            offer_point(qp, tree.best)
-        if bound >= scalars.cutoff:
-            close(qp.scalars, bound)
+        if outcome == SOLVED and bound < counters.cutoff:
+            offer_point(state, tree.best)
+        if bound >= counters.cutoff:
+            close(state.counters, bound)
             break
         if outcome != SOLVED:
             return outcome, bound
-        held = qp.point.count_held[0]
-        undecided = qp.point.count_open[0]
-        has_moved = scalars.use_fixing and fix_by_reduced_cost(qp, own)
-        if has_moved or held != qp.point.count_held[0]:
+        held = state.node.count_held[0]
+        undecided = state.node.count_open[0]
+        has_moved = counters.use_fixing and fix_by_reduced_cost(state, own)
+        if has_moved or held != state.node.count_held[0]:
             continue
-        if not has_completed and is_worth_completing(qp):
+        if not has_completed and is_worth_completing(state):
             has_completed = True
-            verdict = complete(qp, tree.choices, own)
+            verdict = complete(state, tree.choices, own)
             if verdict == EMPTY:
                 break
             if verdict == NARROWED:
                 continue
-        if retunings and is_worth_retuning(qp, own):
+        if retunings and is_worth_retuning(state, own):
             retunings -= 1
-            if retune(qp, tree.retuner, scalars.cutoff - own):
+            if retune(state, tree.retuner, counters.cutoff - own):
                 corrections = 0
                 continue
-        if corrections < _MOST_CORRECTIONS and _correct_prices(qp, own):
+        if corrections < _MOST_CORRECTIONS and _correct_prices(state, own):
             corrections += 1
             continue
-        if undecided != qp.point.count_open[0] and qp.point.count_open[0] == 0:
+        if undecided != state.node.count_open[0] and state.node.count_open[0] == 0:
             continue
         return BRANCH, bound
     return CLOSED, bound
 
 
 @inlined
-def _predict_prices(qp: KernelState, j: int, bound: float) -> tuple[float, float]:
+def _predict_prices(state: KernelState, j: int, bound: float) -> tuple[float, float]:
     """The count's price for the children with and without j, from this node's basis."""
-    price = qp.point.count_price[0]
+    price = state.node.count_price[0]
     if price == 0:
         return price, price
-    excess = count_excess(qp, 0)
-    response = count_response(qp, 0)
-    share = held_share(qp, j)
-    if qp.point.piece[j] == LINEAR:
-        p = qp.basis.position[j]
-        change = qp.basis.step[p] * qp.point.x[j] / max(diagonal_entry(qp.scalars, qp.basis, p), 1e-9)
+    excess = count_excess(state, 0)
+    response = count_response(state, 0)
+    share = held_share(state, j)
+    if state.node.piece[j] == LINEAR:
+        p = state.basis.position[j]
+        change = state.basis.step[p] * state.node.x[j] / max(diagonal_entry(state.counters, state.basis, p), 1e-9)
     else:
         change = -share
-    return (next_price(qp, 0, excess + 1 - share, response, bound), next_price(qp, 0, excess + change, response, bound))
+    price_with = next_price(state, 0, excess + 1 - share, response, bound)
+    price_without = next_price(state, 0, excess + change, response, bound)
+    return price_with, price_without
 
 
 @compiled
-def search(qp: KernelState, tree: Tree, bound: float, max_nodes: int, work: float) -> None:
-    """Search under the present decisions until a limit; what is left goes to tree.leftovers."""
-    scalars = qp.scalars
+def search(state: KernelState, tree: Tree, bound: float, max_nodes: int, work: float) -> None:
+    """Search under the present decisions until a limit; what is left goes to tree.open_nodes."""
+    counters = state.counters
     stack = tree.stack
-    leftovers = tree.leftovers
+    open_nodes = tree.open_nodes
     frames = 0
     depth = 0
-    last_node = scalars.nodes + max_nodes
-    end_work = scalars.work + work
+    last_node = counters.nodes + max_nodes
+    end_work = counters.work + work
     while True:
-        is_full = scalars.exported + frames + 3 > len(leftovers.bound)  # a slot a frame, two children and a spare
-        if bound >= scalars.cutoff:
-            close(qp.scalars, bound)
-        elif scalars.nodes >= last_node or (depth and scalars.work > end_work) or is_full:
-            hand_back(qp, leftovers, depth, bound, False)
+        slots_needed = counters.open_node_count + frames + 3  # one for each frame, two children and a spare
+        is_full = slots_needed > len(open_nodes.bound)
+        if bound >= counters.cutoff:
+            close(state.counters, bound)
+        elif counters.nodes >= last_node or (depth and counters.work > end_work) or is_full:
+            leave_open(state, open_nodes, depth, bound, False)
         else:
-            outcome, bound = _process(qp, tree, bound, 1 if depth else _FIRST_RETUNINGS)
-            j = choose_leg(qp, min(scalars.cutoff - bound, abs(bound))) if outcome == BRANCH else -1
+            outcome, bound = _process(state, tree, bound, 1 if depth else _FIRST_RETUNINGS)
+            j = choose_leg(state, min(counters.cutoff - bound, abs(bound))) if outcome == BRANCH else -1
             if j >= 0:
                 depth += 1
-                qp.point.count_price[0], price_without = _predict_prices(qp, j, bound)
-                if save(qp, stack, frames):
+                state.node.count_price[0], price_without = _predict_prices(state, j, bound)
+                if save(state, stack, frames):
                     stack.leg[frames] = j
                     stack.depth[frames] = depth
                     stack.bound[frames] = bound
                     stack.price[frames] = price_without
                     frames += 1
                 else:
-                    leftovers.decisions[hand_back(qp, leftovers, depth, bound, False), j] = DROPPED
-                hold(qp, j)
+                    slot = leave_open(state, open_nodes, depth, bound, False)
+                    open_nodes.decisions[slot, j] = DROPPED
+                hold(state, j)
                 continue
             if outcome != CLOSED:
-                hand_back(qp, leftovers, depth, bound, outcome != OUT_OF_TIME)
+                leave_open(state, open_nodes, depth, bound, outcome != PAUSED)
         if frames == 0:
             return
         frames -= 1
-        restore(qp, stack, frames)
-        drop(qp, stack.leg[frames])
+        restore(state, stack, frames)
+        drop(state, stack.leg[frames])
         depth = stack.depth[frames]
         bound = stack.bound[frames]
-        qp.point.count_price[0] = stack.price[frames]
+        state.node.count_price[0] = stack.price[frames]
 
 
 @inlined
-def _reset(qp: KernelState, tree: Tree, is_cold: bool) -> None:
-    for j in range(qp.scalars.legs):
-        if qp.point.curvature[j] != tree.curvature[j]:  # the last dive's d may hold for its own subtree only
-            set_curvature(qp, j, tree.curvature[j])
+def _reset(state: KernelState, tree: Tree, is_cold: bool) -> None:
+    for j in range(state.counters.legs):
+        if state.node.curvature[j] != tree.curvature[j]:  # the last dive's d may hold for its own subtree only
+            set_curvature(state, j, tree.curvature[j])
             is_cold = True
-        qp.point.worth[j] = 0.0
+        state.node.diagonal_gain[j] = 0.0
     if is_cold:
-        start_cold(qp)
+        start_cold(state)
 
 
 @compiled
-def _run(qp: KernelState, tree: Tree, decisions: Bytes, call: Call) -> tuple[int, float]:
-    _reset(qp, tree, call.is_cold)
-    set_legs(qp, decisions)
-    if not propagate(qp):
+def _run(state: KernelState, tree: Tree, decisions: Bytes, call: Call) -> tuple[int, float]:
+    _reset(state, tree, call.is_cold)
+    set_legs(state, decisions)
+    if not propagate(state):
         return CUT_OFF, np.inf
-    outcome, bound = settle_prices(qp, qp.scalars.cutoff, call.precision)
-    read_legs(qp, tree.first)
-    for j in range(qp.scalars.legs):
-        qp.rules.share[j] = held_share(qp, j) if qp.point.is_open[j] else qp.point.is_held[j]
+    outcome, bound = settle_prices(state, state.counters.cutoff, call.precision)
+    read_legs(state, tree.first)
+    for j in range(state.counters.legs):
+        state.rules.share[j] = held_share(state, j) if state.node.is_open[j] else state.node.is_held[j]
     if call.max_nodes:
-        blend_worth(qp, 1.0)
-        search(qp, tree, max(bound, call.bound), call.max_nodes, call.work)
+        blend_gains(state, 1.0)
+        search(state, tree, max(bound, call.bound), call.max_nodes, call.work)
     return outcome, bound
 
 
 @entry
-def run(qp: KernelState, tree: Tree, decisions: Bytes, call: Call) -> tuple[int, float]:
+def run(state: KernelState, tree: Tree, decisions: Bytes, call: Call) -> tuple[int, float]:
     """Solve one node with well-chosen prices, and search under it. Returns that node's outcome and bound.
 
     Leaves the node's point in tree.first, and its z in rules.share.
     """
-    return _run(by_reference(qp), by_reference(tree), decisions, call)
+    return _run(by_reference(state), by_reference(tree), decisions, call)

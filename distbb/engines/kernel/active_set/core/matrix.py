@@ -49,71 +49,73 @@ def _claim_slot(matrix: Matrix, piece: Floats, slot: int) -> int:
 
 
 @inlined
-def row_start(qp: KernelState, j: int) -> int:
+def row_start(state: KernelState, j: int) -> int:
     """Where row j of M starts in the cache."""
-    matrix = qp.matrix
-    scalars = qp.scalars
+    matrix = state.matrix
+    counters = state.counters
     if matrix.start[j] < 0:
-        slot = _claim_slot(matrix, qp.point.piece, scalars.next_slot)
-        scalars.next_slot = (slot + 1) % len(matrix.owner)
+        slot = _claim_slot(matrix, state.node.piece, counters.next_slot)
+        counters.next_slot = (slot + 1) % len(matrix.owner)
         matrix.owner[slot] = j
-        matrix.start[j] = slot * scalars.width
-        row = matrix.cache[slot * scalars.width : (slot + 1) * scalars.width]
-        _fill_row(qp.source, j, row, scalars.risky, scalars.columns)
-        scalars.work += scalars.width * (2 + 0.15 * qp.source.is_factored * qp.source.common.shape[1])
+        matrix.start[j] = slot * counters.width
+        row = matrix.cache[slot * counters.width : (slot + 1) * counters.width]
+        _fill_row(state.source, j, row, counters.risky, counters.columns)
+        counters.work += counters.width * (2 + 0.15 * state.source.is_factored * state.source.common.shape[1])
     return matrix.start[j]
 
 
 @inlined
-def apply_to_step(qp: KernelState) -> None:
+def apply_to_step(state: KernelState) -> None:
     """path.change = M · basis.step."""
-    basis = qp.basis
-    size = qp.scalars.size
+    basis = state.basis
+    size = state.counters.size
     for p in range(size):
-        basis.starts[p] = qp.matrix.start[basis.members[p]]
-    combine(qp.matrix.cache, basis.starts, basis.step, size, qp.path.change, qp.scalars.width)
-    qp.scalars.work += 150 + qp.scalars.width * (1 + 0.1 * size)
+        basis.starts[p] = state.matrix.start[basis.members[p]]
+    combine(state.matrix.cache, basis.starts, basis.step, size, state.path.change, state.counters.width)
+    state.counters.work += 150 + state.counters.width * (1 + 0.1 * size)
 
 
 @inlined
-def move(qp: KernelState, j: int, value: float) -> None:
+def move(state: KernelState, j: int, value: float) -> None:
     """Set x[j], keeping the gradient true."""
-    if value != qp.point.x[j]:
-        add_row(qp.matrix.cache, row_start(qp, j), value - qp.point.x[j], qp.point.gradient, qp.scalars.width)
-        qp.point.x[j] = value
+    if value != state.node.x[j]:
+        change = value - state.node.x[j]
+        add_row(state.matrix.cache, row_start(state, j), change, state.node.gradient, state.counters.width)
+        state.node.x[j] = value
 
 
 @inlined
-def columns_of(qp: KernelState, j: int) -> tuple[int, int, int, int]:
+def columns_of(state: KernelState, j: int) -> tuple[int, int, int, int]:
     """The columns of leg j's asset, with -1 for those that it lacks."""
-    partner = qp.rules.partner[j]
-    return j, qp.rules.extension[j], partner, qp.rules.extension[partner] if partner >= 0 else -1
+    partner = state.rules.partner[j]
+    return j, state.rules.extension[j], partner, state.rules.extension[partner] if partner >= 0 else -1
 
 
 @compiled
-def set_curvature(qp: KernelState, leg: int, curvature: float) -> None:
+def set_curvature(state: KernelState, leg: int, curvature: float) -> None:
     """Change the d of a leg's asset, and M with it. The caller sees to the gradient and the inverse."""
-    source = qp.source
-    fall = qp.source.curvature[leg] - curvature
+    source = state.source
+    fall = state.source.curvature[leg] - curvature
     if fall == 0:
         return
-    for j in columns_of(qp, leg):
+    for j in columns_of(state, leg):
         if j < 0:
             continue
-        source.curvature[j] = qp.point.curvature[j] = curvature
-        qp.point.softness[j] = 1 / max(curvature, 1e-100)
+        source.curvature[j] = state.node.curvature[j] = curvature
+        state.node.softness[j] = 1 / max(curvature, 1e-100)
         source.same_side[j] += fall
         source.other_side[j] -= fall
-        for k in columns_of(qp, leg):
-            if k >= 0 and qp.matrix.start[j] >= 0:
-                qp.matrix.cache[qp.matrix.start[j] + k] += fall * source.sign[j] * source.sign[k]
+        for k in columns_of(state, leg):
+            if k >= 0 and state.matrix.start[j] >= 0:
+                state.matrix.cache[state.matrix.start[j] + k] += fall * source.sign[j] * source.sign[k]
 
 
 @compiled
-def refresh_gradient(qp: KernelState) -> None:
-    point = qp.point
-    copy(qp.pieces.cost, 0, point.gradient, 0, qp.scalars.width)
-    for j in range(qp.scalars.columns + qp.scalars.rows):
-        if point.x[j] != 0 or point.piece[j] != RESTING:
-            add_row(qp.matrix.cache, row_start(qp, j), point.x[j], point.gradient, qp.scalars.width)
-    qp.scalars.drift = 0.0
+def refresh_gradient(state: KernelState) -> None:
+    """Compute the gradient afresh, which clears the rounding that its updates have gathered."""
+    node = state.node
+    copy(state.pieces.cost, 0, node.gradient, 0, state.counters.width)
+    for j in range(state.counters.columns + state.counters.rows):
+        if node.x[j] != 0 or node.piece[j] != RESTING:
+            add_row(state.matrix.cache, row_start(state, j), node.x[j], node.gradient, state.counters.width)
+    state.counters.drift = 0.0

@@ -1,4 +1,4 @@
-"""The dive's stack of saved states, and the nodes that it hands back."""
+"""The dive's stack of saved states, and the nodes that it leaves open."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,9 @@ class Stack(NamedTuple):
     price: Floats
 
 
-class Leftovers(NamedTuple):
+class OpenNodes(NamedTuple):
+    """The nodes that a dive leaves for Python, one in each row. Those that it could not solve are marked."""
+
     decisions: Bytes
     depth: Ints
     bound: Floats
@@ -33,10 +35,10 @@ class Leftovers(NamedTuple):
 
 
 @compiled
-def save(qp: KernelState, stack: Stack, frame: int) -> bool:
+def save(state: KernelState, stack: Stack, frame: int) -> bool:
     """A frame is the node's block, the basis's members, then the inverse's rows. Returns False if there is no room."""
-    block = qp.point.block
-    size = qp.scalars.size
+    block = state.node.block
+    size = state.counters.size
     start = stack.start[frame]
     width = padded(size)
     end = start + len(block) + (size + 1) * width
@@ -47,41 +49,43 @@ def save(qp: KernelState, stack: Stack, frame: int) -> bool:
     copy(block, 0, stack.arena, start, len(block))
     start += len(block)
     for p in range(size):
-        stack.arena[start + p] = qp.basis.members[p]
-        copy(qp.basis.inverse, p * qp.scalars.stride, stack.arena, start + (p + 1) * width, size)
-    qp.scalars.work += 0.3 * (end - stack.start[frame])
+        stack.arena[start + p] = state.basis.members[p]
+        copy(state.basis.inverse, p * state.counters.stride, stack.arena, start + (p + 1) * width, size)
+    state.counters.work += 0.3 * (end - stack.start[frame])
     return True
 
 
 @compiled
-def restore(qp: KernelState, stack: Stack, frame: int) -> None:
-    block = qp.point.block
+def restore(state: KernelState, stack: Stack, frame: int) -> None:
+    """Go back to the node that `save` put in this frame, with its diagonal and its basis."""
+    block = state.node.block
     size = stack.size[frame]
     start = stack.start[frame] + len(block)
     width = padded(size)
     copy(stack.arena, stack.start[frame], block, 0, len(block))
-    qp.scalars.size = size
-    for k in range(0, qp.scalars.legs, WIDTH):
-        change = load(qp.point.curvature, k) - load(qp.source.curvature, k)
+    state.counters.size = size
+    for k in range(0, state.counters.legs, WIDTH):
+        change = load(state.node.curvature, k) - load(state.source.curvature, k)
         if bits(change * change > 0.0):
-            for j in range(k, min(k + WIDTH, qp.scalars.legs)):
-                set_curvature(qp, j, qp.point.curvature[j])
+            for j in range(k, min(k + WIDTH, state.counters.legs)):
+                set_curvature(state, j, state.node.curvature[j])
     for p in range(size):
         j = int(stack.arena[start + p])
-        qp.basis.members[p] = j
-        qp.basis.position[j] = p
-        row_start(qp, j)
-        copy(stack.arena, start + (p + 1) * width, qp.basis.inverse, p * qp.scalars.stride, size)
+        state.basis.members[p] = j
+        state.basis.position[j] = p
+        row_start(state, j)
+        copy(stack.arena, start + (p + 1) * width, state.basis.inverse, p * state.counters.stride, size)
 
 
 @compiled
-def hand_back(qp: KernelState, leftovers: Leftovers, depth: int, bound: float, has_failed: bool) -> int:
-    slot = qp.scalars.exported
-    for j in range(qp.scalars.legs):
-        leftovers.decisions[slot, j] = decision_of(qp, j)
-    leftovers.depth[slot] = depth
-    leftovers.bound[slot] = bound
-    leftovers.price[slot] = qp.point.count_price[0]
-    leftovers.has_failed[slot] = has_failed
-    qp.scalars.exported += 1
+def leave_open(state: KernelState, open_nodes: OpenNodes, depth: int, bound: float, has_failed: bool) -> int:
+    """Add the present node to the open nodes, and return its row."""
+    slot = state.counters.open_node_count
+    for j in range(state.counters.legs):
+        open_nodes.decisions[slot, j] = decision_of(state, j)
+    open_nodes.depth[slot] = depth
+    open_nodes.bound[slot] = bound
+    open_nodes.price[slot] = state.node.count_price[0]
+    open_nodes.has_failed[slot] = has_failed
+    state.counters.open_node_count += 1
     return slot

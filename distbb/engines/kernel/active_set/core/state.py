@@ -19,7 +19,7 @@ RESTING = 0.0
 LINEAR = 1.0
 CURVED = 2.0
 
-SCALARS = np.dtype(
+COUNTERS = np.dtype(
     [
         *SEARCH_COUNTERS,
         ("legs", "i8"),
@@ -35,7 +35,7 @@ SCALARS = np.dtype(
         ("ceiling", "f8"),  # no portfolio has a larger loss, so a bound above it proves infeasibility
         ("drift", "f8"),  # distance moved since the gradient was last computed afresh
         ("work_limit", "f8"),
-        ("exported", "i8"),
+        ("open_node_count", "i8"),  # that the dive has left for the next call
         ("use_completion", "i8"),
         ("use_retuning", "i8"),
     ]
@@ -90,7 +90,7 @@ class NodeState(NamedTuple):
     is_held: Floats  # 1 for a leg that is fixed in, and for plain variables
     curvature: Floats  # 2d
     softness: Floats  # 1 / curvature
-    worth: Floats  # of each leg's d, averaged down the tree
+    diagonal_gain: Floats  # what a unit of each leg's d adds to the bound, averaged down the tree
     count_price: Floats
     count_held: Floats
     count_open: Floats
@@ -107,7 +107,7 @@ class OwnCosts(NamedTuple):
     price: Floats
     knee: Floats
     slope: Floats
-    reduced: Floats  # what holding a leg adds to the bound
+    reduced_cost: Floats  # what holding a leg adds to the bound
 
 
 class Path(NamedTuple):
@@ -134,11 +134,13 @@ class DiscreteRules(NamedTuple):
 
 
 class KernelState(NamedTuple):
-    scalars: Any  # a SCALARS record
+    """All that the compiled code needs to solve one node. Nearly every function takes it first."""
+
+    counters: Any  # a COUNTERS record
     source: MatrixSource
     matrix: Matrix
     basis: Basis
-    point: NodeState
+    node: NodeState
     pieces: OwnCosts
     path: Path
     rules: DiscreteRules

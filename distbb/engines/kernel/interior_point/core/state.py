@@ -34,7 +34,9 @@ COUNTERS = np.dtype(
 )
 
 
-class Form(NamedTuple):
+class ProblemData(NamedTuple):
+    """The problem's coefficients, which are the same at every node."""
+
     assets: int
     rows: int
     factors: int
@@ -56,14 +58,14 @@ class Form(NamedTuple):
     row_level: Floats
 
 
-class Cell(NamedTuple):
+class NodeState(NamedTuple):
     """All that a node saves, as views of `block`."""
 
     block: Floats
     low: Floats
     high: Floats
     mass: Floats
-    prices: Floats  # y, of the rows
+    row_prices: Floats  # y, of the rows
 
 
 class Live(NamedTuple):
@@ -73,10 +75,10 @@ class Live(NamedTuple):
     begin: Ints  # of each one's entries in `piece`
     piece: Ints
     fixed: Floats  # what the others add to the rows and to L'x
-    vectors: Floats  # as the form's, with no more factors than there are live variables
+    vectors: Floats  # as the data's, with no more factors than there are live variables
 
 
-class Reading(NamedTuple):
+class Evaluation(NamedTuple):
     """What `evaluate` finds at the present masses and prices."""
 
     x: Floats
@@ -84,10 +86,12 @@ class Reading(NamedTuple):
     multipliers: Floats  # y, then u
     slope: Floats  # of the Lagrangian on each piece, without d·x²
     level: Floats
-    regret: Floats  # what confining its variable to each piece adds to the bound
+    reduced_cost: Floats  # what confining its variable to each piece adds to the bound
 
 
 class Newton(NamedTuple):
+    """The duals, the Newton system and the step of one interior-point iteration."""
+
     dual: Floats  # by end: the multiplier of mass ≥ 0
     ratio: Floats  # by piece: the weight around which d·x²/z is expanded
     gradient: Floats  # by end
@@ -107,7 +111,7 @@ class Newton(NamedTuple):
     row: Floats
 
 
-class Frames(NamedTuple):
+class Stack(NamedTuple):
     """The open nodes of a dive. The last is the next."""
 
     blocks: Floats
@@ -116,14 +120,16 @@ class Frames(NamedTuple):
     is_new_choice: Ints  # 0 if its parent branched on lots
 
 
-class Bench(NamedTuple):
+class KernelState(NamedTuple):
+    """All that the compiled code needs to search under one node. Nearly every function takes it first."""
+
     counters: Any  # a COUNTERS record
-    form: Form
-    cell: Cell
+    data: ProblemData
+    node: NodeState
     live: Live
-    reading: Reading
+    evaluation: Evaluation
     newton: Newton
-    frames: Frames
+    stack: Stack
     spare: Floats  # two blocks, for trying portfolios
     choice: Ints  # a piece for each variable
     best: Floats  # the best portfolio's weights
