@@ -19,7 +19,9 @@ def losses_by_support(problem):
     """Closed forms on every support whose best weights are positive. For problems with a budget and a count only."""
     view = problem.stated.markets[0]
     matrix = dense(view.covariances[0])
-    pull, losses = matrix @ view.benchmark, {}
+    pull = matrix @ view.benchmark
+    matrix = matrix + problem.stated["ridge"] * np.eye(problem.size)
+    losses = {}
     for count in range(1, problem.stated["max_assets"] + 1):
         supports = np.array(list(itertools.combinations(range(problem.size), count)))
         blocks = matrix[supports[:, :, None], supports[:, None, :]]
@@ -32,5 +34,5 @@ def losses_by_support(problem):
 
 
 def relaxed_root(problem):
-    solver = ActiveSetBackend(LegModel(problem))
-    return solver, solver.relax(np.zeros(len(solver.model.asset), np.uint8))
+    backend = ActiveSetBackend(LegModel(problem))
+    return backend, backend.relax(np.zeros(len(backend.model.asset), np.uint8))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from distbb.engines.choice import build_explorer, choose_engine
-from distbb.engines.reduction.question import RiskReturnPlane
+from distbb.engines.reduction.question import Question, RiskReturnPlane
 from distbb.problem import SearchOptions, restated
 from distbb.search import ROOT
 from tests.mandates import assert_proves_the_optimum, draw, search
@@ -84,3 +84,20 @@ def test_whatever_beats_the_cutoff_lies_under_the_line(model):
 
 def test_a_cap_beside_a_utility_with_costs_on_holdings_goes_to_highs():
     assert choose_engine(draw("cap utility holdings costs", 0), SearchOptions()) == "highs"
+
+
+@pytest.mark.parametrize("model", ["cap", "cap utility", "sharpe", "sharpe cap"])
+def test_no_point_above_a_line_has_a_loss_below_its_bound(model):
+    problem = draw(model, 0)
+    rng = np.random.default_rng(0)
+    goal = RiskReturnPlane(problem)
+    checked = 0
+    for _ in range(1000):
+        low, gain, high = np.sort(rng.uniform(max(goal.whole[0], 0), goal.whole[1], 3))
+        risk = rng.uniform(0, min(problem.most_risk, problem.risk.scale))
+        slope = rng.uniform(0, risk / gain)
+        level = rng.uniform(0.9, 1) * (risk - slope * gain)
+        bound = goal.least_loss(Question(low, high, slope, np.inf), level, slope)
+        assert bound <= problem.objective.loss(risk, gain) + 1e-12
+        checked += bound > -np.inf
+    assert checked > 500
