@@ -12,7 +12,7 @@ from distbb.problem import SearchOptions, loss, violations
 from distbb.problem.primitives import LONG, OUT
 from distbb.search import ROOT, Decisions, Incumbent, decode
 from tests.problems import make_problem, random_returns
-from tests.supports import losses_by_support, tracking
+from tests.supports import losses_by_support
 
 BACKENDS = pytest.mark.parametrize("name", ["active_set", "interior_point"])
 
@@ -25,19 +25,21 @@ def admits(problem, node, support):
 
 
 @BACKENDS
-@pytest.mark.parametrize("count", [1, 2, 3, 4])
-@pytest.mark.parametrize("seed", range(4))
-def test_a_search_accounts_for_every_support_below_its_cutoff(seed, count, name):
-    problem = tracking(seed, assets=12, count=count, ridge=seed % 2 * 2e-3)
+@pytest.mark.parametrize("count", [2, 3, 4])
+@pytest.mark.parametrize("ridge", [0.0, 2e-3, 0.02])  # a ridge tightens the bound, so that fixing decides more
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_accounts_for_every_support_below_its_cutoff(seed, ridge, count, name):
+    problem = make_problem(random_returns(seed, 12), max_assets=count, ridge=ridge)
     ranked = sorted(losses_by_support(problem).items(), key=lambda item: item[1])
     backend = kernel_engine(problem, SearchOptions(), name).backend
     restriction = backend.model.restriction(decode(problem, ROOT))
-    for _, level in ranked[:6]:
-        for max_nodes in (1, 3, 10):
+    for rank in (0, 3, 10, 40):
+        level = ranked[rank][1]
+        for max_nodes in (1, 5):
             # The loss to beat is out of reach, so that no portfolio is taken and the cutoff stays.
             incumbent = SimpleNamespace(loss=level * 1.00001, cutoff=level * 1.00001, gap=1e-9, absolute_gap=1e9)
             subtree = backend.search(restriction, incumbent, Task(10.0, max_nodes))
-            for support, value in ranked[:6]:
+            for support, value in ranked[: rank + 1]:
                 bounds = [node.bound for node in subtree.open + subtree.failed if admits(problem, node, support)]
                 assert min([subtree.closed_bound, *bounds]) <= value * (1 + 1e-7)
 
