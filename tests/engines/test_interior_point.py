@@ -55,9 +55,17 @@ def test_a_diagonal_that_is_too_large_is_not_adopted():
     assert engine.backend.split.diagonal == pytest.approx(valid)
 
 
-def test_dca_ends_with_no_weight_shared_between_pieces():
-    engine = searched(draw("holdings trades benchmark all", 2, assets=12))[0]
-    pieces = engine.backend.model.pieces
-    start = engine.backend.relax(pieces)
-    *_, (_, last) = PieceMoves(engine.backend).steps(pieces, start)
-    assert start.shares.max(axis=0).min() < 0.9 and last.shares.max(axis=0).min() > 0.99
+def test_dca_leaves_few_weights_shared_between_pieces():
+    """It ends at a critical point, where the rules may still hold a share between 0 and 1."""
+    shared_before = []
+    shared_after = []
+    for seed in range(10):
+        backend = searched(draw("holdings trades benchmark all", seed, assets=12))[0].backend
+        pieces = backend.model.pieces
+        start = backend.relax(pieces)
+        *_, (_, last) = PieceMoves(backend).steps(pieces, start)
+        shared_before.append(np.count_nonzero(start.shares.max(axis=0) < 0.99))
+        shared_after.append(np.count_nonzero(last.shares.max(axis=0) < 0.99))
+    assert min(shared_before) > 0
+    assert np.median(shared_after) == 0
+    assert sum(shared_after) < 0.2 * sum(shared_before)
