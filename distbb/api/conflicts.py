@@ -13,8 +13,9 @@ from distbb.common.threads import one_blas_thread
 from distbb.problem import Problem, Result, SearchOptions, Status, is_overall_count
 from distbb.problem.primitives import Cells, Domain, Primitive, Ratio, ReturnLimit, SelfFinanced, TradeOff
 
+# An explanation may take as long as _SOLVES of the solve that failed, within these seconds.
+_SOLVES = 20
 _LEAST_SECONDS = 5.0
-_SOLVES = 20  # it may take this long, or as long as this many of the solve that failed
 _MOST_SECONDS = 60.0
 _MOST_SUBSETS = 300
 _ALWAYS = ("budget", "max_short")  # without them the weights would have no bounds
@@ -36,8 +37,10 @@ def explained(problem: Problem, result: Result, options: SearchOptions) -> Resul
         result = replace(result, conflict=tuple(shown), message=f"{result.message} {_conflict(shown, is_smallest)}")
         if figure := mended(rules, names, prober):
             result = replace(result, message=f"{result.message} {figure}")
-        elif len(names) < len(_names(rules)) and (figure := mended(keeping(rules, names), names, prober)):
-            result = replace(result, message=f"{result.message} {figure} Other rules conflict as well.")
+        elif len(names) < len(_names(rules)):
+            figure = mended(keeping(rules, names), names, prober)
+            if figure:
+                result = replace(result, message=f"{result.message} {figure} Other rules conflict as well.")
     return result
 
 
@@ -86,7 +89,8 @@ def _smallest_conflict(problem: Problem, prober: Prober) -> tuple[list[str], boo
     is_each_needed = True
     feasible_sets = []
     for name in reversed(everything):
-        probe = prober.search(keeping(problem, others := [other for other in names if other != name]))
+        others = [other for other in names if other != name]
+        probe = prober.search(keeping(problem, others))
         if probe.weights is None and probe.is_certain:
             names = others
         else:

@@ -88,7 +88,8 @@ def _sliders(problem: Problem, names: Collection[str]) -> Iterator[Slider]:
         for place, part in enumerate(getattr(problem, field)):
             level = part.total.value if field == "rows" else partial(net_return, problem)
             for end, way, word in (("high", 1, "upper"), ("low", -1, "lower")):
-                if part.name in names and math.isfinite(limit := getattr(part, end)):
+                limit = getattr(part, end)
+                if part.name in names and math.isfinite(limit):
                     move = partial(_moved, problem, field, place, end)
                     is_floor = field == "return_limits" and part.high == math.inf
                     kind = SelfFinanced if isinstance(problem.objective, SelfFinanced) else TradeOff
@@ -123,5 +124,6 @@ def _on_each_asset(problem: Problem, domain: Domain) -> Slider:
             return float(sizes[(sizes > NO_TRADE) & (sizes < gauge.limit)].min(initial=gauge.limit.max()))
         return float(sizes[sizes > gauge.limit].max(initial=gauge.limit.min()))
 
-    limit, way = (gauge.limit.max(), -1) if gauge.is_floor else (gauge.limit.min(), 1)
+    limit = gauge.limit.max() if gauge.is_floor else gauge.limit.min()
+    way = -1 if gauge.is_floor else 1
     return Slider(domain.name, float(limit), way, moved, level, Shown())

@@ -15,6 +15,8 @@ _SHARE = 0.3  # of the time that is left, for one search
 
 
 class Probe(NamedTuple):
+    """What one short search found."""
+
     weights: Floats | None
     is_certain: bool  # that there is none or, where the best was asked for, that this is it
 
@@ -29,9 +31,11 @@ class Prober:
 
     @property
     def has_time(self) -> bool:
+        """Whether enough is left for another search."""
         return self._left > _SLICE_SECONDS
 
     def search(self, problem: Problem, wants_best: bool = False) -> Probe:
+        """Stop at the first portfolio, unless the caller `wants_best`."""
         if plain_reason(problem) is not None:
             return Probe(None, True)
         if not self.has_time:

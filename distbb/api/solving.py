@@ -62,6 +62,7 @@ def solve(
 
 
 def check_callback(progress: object) -> None:
+    """Refuse a `progress` that cannot be called, before any work is done."""
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of one argument, such as print, not {progress!r}")
 
@@ -97,11 +98,15 @@ def solve_data(
 
 def with_start(problem: Problem, initial: Any, options: SearchOptions, voice: Voice) -> tuple[Problem, Floats | None]:
     """The initial weights if they can be used, and else a warning on the problem."""
-    start = None if initial is None else initial_weights(problem, initial)
-    if start is not None and options.method in TREE_METHODS and (broken := violations(problem, start)):
-        voice.warn(doubt := f"The initial portfolio breaks {', '.join(broken)}, so it was not used.")
-        return replace(problem, warnings=(*problem.warnings, doubt)), None
-    return problem, start
+    if initial is None:
+        return problem, None
+    start = initial_weights(problem, initial)
+    broken = violations(problem, start) if options.method in TREE_METHODS else []
+    if not broken:
+        return problem, start
+    doubt = f"The initial portfolio breaks {', '.join(broken)}, so it was not used."
+    voice.warn(doubt)
+    return replace(problem, warnings=(*problem.warnings, doubt)), None
 
 
 def refuse_what_cannot_run(problem: Problem, options: SearchOptions) -> None:
@@ -149,7 +154,8 @@ def solve_problem(
 ) -> Result:
     """Run the method that `options` names."""
     choose_engine(problem, options)
-    if (reason := plain_reason(problem)) is not None:
+    reason = plain_reason(problem)
+    if reason is not None:
         return build_result(problem, Status.INFEASIBLE, None, None, None, message=reason)
     if options.method in FIRST_ORDER_METHODS:
         from distbb.engines.first_order.solving import solve_first_order

@@ -62,7 +62,8 @@ def plain_reason(problem: Problem) -> str | None:
 
 
 def _without_weight(problem: Problem) -> Iterator[str]:
-    if (stuck := np.flatnonzero(~problem.pieces.side.any(axis=0))).size:
+    stuck = np.flatnonzero(~problem.pieces.side.any(axis=0))
+    if stuck.size:
         yield f"No weight of {listing([problem.names[asset] for asset in stuck])} meets all the limits on it."
 
 

@@ -52,7 +52,8 @@ def _classifications(problem: Problem) -> list[list[AssetClass]]:
     lists: list[list[AssetClass]] = []
     for new in found.values():
         fitting = (classes for classes in lists if not any((old.members & new.members).any() for old in classes))
-        if (classes := next(fitting, None)) is None:
+        classes = next(fitting, None)
+        if classes is None:
             lists.append([new])
         else:
             classes.append(new)
@@ -78,9 +79,11 @@ def _applies(problem: Problem) -> bool:
 
 def conflicts(problem: Problem) -> Iterator[str]:
     """Add the classes up, one at a time, keeping the least and the greatest weight at each total count."""
-    (fewest, most_held) = problem.count_range
-    (low, high) = problem.net_range
-    for classes in _classifications(problem) if _applies(problem) else ():
+    fewest, most_held = problem.count_range
+    low, high = problem.net_range
+    if not _applies(problem):
+        return
+    for classes in _classifications(problem):
         rest = AssetClass(~np.sum([group.members for group in classes], axis=0, dtype=bool))
         least = np.full(most_held + 1, inf)
         most = np.full(most_held + 1, -inf)
@@ -109,7 +112,9 @@ def tightened(problem: Problem) -> Problem:
     if not _applies(problem):
         return problem
     classifications = _classifications(problem)
-    if domains := tuple(_implied_sizes(problem, [group for classes in classifications for group in classes])):
+    every_class = [group for classes in classifications for group in classes]
+    domains = tuple(_implied_sizes(problem, every_class))
+    if domains:
         problem = replace(problem, domains=problem.domains + domains)
     rows = tuple(row for classes in classifications for row in _implied_rows(problem, classes))
     return replace(problem, rows=problem.rows + rows) if rows else problem
@@ -143,7 +148,8 @@ def _implied_rows(problem: Problem, classes: list[AssetClass]) -> Iterator[Row]:
         most = own[-1] if has_few and own[-1] < min(group.most, group.members.sum(), most_held) else inf
         if least or most < inf:
             yield Row(_NAME, Count(group.members), least or -inf, most, shown=COUNT)
-    cuts = [cut for group in classes if (cut := _last_position(problem, group))]
+    candidates = [_last_position(problem, group) for group in classes]
+    cuts = [cut for cut in candidates if cut is not None]
     if sum(waste for _, waste in cuts) > (most_held - needed) * largest:
         yield from (row for row, _ in cuts)
 

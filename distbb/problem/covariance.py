@@ -19,6 +19,7 @@ class Covariance:
 
     @classmethod
     def from_matrix(cls, matrix: Floats) -> "Covariance":
+        """A dense covariance."""
         return cls(np.zeros(len(matrix)), matrix=np.ascontiguousarray(matrix, dtype=float))
 
     @classmethod
@@ -32,18 +33,21 @@ class Covariance:
         return len(self.specific) ** 2 if self.loadings is None else self.loadings.size
 
     def variances(self) -> Floats:
+        """The diagonal of the whole matrix."""
         if self.loadings is not None:
             return np.einsum("ij,ij->i", self.loadings, self.loadings) + self.specific
         assert self.matrix is not None
         return np.diag(self.matrix) + self.specific
 
     def times(self, x: Floats) -> Floats:
+        """The product Qx, without forming Q."""
         if self.loadings is not None:
             return self.loadings @ (x @ self.loadings) + self.specific * x
         assert self.matrix is not None
         return self.matrix @ x + self.specific * x
 
     def quadratic(self, x: Floats) -> float:
+        """The variance x'Qx."""
         return max(float(x @ self.times(x)), 0.0)
 
     def common(self, assets: Ints | None = None) -> Floats:
@@ -55,6 +59,7 @@ class Covariance:
         return self.matrix.copy() if assets is None else self.matrix[np.ix_(assets, assets)]
 
     def common_row(self, asset: int) -> Floats:
+        """One asset's row of the matrix without its specific variances."""
         if self.loadings is not None:
             return self.loadings @ self.loadings[asset]
         assert self.matrix is not None

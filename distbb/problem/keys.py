@@ -14,6 +14,8 @@ from distbb.problem.values import checked_names, checked_period
 
 
 class PortfolioKeys(TypedDict, total=False):
+    """The keys that no single rule owns."""
+
     benchmark: Annotated[
         Source,
         Key(
@@ -35,6 +37,8 @@ class PortfolioKeys(TypedDict, total=False):
 
 
 class EstimationKeys(TypedDict, total=False):
+    """How means and covariances are estimated from a history."""
+
     start: Annotated[
         int | str | datetime.date | None,
         Key("First return used: a date, or its number counted from 1.", parse=checked_period),
@@ -66,6 +70,8 @@ class EstimationKeys(TypedDict, total=False):
 
 
 class InputKeys(TypedDict, total=False):
+    """Where the data is, and how it is read."""
+
     data_kind: Annotated[
         Literal["auto", "prices", "returns", "gross-returns", "covariance", "loadings"] | None,
         Key("What the numbers in the data are."),

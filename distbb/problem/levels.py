@@ -15,6 +15,8 @@ _NEAR = 1e-5  # relative: a level this near its limit binds
 
 
 class Limit(TypedDict):
+    """Where a portfolio stands against one rule, in the user's units."""
+
     name: str
     min: float | None
     max: float | None
@@ -55,7 +57,8 @@ def _nearest_asset(name: str, gauge: Gauge, x: Floats) -> Limit | None:
     else:  # an asset that is barred would always come nearest, so it counts only if no other has a limit
         is_limited = (gauge.limit > 0) & (gauge.limit < np.inf)
         room = np.where(is_limited | ~is_limited.any(), gauge.limit - sizes, np.inf)
-    if room[asset := int(room.argmin())] == np.inf:
+    asset = int(room.argmin())
+    if room[asset] == np.inf:
         return None
     low, high = (gauge.limit[asset], math.inf) if gauge.is_floor else (-math.inf, gauge.limit[asset])
     return _limit(name, low, high, sizes[asset], Shown(), 0.1)

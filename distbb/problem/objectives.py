@@ -22,6 +22,8 @@ _NO_UTILITY = (
 
 
 class ObjectiveKeys(TypedDict, total=False):
+    """What is to be minimised or maximised."""
+
     objective: Annotated[str | None, Key("What to optimise.", choices=tuple(OBJECTIVES))]
     risk_aversion: Annotated[
         float | None, Key("Weight of risk in the utility and revision objectives.", 1.0, low=0, idle=_NO_UTILITY)

@@ -43,6 +43,8 @@ def _techniques(key: Key, value: Any) -> frozenset[str]:
 
 @dataclass(frozen=True)
 class SearchOptions:
+    """How to search and when to stop. None of them changes the problem."""
+
     workers: Annotated[
         int | Literal["auto"],
         Key("0 never starts Ray. auto starts it for a long search.", low=0, parse=_workers, placeholder="auto|N"),

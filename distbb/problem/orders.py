@@ -29,7 +29,8 @@ def portfolio_orders(problem: Problem, x: Floats, kept: float = 1.0) -> Iterator
     capital = problem.stated["capital"]
     prices = problem.stated.numbers.get("price")
     for asset in np.lexsort((-np.abs(trades), trades > 0)).tolist():
-        if abs(trade := float(trades[asset])) <= NO_TRADE:
+        trade = float(trades[asset])
+        if abs(trade) <= NO_TRADE:
             continue
         price = float(prices[asset]) if prices is not None and prices[asset] > 0 and capital else None
         shares = value = abs(trade) * capital if capital else None

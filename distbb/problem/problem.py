@@ -27,6 +27,8 @@ _FROM_RULES = {
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """All that the checker and the engines know of a mandate."""
+
     stated: Statement  # to store the problem, or to state it anew. No engine reads it.
     objective: Objective
     risk: Risk
@@ -43,10 +45,12 @@ class Problem:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Of the assets, in the order of the weights."""
         return self.stated.names
 
     @property
     def size(self) -> int:
+        """The number of assets."""
         return len(self.names)
 
     @property
@@ -73,23 +77,25 @@ class Problem:
         totals = [row.total for row in self.rows] if isinstance(self.objective, SelfFinanced) else self.totals
         parts = dict.fromkeys(part for total in totals for part in total.parts)
         pieces = self.pieces.cut(Cells.of((-self.leverage, self.leverage), tolerance=MARGIN))
-        for part in sorted(
-            parts, key=lambda part: not part.has_jumps
-        ):  # kinks go last, into the pieces that jumps leave
+        # Kinks go last, into the pieces that jumps leave.
+        for part in sorted(parts, key=lambda part: not part.has_jumps):
             if not isinstance(part, Weighted | Count):
                 pieces = pieces.cut(part.cells(), is_kink=not part.has_jumps)
         return pieces
 
     @cached_property
     def long(self) -> Sizes:
+        """The range of each asset's long positions."""
         return self.pieces.sizes(LONG)
 
     @cached_property
     def short(self) -> Sizes:
+        """The range of the sizes of each asset's short positions."""
         return self.pieces.sizes(SHORT)
 
     @cached_property
     def has_shorts(self) -> bool:
+        """Whether any asset may be sold short."""
         return bool(self.short.cap.any())
 
     @cached_property
@@ -116,6 +122,7 @@ class Problem:
 
     @property
     def return_range(self) -> tuple[float, float]:
+        """Of the net return, under all its limits."""
         lows, highs = zip((-inf, inf), *((limit.low, limit.high) for limit in self.return_limits), strict=True)
         return max(lows), min(highs)
 
@@ -142,6 +149,7 @@ class Problem:
 
     @property
     def totals(self) -> list[Total]:
+        """Those of the costs, then those of the rows."""
         return [*(cost.total for cost in self.costs), *(row.total for row in self.rows)]
 
     def _range(self, is_meant: Callable[[Total], bool]) -> tuple[float, float]:
@@ -149,6 +157,7 @@ class Problem:
         return max((row.low for row in rows), default=-inf), min((row.high for row in rows), default=inf)
 
     def row(self, name: str) -> Row | None:
+        """The first of this name, if any."""
         return next((row for row in self.rows if row.name == name), None)
 
     def parts_beyond(self, forms: Container[type]) -> Iterator[str]:
@@ -177,10 +186,12 @@ class Problem:
 
 
 def is_net(total: Total) -> bool:
+    """Whether the total is Σx."""
     return isinstance(total, Weighted) and not total.constant and bool((total.coefficients == 1).all())
 
 
 def is_overall_count(total: Total) -> bool:
+    """Whether the total counts the positions among all assets."""
     return isinstance(total, Count) and bool(total.members.all())
 
 

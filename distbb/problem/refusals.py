@@ -11,6 +11,7 @@ _RISKLESS = 1e-14  # of a typical risk
 
 
 def refusals(problem: Problem) -> Iterator[str]:
+    """Why this combination of objective, risk and rules cannot be solved. Nothing if it can."""
     if not np.isfinite(problem.leverage):
         yield "An unlimited max_short or max_borrow is not supported: give a large number, such as 100."
     for limit in problem.return_limits:

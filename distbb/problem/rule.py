@@ -13,6 +13,8 @@ __all__ = ["MARGIN", "Key", "Problem", "Rule", "Statement", "Values"]
 
 
 class Rule(NamedTuple):
+    """How a rule's keys become primitives, and what can be said of them without a search."""
+
     section: str  # of the help, for its keys
     primitives: Callable[[Statement], Iterable[Primitive]]  # none if its keys are not set; may raise InputError
     # Warnings about its keys, before the data is read. May raise InputError.

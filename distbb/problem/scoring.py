@@ -13,13 +13,15 @@ def costs(problem: Problem, x: Floats) -> float:
     """As a share of capital. Where they shrink the capital, they solve paid = cost((1 - paid)·x)."""
     paid = 0.0
     for _ in range(_MOST_ROUNDS if isinstance(problem.objective, SelfFinanced) else 1):
-        paid, previous = sum((cost.total.value((1 - paid) * x) for cost in problem.costs), 0.0), paid
+        previous = paid
+        paid = sum((cost.total.value((1 - previous) * x) for cost in problem.costs), 0.0)
         if paid == previous:
             break
     return paid
 
 
 def net_return(problem: Problem, x: Floats) -> float:
+    """The worst of the expected returns, less the costs."""
     return min(gain.value(x) for gain in problem.gains) - costs(problem, x)
 
 

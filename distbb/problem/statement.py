@@ -33,6 +33,8 @@ class Past:
 
 @dataclass(frozen=True, eq=False)
 class Statement:
+    """The data and the values of the keys, from which the rules make their primitives."""
+
     names: tuple[str, ...]
     markets: tuple[RelativeMarket, ...]  # one per benchmark; the worst counts
     values: dict[str, Any]  # by key
@@ -47,6 +49,7 @@ class Statement:
 
     @property
     def return_scale(self) -> float:
+        """The size of a large expected return, for tolerances and scaling."""
         return max(float(np.abs(market.means).max()) for market in self.markets) or 1.0
 
     def benchmark_weights(self, key: str) -> list[Floats]:

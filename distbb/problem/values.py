@@ -48,6 +48,7 @@ def source_of(name: str, value: Any, folder: Path) -> Any:
 
 
 def checked_number(key: Key, value: Any) -> float:
+    """The value as a number in the key's range. Otherwise an InputError names the key."""
     wanted = "a whole number" if key.type is int else "a number"
     try:
         number = math.nan if isinstance(value, bool | np.ndarray) else float(value)
@@ -76,6 +77,7 @@ def _truth(key: Key, value: Any) -> bool:
 
 
 def checked_text(key: Key, value: Any) -> str:
+    """The value as text that the key accepts. Otherwise an InputError names the key."""
     if not key.choices:
         if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
             raise InputError(f"{key.name} must be text, not {value!r}.")
@@ -149,11 +151,13 @@ def checked_period(key: Key, value: Any) -> int | str:
 
 
 def checked_names(key: Key, value: Any) -> tuple[str, ...]:
+    """Names of assets or classes, given singly or as a list."""
     items = value if isinstance(value, list | tuple | set) else [value]
     return tuple(checked_text(key, item).strip() for item in items)
 
 
 def inline_toml(key: Key, value: Any) -> Any:
+    """Text, as from a flag, is read as a TOML value. Anything else stays as it is."""
     try:
         return tomllib.loads(f"value = {value}")["value"] if isinstance(value, str) else value
     except tomllib.TOMLDecodeError:

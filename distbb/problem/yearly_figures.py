@@ -10,7 +10,8 @@ def yearly_figures(problem: Problem, x: Floats) -> dict[str, float]:
     """Of several scenarios or benchmarks, the worst counts. An index series leaves only the figures against it."""
     stated = problem.stated
     figures: dict[str, float] = {}
-    if (periods := stated["periods_per_year"]) is None:
+    periods = stated["periods_per_year"]
+    if periods is None:
         return {}
 
     def deviation(is_active: bool) -> float:

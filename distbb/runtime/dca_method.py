@@ -42,7 +42,8 @@ def solve_locally(
         bound = -np.inf
         has_searched = False
         with suppress(KeyboardInterrupt):
-            if (point := explorer.open_up()) is not None:
+            point = explorer.open_up()
+            if point is not None:
                 heuristic.improve(point, incumbent, (deadline - work.now()) / 4, tally)
             while True:
                 dive = engine.dive(ROOT, incumbent, 0.0, 1)

@@ -19,7 +19,8 @@ from distbb.search.pace import CALL_SECONDS
 HERE = 0  # the worker that is this process
 WITHOUT_RAY = "The search went on without Ray"
 POLL_SECONDS = 0.05
-ROLL_CALL_SECONDS = REVIEW_SECONDS = 1.0
+ROLL_CALL_SECONDS = 1.0
+REVIEW_SECONDS = 1.0
 LAST_REPLIES_SECONDS = 0.3  # loans end at the time limit; their replies are worth this wait
 LAST_RESORT_SECONDS = 0.5  # to find some portfolio, when a run is stopped before any worker came
 
@@ -32,6 +33,8 @@ def remote_worker(problem: Problem, options: SearchOptions) -> SubtreeWorker:
 
 
 class Driver:
+    """Lends work to the fleet, or does it here while there is none, until the proof or a limit."""
+
     def __init__(
         self,
         options: SearchOptions,
@@ -54,9 +57,11 @@ class Driver:
         self._counted_seconds = 0.0  # of its work, which paces its loans
         self._published = 0
         self._broadcast_cutoff = math.inf
-        self._next_broadcast = self._next_roll_call = 0.0
+        self._next_broadcast = 0.0
+        self._next_roll_call = 0.0
         self._next_review = REVIEW_SECONDS
-        self._has_begun = self._has_hired = False
+        self._has_begun = False
+        self._has_hired = False
         self._started = clock()
         self.waited = 0.0  # for Ray alone, before the search began
         self.most_workers = 0

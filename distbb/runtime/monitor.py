@@ -37,14 +37,17 @@ class Monitor:
         self._earlier = begun.state.seconds
         self._sense = begun.problem.sense
         self._trace: Trace | None = None
-        self._next_report = self._next_sample = 0.0
+        self._next_report = 0.0
+        self._next_sample = 0.0
         self._next_save = math.inf
         if begun.options.out is not None:
             self._trace = Trace.read(begun.options.out, self._earlier) if self._earlier else Trace()
-            if (best := coordinator.incumbent.best) is not None and not self._earlier:
+            best = coordinator.incumbent.best
+            if best is not None and not self._earlier:
                 self._trace.add_incumbent(0.0, self._sense * best.loss, best.source, 0)
 
     def record(self, seconds: float, worker: int, reply: Reply, accepted: list[Portfolio]) -> None:
+        """Add a reply's work, and the incumbents that it brought, to the trace."""
         self.busy_seconds += reply.seconds
         if self._trace is not None:
             self._trace.add_work(self._earlier + seconds, worker, reply.seconds, reply.nodes)
@@ -52,6 +55,7 @@ class Monitor:
                 self._trace.add_incumbent(self._earlier + seconds, self._sense * found.loss, found.source, worker)
 
     def tick(self, seconds: float, workers: int) -> None:
+        """Sample, show and save whatever is due."""
         if self._trace is not None and seconds > self._next_sample:
             self._next_sample = seconds * (1 + RESOLUTION) + 1e-3
             self._trace.add_progress(self._progress(seconds, workers))
@@ -62,15 +66,18 @@ class Monitor:
             self.save(seconds)
 
     def finish(self, seconds: float, workers: int) -> None:
+        """End the trace, and save the last checkpoint."""
         if self._trace is not None:
             self._trace.add_progress(self._progress(seconds, workers))
         self.save(seconds)
 
     def show(self, seconds: float, workers: int) -> None:
+        """Report progress now, due or not."""
         if self._show is not None:
             self._show(self._progress(seconds, workers))
 
     def checkpoint(self, seconds: float) -> Checkpoint:
+        """The search as it stands."""
         return replace(self._begun, engine=self.engine, state=self._coordinator.state(self._earlier + seconds))
 
     def save(self, seconds: float) -> None:

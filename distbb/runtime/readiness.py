@@ -18,6 +18,8 @@ _POLL_SECONDS = 0.2
 
 
 class Usable(NamedTuple):
+    """The engine that can run now, and what keeps a faster one from it."""
+
     options: SearchOptions  # with the engine that can run now
     awaited: Sequence[str] = ()  # kernels that are being compiled
     warning: str = ""
@@ -27,7 +29,8 @@ def load_engine(
     problem: Problem, options: SearchOptions, announce: Callable[[str], None] = lambda text: None, waits: bool = False
 ) -> Usable:
     """Only `auto` goes ahead of the compiler, and only unless the caller `waits`."""
-    if not (kernels := needed_kernels(problem, options)):
+    kernels = needed_kernels(problem, options)
+    if not kernels:
         return _on_highs(options)
     try:
         if options.engine == "auto" and not waits and not compiling.are_compiled(kernels):
@@ -57,6 +60,7 @@ def compile_now(kernels: Sequence[str], announce: Callable[[str], None]) -> None
 
 
 def is_wait_over(usable: Usable) -> bool:
+    """Whether the awaited kernels are compiled, or never will be."""
     try:
         return compiling.are_compiled(usable.awaited)
     except compiling.CompileError:

@@ -66,6 +66,7 @@ def begin(problem: Problem, options: SearchOptions, portfolio: Portfolio | None 
 
 
 def make_coordinator(begun: Checkpoint) -> Coordinator:
+    """One that goes on from this checkpoint, under its options."""
     options = begun.options
     incumbent = Incumbent(begun.problem, options.gap)
     return Coordinator(incumbent, begun.state, options.pool_megabytes * 2**20, options.node_limit)

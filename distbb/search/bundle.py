@@ -12,6 +12,8 @@ MOST_NODES = 256
 
 
 class Bundle(NamedTuple):
+    """Some open nodes, which are pooled and lent as one."""
+
     bound: float  # the least of its nodes'
     size: int
     data: bytes
@@ -20,11 +22,13 @@ class Bundle(NamedTuple):
 
 
 def pack(nodes: Sequence[Node]) -> Bundle:
+    """One bundle of these nodes, of which there must be some."""
     data = b"".join(_HEADER.pack(node.bound, node.depth, len(node.code)) + node.code for node in nodes)
     return Bundle(min(node.bound for node in nodes), len(nodes), data)
 
 
 def unpack(bundles: Iterable[Bundle]) -> list[Node]:
+    """The nodes of all these bundles."""
     return [node for bundle in bundles for node in _read(bundle.data)]
 
 
@@ -49,5 +53,6 @@ def bundle_up(nodes: Sequence[Node], paused: Collection[bytes] = ()) -> list[Bun
 
 
 def from_bytes(data: bytes) -> Bundle:
+    """The bundle whose `data` a checkpoint stored."""
     bounds = [node.bound for node in _read(data)]
     return Bundle(min(bounds), len(bounds), data)

@@ -62,6 +62,7 @@ class Coordinator:
 
     @property
     def open_nodes(self) -> int:
+        """In the pool, paused, or out on loan."""
         return self._pool.nodes + sum(bundle.size for bundle in self._outside_pool())
 
     @property
@@ -74,14 +75,17 @@ class Coordinator:
 
     @property
     def is_proved(self) -> bool:
+        """Whether there is a portfolio, and the bound is within the gap of it."""
         cutoff = self.incumbent.cutoff
         return self.incumbent.best is not None and self.bound >= cutoff - ROUNDING * abs(cutoff)
 
     @property
     def is_out_of_nodes(self) -> bool:
+        """Whether the node limit is reached."""
         return self._last_node is not None and self.nodes >= self._last_node
 
     def state(self, seconds: float) -> SearchState:
+        """What a checkpoint keeps. The nodes of unsettled loans are open in it."""
         return SearchState(
             [*self._pool, *self._outside_pool()],
             self.closed_bound,
@@ -108,6 +112,7 @@ class Coordinator:
         self._keep(SearchState().open)
 
     def join(self, worker: int) -> None:
+        """A worker is ready for loans. Paused nodes whose worker has left go back to the pool."""
         self.roster.add(worker)
         for absent in self._paused.keys() - self.roster.seats.keys():
             self._keep(self._paused.pop(absent))
@@ -128,9 +133,15 @@ class Coordinator:
                 yield self._give(worker, loan, now)
             if not self._paused[worker]:
                 del self._paused[worker]
-        while self._hungry(now) and (loan := self._second_try() or self._new_loan(now, time_left, self._suspects)):
+        while self._hungry(now):
+            loan = self._second_try() or self._new_loan(now, time_left, self._suspects)
+            if loan is None:
+                break
             yield self._give(next(reversed(roster.idle)), loan, now)
-        while queue and roster.unqueued and self._can_queue() and (loan := self._new_loan(now, time_left, [])):
+        while queue and roster.unqueued and self._can_queue():
+            loan = self._new_loan(now, time_left, [])
+            if loan is None:
+                break
             yield self._give(next(iter(roster.unqueued)), loan, now)
 
     def settle(self, worker: int, reply: Reply, now: float) -> list[Portfolio]:
@@ -181,7 +192,8 @@ class Coordinator:
 
     def recalls(self, now: float) -> list[tuple[int, Recall]]:
         """When workers go hungry, call in the oldest loans: having lasted, they are the likeliest to hold more."""
-        if self._pool or not (hungry := self._hungry(now)):
+        hungry = self._hungry(now)
+        if self._pool or not hungry:
             return []
         wanted = -(-hungry // FED_BY_A_RECALL)
         due = []
@@ -247,7 +259,10 @@ class Coordinator:
 
     def _new_loan(self, now: float, time_left: float, waiting: list[Bundle]) -> Loan | None:
         """One of the `waiting` bundles by itself, or else some from the pool."""
-        if not (waiting or self._pool) or time_left <= 0 or (max_nodes := self._node_allowance()) <= 0:
+        if not (waiting or self._pool) or time_left <= 0:
+            return None
+        max_nodes = self._node_allowance()
+        if max_nodes <= 0:
             return None
         pooled = len(self._pool)
         is_alone = bool(waiting) or self._pool.is_nearly_full

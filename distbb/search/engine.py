@@ -22,6 +22,8 @@ class Dive(NamedTuple):
 
 
 class Engine(Protocol):
+    """Bounds and branches the nodes of one problem."""
+
     name: str
     # What the engine learned at the root (the diagonal), for other workers to adopt. Empty if nothing.
     tuning: bytes
@@ -37,6 +39,8 @@ class Engine(Protocol):
 
 
 class Heuristic(Protocol):
+    """A local search: it finds portfolios, and proves nothing."""
+
     def improve(self, point: Floats, incumbent: Incumbent, seconds: float, tally: Counter[str]) -> None:
         """Search near the relaxed weights `point` for about `seconds` at most, offering portfolios to `incumbent`.
 

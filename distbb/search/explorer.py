@@ -25,11 +25,12 @@ SHARE_RISE = 2.0
 SHARE_FALL = 0.5
 # A search that is still far from its proof after a second is a long one. Its first seconds go to the portfolio,
 # unless the assets are so few that the tree will soon find it.
-LONG_SEARCH = 1.0
+LONG_SEARCH = 1.0  # seconds
 EARLY_SECONDS = 10.0
 WIDE_GAP = 0.02
 EARLY_SHARE = 0.5
 FEW_ASSETS = 120
+# The work that is counted for each dive, and for each node that it leaves open.
 _TURN_SECONDS = 3e-5
 _NODE_SECONDS = 2e-6
 
@@ -61,7 +62,8 @@ class Explorer:
         self._opened: Floats | None = None  # the opening's weights, in case the root is slow to give its own
         self._share = FULL_SHARE
         self._has_searched = False
-        self._local_credit = self._seconds = 0.0
+        self._local_credit = 0.0
+        self._seconds = 0.0
 
     def expand(
         self,
@@ -86,14 +88,15 @@ class Explorer:
             dive = self._advance(node, node.code in was_paused, deadline - started, max_nodes - solved)
             work.spend(_TURN_SECONDS + _NODE_SECONDS * len(dive.open))
             closed_bound = min(closed_bound, dive.closed_bound)
-            solved = solved + dive.nodes
+            solved += dive.nodes
             if dive.is_paused:
                 self.paused.append(dive.open[0].code)
             if dive.solver:
                 tally[dive.solver] += dive.nodes
             for child in dive.open:
                 heapq.heappush(pool, child)
-            self._earn(spent := work.now() - started, node.bound)
+            spent = work.now() - started
+            self._earn(spent, node.bound)
             if dive.open and dive.point is not None and self._local_credit >= 0:
                 if spent > LOCAL_SECONDS and self.incumbent.best is not None:  # limits are looked at in between
                     self._put_off = dive.point
@@ -136,10 +139,11 @@ class Explorer:
 
     def _take_next(self, pool: list[Node]) -> Node:
         """A paused node, or else the best. Until there is a portfolio, the deepest, since it is nearest to one."""
-        for node in pool if self.paused else ():
-            if node.code in self.paused and node.bound < self.incumbent.cutoff:
-                self.paused.remove(node.code)
-                return _taken(pool, node)
+        if self.paused:
+            for node in pool:
+                if node.code in self.paused and node.bound < self.incumbent.cutoff:
+                    self.paused.remove(node.code)
+                    return _taken(pool, node)
         if self.incumbent.best is None:
             return _taken(pool, min(pool, key=lambda node: (-node.depth, node.bound)))
         return heapq.heappop(pool)

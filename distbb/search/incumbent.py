@@ -14,6 +14,8 @@ _SCORING_SECONDS = 5e-5
 
 
 class Portfolio(NamedTuple):
+    """Weights that have passed the check, with their loss."""
+
     loss: float
     weights: Floats
     source: str  # what found it: "tree", "dca", "swap", "start", ...
@@ -30,6 +32,7 @@ class Incumbent:
 
     @property
     def loss(self) -> float:
+        """Of the best portfolio; inf until there is one."""
         return np.inf if self.best is None else self.best.loss
 
     @property

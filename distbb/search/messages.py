@@ -10,6 +10,8 @@ NO_NODE_LIMIT = 2**62
 
 
 class Loan(NamedTuple):
+    """Subtrees for one worker to search, and for how long."""
+
     number: int
     bundles: list[Bundle]
     seconds: float  # by the worker's clock

@@ -18,6 +18,8 @@ _COMPRESS_FROM = 256
 
 
 class Node(NamedTuple):
+    """A set of portfolios that is still to be searched."""
+
     bound: float  # no portfolio under this node has a smaller loss
     depth: int
     code: bytes  # encoded `Decisions`; checkpoints store it, so the layout is part of their format
@@ -27,6 +29,8 @@ ROOT = Node(-np.inf, 0, b"")
 
 
 class Decisions(NamedTuple):
+    """What the branches above a node have ruled out, with hints for solving it."""
+
     sides: Bytes  # those still open to each asset, as the bits OUT, LONG and SHORT. One without OUT counts as held.
     # (variable, low, high). Variables below the number of assets are weights; a model may define more.
     intervals: tuple[tuple[int, float, float], ...] = ()
@@ -38,6 +42,7 @@ class Decisions(NamedTuple):
     promises: bytes = b""
 
     def encode(self) -> bytes:
+        """As a node's `code`."""
         sides = self.sides.tobytes() + self.promises
         is_compressed = len(self.sides) >= _COMPRESS_FROM
         flags = _COMPRESSED * is_compressed + _SEMIDEFINITE * self.wants_semidefinite + _HINTED * bool(self.hint)
@@ -57,7 +62,7 @@ def decode(problem: Problem, node: Node) -> Decisions:
     hint = b""
     if flags & _HINTED:
         start = end + _LENGTH.size
-        end = end + _LENGTH.size + _LENGTH.unpack_from(node.code, end)[0]
+        end = start + _LENGTH.unpack_from(node.code, end)[0]
         hint = node.code[start:end]
     sides = zlib.decompress(node.code[end:]) if flags & _COMPRESSED else node.code[end:]
     own = np.frombuffer(sides, np.uint8, problem.size).copy()

@@ -4,23 +4,26 @@ import math
 from typing import NamedTuple
 
 CALL_SECONDS = 0.001  # of the driver's time for one loan and its reply, with some to spare
+# Seconds of a loan.
 SHORTEST = 0.002
 USUAL = 0.2
-LONGEST = 0.5  # seconds
+LONGEST = 0.5
 SHARE_OF_RUN = 0.02  # a long search can afford long loans
 PLENTY = 2  # bundles a worker: with fewer in the pool, workers are about to go hungry
 SPARE = 8  # long loans a worker: with less in the pool, none is queued
 GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
 ENGAGED = 2  # times the busy workers, that are planned for: more would only split the work into crumbs
-FIRST_WORKERS = 64
-FEEDING_CALLS = 3  # that any search may use; loans that it takes to give one more its share
+FIRST_WORKERS = 64  # that any search may use
+FEEDING_CALLS = 3  # loans that it takes to give one more worker its share
 SLOW_NODE = 0.001  # seconds
 # One dive leaves most of a subtree under a single node, so a loan that is to feed other workers takes several.
 FEEDING_DIVES = 6
 
 
 class Terms(NamedTuple):
+    """The size and the length of one loan."""
+
     bundles: int
     seconds: float
     dives: int  # at least, if the work lasts
@@ -37,6 +40,7 @@ class Pace:
         self._node_seconds = 0.0
 
     def terms(self, workers: int, idle: int, pooled: int, gap: float, elapsed: float) -> Terms:
+        """For the next loan, when `pooled` bundles wait and the best of them has this gap."""
         work = self._work_at(gap)
         busy = workers - idle
         workers = min(workers, ENGAGED * busy + 2)

@@ -29,13 +29,16 @@ class Pool:
 
     @property
     def bound(self) -> float:
+        """The least of its nodes'; inf if it is empty."""
         return min(self._heap[0].bound if self._heap else math.inf, self._stack[-1][1] if self._stack else math.inf)
 
     @property
     def is_nearly_full(self) -> bool:
+        """Whether it has turned to last in, first out."""
         return bool(self._stack) or self.bytes >= self._room
 
     def push(self, bundle: Bundle) -> None:
+        """Keep a bundle. None is ever refused."""
         if not self.is_nearly_full:
             heapq.heappush(self._heap, bundle)
         else:
@@ -43,6 +46,7 @@ class Pool:
         self._count(bundle, 1)
 
     def pop(self) -> Bundle:
+        """The best bundle or, while it is nearly full, the latest."""
         bundle = self._stack.pop()[0] if self._stack else heapq.heappop(self._heap)
         self._count(bundle, -1)
         return bundle

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Seat:
+    """What the coordinator knows of one worker."""
+
     numbers: list[int] = field(default_factory=list)  # of its loans: the one in hand, then the one queued behind it
     since: float = 0.0  # when it began the one in hand
     is_late: bool = False
@@ -12,6 +14,8 @@ class Seat:
 
 
 class Roster:
+    """The workers, filed by whether they can take a loan."""
+
     def __init__(self) -> None:
         self.seats: dict[int, Seat] = {}
         # Ordered sets, the latest to change last.
@@ -23,6 +27,7 @@ class Roster:
         return len(self.seats)
 
     def add(self, worker: int) -> None:
+        """Seat a worker, unless it has a seat."""
         self.seats.setdefault(worker, Seat())
         self._file(worker)
 
@@ -34,6 +39,7 @@ class Roster:
         return self.seats.pop(worker, Seat()).numbers
 
     def give(self, worker: int, number: int, now: float) -> None:
+        """Note that the worker holds this loan."""
         seat = self.seats[worker]
         if not seat.numbers:
             seat.since = now
@@ -41,6 +47,7 @@ class Roster:
         self._file(worker)
 
     def take(self, worker: int, number: int, now: float) -> None:
+        """Note the worker's reply to this loan. A repeated one changes nothing."""
         seat = self.seats.get(worker)
         if seat is not None and number in seat.numbers:
             seat.numbers.remove(number)
@@ -50,6 +57,7 @@ class Roster:
             self._file(worker)
 
     def mark_late(self, worker: int) -> None:
+        """No loan is queued at this worker until it replies."""
         self.seats[worker].is_late = True
         self._file(worker)
 
@@ -60,6 +68,7 @@ class Roster:
         return worker in self._scouts
 
     def is_held(self, number: int) -> bool:
+        """Whether any worker still has this loan."""
         return any(number in seat.numbers for seat in self.seats.values())
 
     def _file(self, worker: int) -> None:

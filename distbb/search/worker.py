@@ -43,6 +43,7 @@ class SubtreeWorker:
             self._news = message
 
     def answer(self, loan: Loan) -> Reply:
+        """Search the loan's subtrees until they are done, its time is up, or it is recalled."""
         return next(reply for reply in self.turns(loan) if reply is not None)
 
     def turns(self, loan: Loan) -> Iterator[Reply | None]:

@@ -135,5 +135,5 @@ def test_a_hint_gives_back_its_point_and_one_from_another_model_is_ignored():
     point = LinearRelaxation().solve(program, Request(program.pieces.side != 0, np.inf)).point
     hint = hints.encode(hints.encode_point(point), None)
     revived, _ = hints.decode(program, hint)
-    assert revived.x == pytest.approx(point.x, abs=0) and (revived.corner.marks == point.corner.marks).all()
+    assert revived.x == pytest.approx(point.x, abs=0) and (revived.basis.marks == point.basis.marks).all()
     assert hints.decode(HighsEngine(draw("cvar groups", 1), SearchOptions())._goal.program, hint) == (None, None)

@@ -38,7 +38,9 @@ def _merits(problem: Problem) -> list[Floats]:
     if term.benchmark.any():
         merits.append(term.benchmark)
     if problem.objective.return_weight or problem.return_limits:
-        merits += [means, means / volatility, *([-means] if problem.has_shorts else [])]
+        merits += [means, means / volatility]
+        if problem.has_shorts:
+            merits.append(-means)
     for _, total, low, high, *_ in problem.rows:
         if isinstance(total, Weighted) and np.ptp(total.coefficients):
             sign = 1 if low > -np.inf and (low > total.constant or high == np.inf) else -1

@@ -14,7 +14,7 @@ from distbb.problem.primitives import LONG, OUT, SHORT, Pieces
 _NEAR = 1e-9
 
 
-class Faults(NamedTuple):
+class Fractional(NamedTuple):
     """Where a relaxed point is not a portfolio of the same value."""
 
     assets: Ints
@@ -35,13 +35,15 @@ def split_lots(pieces: Pieces, allowed: Mask, x: Floats, variances: Floats) -> l
 
     Both lots are in one piece, so no other piece, such as a closed position, lies between them.
     """
-    if (grid := pieces.grid) is None:
+    grid = pieces.grid
+    if grid is None:
         return []
     is_inside = (allowed & (pieces.low + _NEAR < x) & (x < pieces.high - _NEAR)).any(axis=0)
     below = grid.floor(x)
     above = grid.ceiling(x)
     costs = variances * (x - below) * (above - x) * is_inside * (np.minimum(x - below, above - x) > _NEAR)
-    if not costs[asset := int(costs.argmax())] > 0:
+    asset = int(costs.argmax())
+    if not costs[asset] > 0:
         return []
     own = np.arange(len(x)) == asset
     is_upper_nearer = above[asset] - x[asset] < x[asset] - below[asset]
@@ -52,7 +54,8 @@ def split_lots(pieces: Pieces, allowed: Mask, x: Floats, variances: Floats) -> l
     return halves[::-1] if is_upper_nearer else halves
 
 
-def find_faults(program: Program, allowed: Mask, point: Point) -> Faults:
+def find_fractional(program: Program, allowed: Mask, point: Point) -> Fractional:
+    """The shared assets that lie outside every piece, lower the objective, or help to meet a row."""
     size = len(point.x)
     work.spend(2e-4)
     mixed = np.flatnonzero((point.shares.max(axis=0) < 1 - SMALL_SHARE) & (allowed.sum(axis=0) > 1))
@@ -75,8 +78,8 @@ def find_faults(program: Program, allowed: Mask, point: Point) -> Faults:
     for weight, curve in zip(point.blend, program.curves, strict=False):  # a smoothed tail has only a weight
         if curve.diagonal.any():
             errors += weight * (curve.diagonal * perspective_gains(point.amounts, point.shares))[mixed]
-    is_fault = (gaps > _NEAR) | (errors > 1e-11) | (strain[:, None] * changes > 1e-11).any(axis=0)
-    return Faults(mixed[is_fault], errors[is_fault], gaps[is_fault])
+    is_fractional = (gaps > _NEAR) | (errors > 1e-11) | (strain[:, None] * changes > 1e-11).any(axis=0)
+    return Fractional(mixed[is_fractional], errors[is_fractional], gaps[is_fractional])
 
 
 def part(pieces: Pieces, allowed: Mask, asset: int, x: float, by_side: bool) -> list[Mask]:

@@ -7,7 +7,7 @@ import numpy as np
 from distbb.common import work
 from distbb.engines.highs import hints
 from distbb.engines.highs.expansion import Expander, Region
-from distbb.engines.highs.formulation import formulate, relaxation_for
+from distbb.engines.highs.formulation import formulate, solver_for
 from distbb.engines.highs.model.program import RISK, Curve
 from distbb.engines.highs.relaxation.contract import Point
 from distbb.engines.highs.tuning import Tuner
@@ -21,6 +21,8 @@ _TUNING_SECONDS = 0.5  # in one dive
 
 
 class HighsEngine:
+    """Meets `Engine` for every model, and takes the nodes that a kernel cannot decide."""
+
     name = "highs"
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
@@ -28,7 +30,7 @@ class HighsEngine:
         self._problem = problem
         self._goal = formulate(problem)
         self._pieces = self._goal.program.pieces
-        relaxation = relaxation_for(self._goal)
+        relaxation = solver_for(self._goal)
         self._expander = Expander(self._goal, relaxation, is_fixing="fixing" not in options.without)
         self._tuner = Tuner(problem, self._goal.program, relaxation, "tuning" not in options.without)
         if "perspective" in options.without:
@@ -39,11 +41,13 @@ class HighsEngine:
         self._least_loss = -np.inf if problem.objective.return_weight else problem.objective.loss(least_risk, 0.0)
 
     def adopt(self, tuning: bytes) -> None:
+        """Take up another worker's diagonals, if they are valid."""
         if curves := self._tuner.adopt(tuning):
             self._use(curves)
             self.tuning = tuning
 
     def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+        """As `Engine.dive`. The root is paused while its diagonals are tuned."""
         deadline = work.now() + seconds
         node = node._replace(bound=max(node.bound, self._least_loss))
         region = self._decode(node)
@@ -57,7 +61,9 @@ class HighsEngine:
                 region = region._replace(bound=bound, start=self._root)
                 children, closed_bound, point = self._expander.expand(region, incumbent)
         if len(children) == 1:  # it ran out of time
-            self._paused = {**dict(list(self._paused.items())[1 - MOST_PAUSED :]), node.code: children[0]}
+            latest = list(self._paused.items())[1 - MOST_PAUSED :]
+            self._paused = dict(latest)
+            self._paused[node.code] = children[0]
             return Dive([node._replace(bound=children[0].bound)], np.inf, 1, point and point.x, is_paused=True)
         stack = children[::-1]
         solved = 1
@@ -81,7 +87,7 @@ class HighsEngine:
 
     def _tune(self, root: Region, point: Point) -> bool:
         """Spend a while on the diagonals. True once that is done."""
-        program = self._goal.aim_near(point.x)
+        program = self._goal.program_near(point.x)
         curves, self._root = self._tuner.tune(program, root.allowed, point, work.now() + _TUNING_SECONDS)
         self._use(curves)
         if self._tuner.is_done:

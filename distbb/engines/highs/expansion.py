@@ -7,17 +7,18 @@ import numpy as np
 
 from distbb.common import work
 from distbb.engines.highs import sets
-from distbb.engines.highs.branching import Faults, find_faults, part, snap, split_lots
-from distbb.engines.highs.model.goals.plain import Aim, Goal, Interval
-from distbb.engines.highs.pseudocosts import Departure, PseudoCosts, departure
-from distbb.engines.highs.relaxation.contract import EXACT, ROUGH, SMALL_SHARE, Point, Relaxation, Request
-from distbb.problem import Ints, Mask
+from distbb.engines.highs.branching import Fractional, find_fractional, part, snap, split_lots
+from distbb.engines.highs.model.goals.plain import Goal, Interval, NodeProgram
+from distbb.engines.highs.pseudocosts import DownBranch, PseudoCosts, down_branch
+from distbb.engines.highs.relaxation.contract import EXACT, ROUGH, SMALL_SHARE, Point, RelaxationSolver, Request
+from distbb.problem import Floats, Ints, Mask
 from distbb.problem.primitives import Pieces
 from distbb.problem.tolerances import MARGIN
 from distbb.search import Incumbent
 
+# Seconds before a node is paused: limits and Ctrl-C wait for it.
 _FIRST_PATIENCE = 0.5
-_MOST_PATIENCE = 1.2  # seconds before a node is paused: limits and Ctrl-C wait for it
+_MOST_PATIENCE = 1.2
 _SOLVED = 1e-7  # a bound this near its value is as tight as HiGHS can make it
 _SPLIT_SHARE = 0.3  # an interval that causes this share of a node's gap is split before any asset
 _IN_SETS = 0.6  # power of an asset's own gain: small assets gain more together, as each is the others' substitute
@@ -34,11 +35,11 @@ class Region(NamedTuple):
     promises: Ints  # see `sets`
     interval: Interval | None
     start: Point | None
-    origin: Departure | None = None
+    origin: DownBranch | None = None
     pieces: Pieces | None = None  # where lots have narrowed the program's
 
 
-class Expanded(NamedTuple):
+class Outcome(NamedTuple):
     """Every portfolio in the region lies in a child or has a loss of at least `closed_bound`."""
 
     children: list[Region]  # the most promising first
@@ -46,8 +47,28 @@ class Expanded(NamedTuple):
     point: Point | None
 
 
+class _Unsettled(NamedTuple):
+    """A solved relaxation whose bound does not close its node."""
+
+    region: Region  # with its new bound
+    point: Point
+    proved: float  # the bound on the program's objective
+    fractional: Fractional
+    lots: list[Pieces]  # the two sides of a weight that lies between lots, if one does
+
+    @property
+    def can_branch(self) -> bool:
+        return bool(len(self.fractional.assets) or self.lots)
+
+    @property
+    def is_tight(self) -> bool:
+        return self.point.value - self.proved < _SOLVED * (abs(self.point.value) + 1e-3)
+
+
 class Expander:
-    def __init__(self, goal: Goal, relaxation: Relaxation, is_fixing: bool) -> None:
+    """Turns a node into its children, and learns from each how to branch."""
+
+    def __init__(self, goal: Goal, relaxation: RelaxationSolver, is_fixing: bool) -> None:
         self._goal = goal
         self._pieces = goal.program.pieces
         self._relaxation = relaxation
@@ -55,97 +76,112 @@ class Expander:
         self._patience = _FIRST_PATIENCE
         self._pseudocosts = PseudoCosts(goal.problem.size)
 
-    def expand(self, region: Region, incumbent: Incumbent) -> Expanded:
-        allowed, promises = sets.settle(region.allowed, region.promises, self._goal.problem.count_range[1])
+    def expand(self, region: Region, incumbent: Incumbent) -> Outcome:
+        """Try the limits as they were stated, then loosened. If neither decides the node, split it anyway."""
+        most_held = self._goal.problem.count_range[1]
+        allowed, promises = sets.settle(region.allowed, region.promises, most_held)
         region = region._replace(allowed=allowed, promises=promises)
-        aim = self._goal.aim(region.interval, incumbent.cutoff)
+        node = self._goal.node_program(region.interval, incumbent.cutoff)
         if region.pieces is not None:
-            aim = aim._replace(program=replace(aim.program, pieces=region.pieces))
-        expanded = self._expand_on(aim, region, incumbent)
-        if expanded is None:  # it may lie between the stated limits and their tolerance
-            expanded = self._expand_on(
-                aim._replace(program=aim.program.loosened()), region, incumbent, aim.program.pieces
-            )
-        return expanded or self._split_blindly(region)
+            node = node._replace(program=replace(node.program, pieces=region.pieces))
+        outcome = self._expand_on(node, region, incumbent)
+        if outcome is None:  # it may lie between the stated limits and their tolerance
+            loosened = node._replace(program=node.program.loosened())
+            outcome = self._expand_on(loosened, region, incumbent, stated=node.program.pieces)
+        if outcome is None:
+            outcome = self._split_blindly(region)
+        return outcome
 
     def _expand_on(
-        self, aim: Aim, region: Region, incumbent: Incumbent, stated: Pieces | None = None
-    ) -> Expanded | None:
-        """None if the relaxation was neither solved nor refuted. `stated` are the pieces, if the aim's are loosened."""
-        pieces = aim.program.pieces
+        self, node: NodeProgram, region: Region, incumbent: Incumbent, stated: Pieces | None = None
+    ) -> Outcome | None:
+        """None if the relaxation was neither solved nor refuted. A loosened program comes with the `stated` pieces."""
+        relaxed = self._relax(node, region, incumbent.cutoff, stated or node.program.pieces)
+        if not isinstance(relaxed, _Unsettled):
+            return relaxed
+        region = relaxed.region
+        point = relaxed.point
+        if not relaxed.fractional.gaps.any():
+            _offer(incumbent, region, point.x, node.program.pieces, stated)
+        if region.bound >= incumbent.cutoff:
+            return Outcome([], region.bound, point)
+        halves = self._split_interval(region, node, point, relaxed.can_branch)
+        if halves:
+            return Outcome(halves, np.inf, point)
+        if len(relaxed.fractional.assets):
+            return self._branch(region, node, point, relaxed.fractional)
+        if relaxed.lots:
+            return Outcome(_branch_on_lots(region, relaxed.lots), np.inf, point)
+        if relaxed.is_tight and incumbent.best is not None:
+            return Outcome([], region.bound, point)
+        return None if stated is None else self._split_blindly(region)
+
+    def _relax(self, node: NodeProgram, region: Region, cutoff: float, stated: Pieces) -> _Unsettled | Outcome | None:
+        """Solve roughly, and again exactly if that leaves nothing to branch on.
+
+        Gives the outcome at once if the node is closed or out of time, and None if the solver failed.
+        """
+        program = node.program
         deadline = work.now() + self._patience
         proved = -np.inf
         for precision in (ROUGH, EXACT):
-            request = Request(region.allowed, deadline, aim.cutoff, precision, region.start)
-            bound, point, is_late = self._relaxation.solve(aim.program, request)
+            request = Request(region.allowed, deadline, node.cutoff, precision, region.start)
+            bound, point, is_late = self._relaxation.solve(program, request)
             proved = max(proved, bound)
             if region.origin is not None and not is_late:
-                self._pseudocosts.learn(region.origin, min(point.value if point else bound, aim.cutoff))
-            bound = np.inf if bound == np.inf else max(region.bound, aim.to_loss(bound))
-            region = region._replace(bound=bound, start=point or region.start, origin=None)
-            if bound >= incumbent.cutoff:
-                return Expanded([], bound, point)
+                reached = point.value if point else bound
+                self._pseudocosts.learn(region.origin, min(reached, node.cutoff))
+            least_loss = np.inf if bound == np.inf else max(region.bound, node.to_loss(bound))
+            region = region._replace(bound=least_loss, start=point or region.start, origin=None)
+            if region.bound >= cutoff:
+                return Outcome([], region.bound, point)
             if is_late:
                 return self._pause(region, has_moved=point is not None)
             if point is None:
                 return None
-            faults = find_faults(aim.program, region.allowed, point)
+            fractional = find_fractional(program, region.allowed, point)
+            lots = split_lots(stated, region.allowed, point.x, program.variances + 1e-12)
+            relaxed = _Unsettled(region, point, proved, fractional, lots)
             exactly = request._replace(precision=EXACT)  # a rough point may have the right value and pass a cap
-            is_exact = point.corner is not None and exactly.is_met(aim.program, point, point.value - proved, proved)
-            lots = split_lots(stated or pieces, region.allowed, point.x, aim.program.variances + 1e-12)
-            if len(faults.assets) or lots or is_exact:
+            is_exact = point.basis is not None and exactly.is_met(program, point, point.value - proved, proved)
+            if relaxed.can_branch or is_exact:
                 break
-        assert point is not None
-        if not faults.gaps.any():
-            if stated is not None:  # round figures are to be had if the check accepts them
-                incumbent.offer(snap(stated, point.x, region.allowed, MARGIN), "tree")
-            if region.bound < incumbent.cutoff:
-                incumbent.offer(snap(pieces, point.x, region.allowed), "tree")
-        if region.bound >= incumbent.cutoff:
-            return Expanded([], region.bound, point)
-        if halves := self._split_interval(region, aim, point, bool(len(faults.assets) or lots)):
-            return Expanded(halves, np.inf, point)
-        if len(faults.assets):
-            return self._branch(region, aim, point, faults)
-        if lots:
-            deeper = region._replace(depth=region.depth + 1)
-            halves = [deeper._replace(allowed=region.allowed & (half.side != 0), pieces=half) for half in lots]
-            return Expanded(halves, np.inf, point)
-        if point.value - proved < _SOLVED * (abs(point.value) + 1e-3) and incumbent.best is not None:
-            return Expanded([], region.bound, point)
-        return None if stated is None else self._split_blindly(region)
+        return relaxed
 
-    def _pause(self, region: Region, has_moved: bool) -> Expanded:
+    def _pause(self, region: Region, has_moved: bool) -> Outcome:
         """A node that gets nowhere in the longest time is split, which makes it smaller."""
         if not has_moved and self._patience >= _MOST_PATIENCE:
             return self._split_blindly(region)
         self._patience = min(2 * self._patience, _MOST_PATIENCE)
-        return Expanded([region], np.inf, region.start)
+        return Outcome([region], np.inf, region.start)
 
-    def _branch(self, region: Region, aim: Aim, point: Point, faults: Faults) -> Expanded:
+    def _branch(self, region: Region, node: NodeProgram, point: Point, fractional: Fractional) -> Outcome:
         """Pieces that cannot help are dropped from every child."""
-        bounds = point.certificate.bound + point.certificate.regrets
+        bounds = point.certificate.bound + point.certificate.reduced_costs
         closed_bound = np.inf
         is_crowded = int(np.count_nonzero(point.shares[0] < 1 - SMALL_SHARE)) > self._goal.problem.count_range[1]
-        gains = self._pseudocosts.estimate(point, faults.assets)
-        asset = int(faults.assets[(gains if is_crowded else faults.errors + 1e-6 * gains).argmax()])
-        hopeless = region.allowed & (bounds > aim.cutoff + 1e-12 * abs(aim.cutoff)) & (point.shares < SMALL_SHARE)
+        gains = self._pseudocosts.estimate(point, fractional.assets)
+        scores = gains if is_crowded else fractional.errors + 1e-6 * gains
+        asset = int(fractional.assets[scores.argmax()])
+        hopeless = region.allowed & (bounds > node.cutoff + 1e-12 * abs(node.cutoff)) & (point.shares < SMALL_SHARE)
         hopeless[:, asset] = False
         if self._is_fixing and hopeless.any():
-            closed_bound = max(region.bound, aim.to_loss(float(bounds[hopeless].min())))
+            closed_bound = max(region.bound, node.to_loss(float(bounds[hopeless].min())))
             region = region._replace(allowed=region.allowed & ~hopeless)
         region = region._replace(depth=region.depth + 1)
-        unit = float(np.abs(aim.program.cost) @ np.abs(point.extras)) + 1e-12
-        if is_crowded and faults.errors.max() < _UNFELT and (children := self._by_sets(region, point, unit)):
-            return Expanded(children, closed_bound, point)
+        unit = float(np.abs(node.program.cost) @ np.abs(point.extras)) + 1e-12
+        if is_crowded and fractional.errors.max() < _UNFELT:
+            children = self._by_sets(region, point, unit)
+            if children:
+                return Outcome(children, closed_bound, point)
         children = []
-        for child in part(aim.program.pieces, region.allowed, asset, point.x[asset], by_side=is_crowded):
-            bound = max(region.bound, aim.to_loss(float(bounds[child[:, asset], asset].min())))
-            origin = None if child[1:, asset].any() else departure(asset, point, unit)
+        for child in part(node.program.pieces, region.allowed, asset, point.x[asset], by_side=is_crowded):
+            bound = max(region.bound, node.to_loss(float(bounds[child[:, asset], asset].min())))
+            origin = None if child[1:, asset].any() else down_branch(asset, point, unit)
             children.append(region._replace(bound=bound, allowed=child, origin=origin))
         if not is_crowded:
             children.sort(key=lambda child: -point.shares[:, asset] @ child.allowed[:, asset])
-        return Expanded(children, closed_bound, point)
+        return Outcome(children, closed_bound, point)
 
     def _by_sets(self, region: Region, point: Point, unit: float) -> list[Region]:
         """Each child drops one set, and promises those before it. The last promises them all."""
@@ -156,38 +192,50 @@ class Expander:
         if picks < 0 or promises.max() + picks > sets.MOST_PROMISES:
             return []
         children = []
-        for chosen in sets.choose_sets(
-            assets, self._pseudocosts.estimate(point, assets) ** _IN_SETS, promises, int(picks)
-        ):
+        gains = self._pseudocosts.estimate(point, assets) ** _IN_SETS
+        for chosen in sets.choose_sets(assets, gains, promises, int(picks)):
             without = allowed.copy()
             without[1:, chosen] = False
-            origin = departure(int(chosen[0]), point, unit) if len(chosen) == 1 else None
+            origin = down_branch(int(chosen[0]), point, unit) if len(chosen) == 1 else None
             children.append(region._replace(allowed=without, promises=promises, origin=origin))
             promises = sets.promise(promises, chosen)
         # Settled now, so that it is smaller than its parent even to an engine that ignores promises.
         allowed, promises = sets.settle(allowed, promises, most)
         return children and [region._replace(allowed=allowed, promises=promises), *children[::-1]]
 
-    def _split_interval(self, region: Region, aim: Aim, point: Point, can_branch: bool) -> list[Region]:
+    def _split_interval(self, region: Region, node: NodeProgram, point: Point, can_branch: bool) -> list[Region]:
         """Split the goal's interval if that is what holds the bound down."""
         if region.interval is None:
             return []
-        (low, high) = region.interval
+        low, high = region.interval
         at = self._goal.position(point.extras)
-        if self._goal.error(region.interval, aim, (low + high) / 2) < _NO_ERROR:
+        if self._goal.error(region.interval, node, (low + high) / 2) < _NO_ERROR:
             return []
-        room = min(aim.cutoff - point.value, abs(point.value))
-        if can_branch and self._goal.error(region.interval, aim, at) < _SPLIT_SHARE * room:
+        room = min(node.cutoff - point.value, abs(point.value))
+        if can_branch and self._goal.error(region.interval, node, at) < _SPLIT_SHARE * room:
             return []
         at = min(max(at, low + (high - low) / 4), high - (high - low) / 4)
         return [region._replace(depth=region.depth + 1, interval=half) for half in ((at, high), (low, at))]
 
-    def _split_blindly(self, region: Region) -> Expanded:
+    def _split_blindly(self, region: Region) -> Outcome:
         """A node that could not be solved is branched while it can be, and then keeps its bound."""
         undecided = region.allowed.sum(axis=0) > 1
         if not undecided.any():
-            return Expanded([], region.bound, None)
+            return Outcome([], region.bound, None)
         x = np.zeros(len(undecided)) if region.start is None else region.start.x
         asset = int(np.where(undecided, np.abs(x), -1).argmax())
         parts = part(self._pieces, region.allowed, asset, x[asset], by_side=True)
-        return Expanded([region._replace(allowed=child, depth=region.depth + 1) for child in parts], np.inf, None)
+        return Outcome([region._replace(allowed=child, depth=region.depth + 1) for child in parts], np.inf, None)
+
+
+def _offer(incumbent: Incumbent, region: Region, x: Floats, pieces: Pieces, stated: Pieces | None) -> None:
+    """Offer relaxed weights that all lie in their pieces."""
+    if stated is not None:  # round figures are to be had if the check accepts them
+        incumbent.offer(snap(stated, x, region.allowed, MARGIN), "tree")
+    if region.bound < incumbent.cutoff:
+        incumbent.offer(snap(pieces, x, region.allowed), "tree")
+
+
+def _branch_on_lots(region: Region, halves: list[Pieces]) -> list[Region]:
+    deeper = region._replace(depth=region.depth + 1)
+    return [deeper._replace(allowed=region.allowed & (half.side != 0), pieces=half) for half in halves]

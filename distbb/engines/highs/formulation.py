@@ -5,7 +5,7 @@ from distbb.engines.highs.model.program import RISK, Builder
 from distbb.engines.highs.model.risks import RISK_FORMS
 from distbb.engines.highs.model.rows import add_gain, add_row, add_step_cuts
 from distbb.engines.highs.relaxation import smoothed
-from distbb.engines.highs.relaxation.contract import Relaxation
+from distbb.engines.highs.relaxation.contract import RelaxationSolver
 from distbb.engines.highs.relaxation.linear import LinearRelaxation
 from distbb.engines.highs.relaxation.quadratic import QuadraticRelaxation
 from distbb.problem import Problem
@@ -31,7 +31,8 @@ def formulate(problem: Problem) -> Goal:
     return goal
 
 
-def relaxation_for(goal: Goal) -> Relaxation:
+def solver_for(goal: Goal) -> RelaxationSolver:
+    """LPs without curves, QPs with them, and Newton's method on very many scenarios."""
     program = goal.program
     if smoothed.suits(program):
         return smoothed.SmoothedRelaxation(goal.problem.count_range[1])

@@ -3,9 +3,9 @@
 import numpy as np
 
 from distbb.engines.highs.model.program import Program
-from distbb.engines.highs.pseudocosts import Departure
+from distbb.engines.highs.pseudocosts import DownBranch
 from distbb.engines.highs.relaxation.bound import NO_CERTIFICATE
-from distbb.engines.highs.relaxation.contract import Corner, Point, gather
+from distbb.engines.highs.relaxation.contract import Point, WarmBasis, gather
 
 _LAYOUT = 2  # a hint of another layout is ignored
 
@@ -13,40 +13,47 @@ _LAYOUT = 2  # a hint of another layout is ignored
 def encode_point(point: Point) -> bytes:
     """The number of arrays and their lengths, then the whole numbers, then the rest."""
     pieces = np.flatnonzero(point.shares[1:]) + len(point.x)
-    corner = () if point.corner is None else (point.corner.marks, point.corner.spare, *point.corner.kinks)
+    labels = () if point.basis is None else (point.basis.marks, point.basis.spare, *point.basis.kinks)
     reals = (point.shares.flat[pieces], point.amounts.flat[pieces], point.extras, point.prices, point.blend)
-    header = [_LAYOUT, 1 + len(corner), *map(len, (*reals, pieces, *corner))]
+    header = [_LAYOUT, 1 + len(labels), *map(len, (*reals, pieces, *labels))]
     return (
-        np.concatenate([header, pieces, *corner]).astype("<i4").tobytes()
+        np.concatenate([header, pieces, *labels]).astype("<i4").tobytes()
         + np.concatenate(reals).astype("<f8").tobytes()
     )
 
 
-def encode(point: bytes, origin: Departure | None) -> bytes:
+def encode(point: bytes, origin: DownBranch | None) -> bytes:
+    """The hint of one child: the branch that made it, then its parent's encoded point."""
     return np.array(origin or (-1, 0, 0, 0), "<f8").tobytes() + point
 
 
-def decode(program: Program, hint: bytes) -> tuple[Point | None, Departure | None]:
-    if len(hint) < 40 or (words := np.frombuffer(hint, "<i4", offset=32))[0] != _LAYOUT:
+def decode(program: Program, hint: bytes) -> tuple[Point | None, DownBranch | None]:
+    """The point and the branch of a hint. Both are None if it is of another layout or model."""
+    if len(hint) < 40:
         return None, None
-    (asset, *rest), arrays = np.frombuffer(hint, "<f8", 4).tolist(), int(words[1])
+    words = np.frombuffer(hint, "<i4", offset=32)
+    if words[0] != _LAYOUT:
+        return None, None
+    asset, *rest = np.frombuffer(hint, "<f8", 4).tolist()
+    arrays = int(words[1])
     real_lengths = words[2:7].tolist()
     lengths = words[7 : 7 + arrays].tolist()
     if real_lengths[2:] != [len(program.cost), len(program.row_low), real_lengths[4]]:
         return None, None
-    pieces, *corner = _parted(words[7 + arrays :], lengths)
+    pieces, *labels = _parted(words[7 + arrays :], lengths)
     reals = np.frombuffer(hint, "<f8", offset=32 + 4 * (7 + arrays + sum(lengths))).copy()
     taken, amounts, extras, prices, blend = _parted(reals, real_lengths)
     shares, amounts = (gather(program.pieces.low.shape, pieces, values) for values in (taken, amounts))
     shares[0] = 1 - shares.sum(axis=0)
-    basis = Corner(corner[0], corner[1], tuple(corner[2:])) if corner else None
+    basis = WarmBasis(labels[0], labels[1], tuple(labels[2:])) if labels else None
     point = Point(amounts.sum(axis=0), shares, amounts, extras, 0.0, prices, blend, NO_CERTIFICATE, basis)
-    return point, Departure(int(asset), *rest) if asset >= 0 else None
+    return point, DownBranch(int(asset), *rest) if asset >= 0 else None
 
 
 def _parted(values: np.ndarray, lengths: list[int]) -> list[np.ndarray]:
     parts = []
-    end = 0
+    start = 0
     for length in lengths:
-        parts.append(values[end : (end := end + length)])
+        parts.append(values[start : start + length])
+        start += length
     return parts

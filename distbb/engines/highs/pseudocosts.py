@@ -8,7 +8,7 @@ from distbb.engines.highs.relaxation.contract import Point
 from distbb.problem import Floats, Ints
 
 
-class Departure(NamedTuple):
+class DownBranch(NamedTuple):
     """A branch that puts an asset out."""
 
     asset: int
@@ -21,8 +21,9 @@ def _reach(point: Point, assets: Ints | int) -> Floats:
     return np.abs(point.amounts[:, assets]).sum(axis=0) ** 2
 
 
-def departure(asset: int, parent: Point, unit: float) -> Departure:
-    return Departure(asset, parent.value, float(_reach(parent, asset)), unit)
+def down_branch(asset: int, parent: Point, unit: float) -> DownBranch:
+    """What to remember of the parent, so as to learn from the child that puts this asset out."""
+    return DownBranch(asset, parent.value, float(_reach(parent, asset)), unit)
 
 
 class PseudoCosts:
@@ -33,12 +34,14 @@ class PseudoCosts:
         self._reaches = np.zeros(size)
         self._count = 0
 
-    def learn(self, departure: Departure, value: float) -> None:
+    def learn(self, down_branch: DownBranch, value: float) -> None:
+        """Note the objective that the child of this branch reached."""
         if np.isfinite(value):
-            self._gains[departure.asset] += min(max(value - departure.value, 0) / departure.unit, 1)
-            self._reaches[departure.asset] += departure.reach
+            self._gains[down_branch.asset] += min(max(value - down_branch.value, 0) / down_branch.unit, 1)
+            self._reaches[down_branch.asset] += down_branch.reach
             self._count += 1
 
     def estimate(self, point: Point, assets: Ints) -> Floats:
+        """The rise in the bound that is expected from putting each of these assets out."""
         gain, usual = (totals.sum() / max(self._count, 1) + 1e-12 for totals in (self._gains, self._reaches))
         return _reach(point, assets) * (self._gains[assets] + gain) / (self._reaches[assets] + usual)

@@ -21,8 +21,10 @@ def settle(allowed: Mask, promises: Ints, most: int) -> tuple[Mask, Ints]:
     A promise is kept by a held asset, and one with a single asset left holds it. If they cannot all be kept, no piece
     is allowed.
     """
-    allowed, is_held = allowed.copy(), ~allowed[0]
-    if sets := int(promises.max()):
+    allowed = allowed.copy()
+    is_held = ~allowed[0]
+    sets = int(promises.max())
+    if sets:
         is_owed: Mask = np.bincount(promises, minlength=sets + 1) > 0
         is_owed[promises[is_held]] = is_owed[0] = False
         promises = np.where(is_owed[promises] & allowed[1:].any(axis=0), promises, 0)
@@ -58,7 +60,8 @@ def _plan(
     left = sum(gain for own in (free, *narrowed) for gain, _ in own)
     sets = []
     least = np.inf
-    for place in range(count := len(narrowed) + picks):
+    count = len(narrowed) + picks
+    for place in range(count):
         is_narrowing = place < len(narrowed)
         own = narrowed[place] if is_narrowing else sorted(free, reverse=True)
         longest = len(own) - (1 if is_narrowing else count - place)  # each later child needs an asset too
@@ -67,11 +70,12 @@ def _plan(
         taken = own[0][0]
         length = 1
         while length < longest and taken + own[length][0] / 2 < left / (count - place + 1):
-            taken = taken + own[length][0]
-            length = length + 1
+            taken += own[length][0]
+            length += 1
         sets.append([asset for _, asset in own[:length]])
-        free = free + own[length:] if is_narrowing else own[length:]
-        left = left - taken
+        rest = own[length:]
+        free = [*free, *rest] if is_narrowing else rest
+        left -= taken
         least = min(least, taken)
     return min(least, left) / log(len(sets) + 1), sets
 

@@ -8,7 +8,7 @@ import numpy as np
 from distbb.common import work
 from distbb.engines.highs.model.program import Curve, Program
 from distbb.engines.highs.model.risks.quadratic import Variance
-from distbb.engines.highs.relaxation.contract import Point, Relaxation, Request
+from distbb.engines.highs.relaxation.contract import Point, RelaxationSolver, Request
 from distbb.engines.perspective.diagonal import Diagonal, is_definite, is_semidefinite
 from distbb.engines.perspective.tuning import STIFFNESS, Trial, perspective_gains, tuning_rounds
 from distbb.problem import Floats, Mask, Problem
@@ -23,7 +23,9 @@ Tuned = tuple[tuple[Curve, ...], Point]  # some curves, and the root's solution 
 
 
 class Tuner:
-    def __init__(self, problem: Problem, program: Program, relaxation: Relaxation, is_wanted: bool) -> None:
+    """Finds the diagonals in rounds that can pause, and passes them between workers as bytes."""
+
+    def __init__(self, problem: Problem, program: Program, relaxation: RelaxationSolver, is_wanted: bool) -> None:
         self._curves = [curve for curve in program.curves if isinstance(curve, Variance)]
         self._all = program.curves
         self._relaxation = relaxation

@@ -10,6 +10,8 @@ from distbb.problem.rule import Key, Rule, Statement
 
 
 class ProportionalCostKeys(TypedDict, total=False):
+    """Costs in proportion to each trade."""
+
     buy_cost: Annotated[
         float | None, Key("Cost of buying, as a share of the trade.", 0.0, low=0, high=1, per_asset=True)
     ]

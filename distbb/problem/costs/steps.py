@@ -28,6 +28,8 @@ def _parse(key: Key, value: Any) -> tuple[tuple[float, float], ...]:
 
 
 class StepCostKeys(TypedDict, total=False):
+    """Fees that jump with the size of a trade."""
+
     step_costs: Annotated[
         Sequence[Sequence[float]] | None,
         Key("Fees by trade size, in the money of capital, such as '[[2, 0.02], [4, 0.04]]'.", parse=_parse),

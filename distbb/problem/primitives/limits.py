@@ -34,6 +34,7 @@ class Gauge(NamedTuple):
     origin: Floats | float = 0.0
 
     def sizes(self, x: Floats) -> Floats:
+        """Each asset's figure to compare with its limit."""
         return np.maximum(self.direction * (x - self.origin), 0.0) if self.direction else np.abs(x - self.origin)
 
 
@@ -46,6 +47,7 @@ class Domain(NamedTuple):
 
     @property
     def has_holes(self) -> bool:
+        """Whether it has several cells, so that it is not convex."""
         return len(self.cells.low) > 1
 
     def contains(self, x: Floats, tolerance: float) -> bool:
@@ -79,6 +81,8 @@ class ReturnLimit(NamedTuple):
 
 
 class RiskCap(NamedTuple):
+    """A risk ≤ high."""
+
     name: str
     high: float
     risk: Risk | None = None  # None: the problem's own

@@ -15,6 +15,7 @@ class TradeOff:
     return_weight: float = 1.0
 
     def loss(self, risk: float, gain: float) -> float:
+        """Of a portfolio with this risk and net return."""
         return self.risk_weight * risk - self.return_weight * gain
 
     def scale(self, risk: float, gain: float) -> float:
@@ -41,6 +42,7 @@ class Ratio:
         return (self.hurdle - gain) / risk**0.5 if risk else inf
 
     def scale(self, risk: float, gain: float) -> float:
+        """The size of the loss, given those of a risk and a return."""
         return gain / risk**0.5
 
 

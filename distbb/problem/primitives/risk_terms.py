@@ -21,20 +21,25 @@ class Quadratic:
     degree = 2
 
     def value(self, x: Floats) -> float:
+        """The variance of these weights."""
         return max(cov.quadratic(x - self.benchmark) for cov in self.covariances) + self.ridge * float(x @ x)
 
     def variances(self) -> Floats:
+        """Of each asset by itself, under the first covariance."""
         return self.covariances[0].variances() + self.ridge
 
 
 @dataclass(frozen=True, eq=False)
 class OverScenarios:
+    """What the risks that are measured on return scenarios share."""
+
     benchmark: Floats
     returns: Floats  # scenarios by assets
     chances: Floats
 
     @cached_property
     def by_asset(self) -> Floats:
+        """The returns transposed, so that a few assets are quick to gather."""
         return np.ascontiguousarray(self.returns.T)
 
     def times(self, x: Floats) -> Floats:
@@ -46,9 +51,11 @@ class OverScenarios:
         return np.concatenate([x[held] @ self.by_asset[held, start : start + _BLOCK] for start in starts])
 
     def series(self, x: Floats) -> Floats:
+        """Each scenario's return over the benchmark: y."""
         return self.times(x - self.benchmark)
 
     def variances(self) -> Floats:
+        """Of each asset by itself, with the scenarios weighed alike."""
         return self.returns.var(axis=0)
 
 
@@ -60,6 +67,7 @@ class SquaredShortfall(OverScenarios):
     degree = 2
 
     def value(self, x: Floats) -> float:
+        """The semivariance of these weights."""
         return float(self.chances @ np.minimum(0, self.series(x) - self.target) ** 2)
 
 
@@ -76,6 +84,7 @@ class Shortfall(OverScenarios):
     degree = 1
 
     def value(self, x: Floats) -> float:
+        """The MAD or the CVaR of these weights."""
         series = self.series(x)
         if self.is_centred:
             return self.weight * float(self.chances @ np.maximum(self.chances @ series - series, 0))
@@ -101,6 +110,7 @@ class Drawdown(OverScenarios):
     degree = 1
 
     def value(self, x: Floats) -> float:
+        """The drawdown of these weights."""
         wealth = np.append(0.0, np.cumsum(self.series(x)))
         falls = (np.maximum.accumulate(wealth) - wealth)[1:]
         return float(_tail_chances(falls, self.chances, self.weight) @ falls)
@@ -141,4 +151,5 @@ class Risk(NamedTuple):
         return self.terms[0].degree
 
     def value(self, x: Floats) -> float:
+        """The largest of its terms at these weights."""
         return max(term.value(x) for term in self.terms)

@@ -24,6 +24,7 @@ class Total(ABC):
 
     @property
     def has_jumps(self) -> bool:
+        """Whether it is discontinuous somewhere, as a count is."""
         return False
 
     @property
@@ -32,7 +33,8 @@ class Total(ABC):
         return (self,)
 
     @abstractmethod
-    def value(self, x: Floats) -> float: ...
+    def value(self, x: Floats) -> float:
+        """The sum at these weights; inf where they are forbidden."""
 
     def cells(self) -> Cells:
         """On which it is affine, apart from zero. Their outer ends must cover every weight at which it is finite."""
@@ -51,9 +53,11 @@ class Weighted(Total):
     constant: float = 0.0
 
     def value(self, x: Floats) -> float:
+        """The sum at these weights."""
         return float(self.coefficients @ x) + self.constant
 
     def charge(self, pieces: Pieces) -> Charge:
+        """The same on every piece. The assets share the constant evenly."""
         zeros = np.zeros_like(pieces.low)
         return Charge(zeros + self.coefficients, zeros + self.constant / len(self.coefficients))
 
@@ -72,13 +76,16 @@ class Distance(Total):
         return cls(origin, np.ones(len(origin)), np.ones(len(origin)))
 
     def value(self, x: Floats) -> float:
+        """The sum at these weights."""
         return float(self.up @ np.maximum(x - self.origin, 0) + self.down @ np.maximum(self.origin - x, 0))
 
     def cells(self) -> Cells:
+        """Below and above the origin."""
         kink = np.where(self.origin != 0, self.origin, np.inf)
         return Cells.of((-np.inf, kink), (np.nextafter(kink, np.inf), np.inf), tolerance=0.0)
 
     def charge(self, pieces: Pieces) -> Charge:
+        """Each piece has the rate of its side of the origin."""
         slope = np.where(pieces.high > self.origin, self.up, -self.down)
         return Charge(slope, -slope * self.origin)
 
@@ -91,9 +98,11 @@ class Count(Total):
     has_jumps = True
 
     def value(self, x: Floats) -> float:
+        """Any speck counts."""
         return float(np.count_nonzero(x[self.members]))
 
     def charge(self, pieces: Pieces) -> Charge:
+        """One on each member's long and short pieces."""
         return Charge(np.zeros_like(pieces.low), np.abs(pieces.direction) * self.members)
 
 
@@ -105,12 +114,15 @@ class Changes(Total):
     has_jumps = True
 
     def value(self, x: Floats) -> float:
+        """A change of at most NO_TRADE does not count."""
         return float(np.count_nonzero(np.abs(x - self.origin) > NO_TRADE))
 
     def cells(self) -> Cells:
+        """A sale, no trade and a purchase."""
         return _trade_cells(self.origin, np.array([np.inf]))
 
     def charge(self, pieces: Pieces) -> Charge:
+        """One on each piece that is a trade."""
         return Charge(np.zeros_like(pieces.low), (np.abs(pieces.middle - self.origin) > NO_TRADE).astype(float))
 
 
@@ -122,14 +134,17 @@ class LargeWeights(Total):
     has_jumps = True
 
     def value(self, x: Floats) -> float:
+        """A weight within the tolerance of the threshold is not large."""
         return float(x[x > self.threshold + TOLERANCE].sum())
 
     def cells(self) -> Cells:
+        """Up to the threshold, and above it."""
         small = (-np.inf, self.threshold)
         large = (self.threshold + _CLEARANCE * TOLERANCE, np.inf)
         return Cells.partition([small, large], [-np.inf, self.threshold + TOLERANCE, np.inf])
 
     def charge(self, pieces: Pieces) -> Charge:
+        """A slope of one on the pieces above the threshold."""
         return Charge((pieces.middle > self.threshold + TOLERANCE).astype(float), np.zeros_like(pieces.low))
 
 
@@ -142,16 +157,20 @@ class Sum(Total):
 
     @property
     def has_jumps(self) -> bool:
+        """Whether any of its parts has."""
         return any(total.has_jumps for total in self.totals)
 
     @property
     def parts(self) -> tuple[Total, ...]:
+        """Each cuts the pieces by its own cells."""
         return self.totals
 
     def value(self, x: Floats) -> float:
+        """The sum at these weights."""
         return sum(factor * total.value(x) for total, factor in zip(self.totals, self.factors, strict=True))
 
     def charge(self, pieces: Pieces) -> Charge:
+        """The parts' charges, times their factors."""
         return Charge(*np.tensordot(self.factors, [total.charge(pieces) for total in self.totals], 1))
 
 
@@ -165,6 +184,7 @@ class Steps(Total):
     has_jumps = True
 
     def value(self, x: Floats) -> float:
+        """The fees of the trades that lead to these weights."""
         return float(self._fees_at(x).sum())
 
     def _fees_at(self, x: Floats) -> Floats:
@@ -173,9 +193,11 @@ class Steps(Total):
         return np.where(sizes > NO_TRADE, np.append(self.fees, np.inf)[steps], 0.0)
 
     def cells(self) -> Cells:
+        """One for no trade, and one for each step on either side of it."""
         return _trade_cells(self.origin, self.ends)
 
     def charge(self, pieces: Pieces) -> Charge:
+        """Each piece pays the fee of its step."""
         return Charge(np.zeros_like(pieces.low), np.where(pieces.side != 0, self._fees_at(pieces.middle), 0.0))
 
 

@@ -19,6 +19,8 @@ RISKS = {
 
 
 class RiskKeys(variance.VarianceKeys, semivariance.SemivarianceKeys, cvar.CvarKeys, total=False):
+    """The choice of a risk measure, with the keys of every measure."""
+
     risk: Annotated[str | None, Key("The risk measure.", choices=tuple(RISKS))]
 
 

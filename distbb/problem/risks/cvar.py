@@ -10,6 +10,8 @@ from distbb.problem.risks.measure import Measure, scenarios
 
 
 class CvarKeys(TypedDict, total=False):
+    """How far into the tail a CVaR or a conditional drawdown looks."""
+
     confidence: Annotated[float | None, Key("Confidence level of CVaR and CDaR.", 0.95, low=0, high=1, strict=True)]
 
 

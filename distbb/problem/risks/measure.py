@@ -9,6 +9,8 @@ from distbb.problem.statement import RelativeMarket, Statement
 
 
 class Measure(NamedTuple):
+    """What the file of a risk measure holds under the name MEASURE."""
+
     term: Callable[[Statement, RelativeMarket], RiskTerm]  # against one benchmark
     reads: tuple[str, ...] = ()  # keys that have no effect under other measures. Without "covariance" it gets returns.
     may_be_negative: bool = False

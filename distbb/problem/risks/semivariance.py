@@ -10,6 +10,8 @@ from distbb.problem.risks.measure import Measure, scenarios
 
 
 class SemivarianceKeys(TypedDict, total=False):
+    """The return below which a period counts as a shortfall."""
+
     downside_target: Annotated[
         float | None, Key("Semivariance counts shortfall below this. Default: the return asked for.")
     ]

@@ -10,6 +10,8 @@ from distbb.problem.risks.measure import Measure
 
 
 class VarianceKeys(TypedDict, total=False):
+    """The keys that only the variance reads."""
+
     ridge: Annotated[float | None, Key("Adds ridge times the sum of squared weights to the variance.", 0.0, low=0)]
 
 

@@ -12,6 +12,8 @@ from distbb.problem.rule import Key, Rule, Statement
 
 
 class ActiveWeightKeys(TypedDict, total=False):
+    """A band around each of the benchmark's weights."""
+
     max_active_weight: Annotated[
         float | None, Key("Distance of each weight from the benchmark's, at most.", low=0, per_asset=True)
     ]
@@ -19,7 +21,9 @@ class ActiveWeightKeys(TypedDict, total=False):
 
 def _primitives(stated: Statement) -> Iterator[Domain]:
     band = np.nan_to_num(stated["max_active_weight"], nan=inf)
-    for weights in stated.benchmark_weights("max_active_weight") if (band < inf).any() else ():
+    if not (band < inf).any():
+        return
+    for weights in stated.benchmark_weights("max_active_weight"):
         yield Domain("max_active_weight", Cells.around(weights, (-band, band)), Gauge(band, False, 0, weights))
 
 

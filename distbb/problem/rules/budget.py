@@ -18,6 +18,7 @@ _CASH_FOR_LOTS = 0.01  # whole lots hardly ever add up to the budget
 
 
 def has_cash(values: Values) -> bool:
+    """Whether capital may be lent at the risk-free rate."""
     return values["risk_free_rate"] is not None and values["objective"] != "max-sharpe"
 
 
@@ -25,6 +26,8 @@ _NO_CASH = "without cash, which needs risk_free_rate and an objective other than
 
 
 class BudgetKeys(TypedDict, total=False):
+    """How much of the capital is invested."""
+
     budget: Annotated[
         Literal["net", "gross"] | None, Key("net: the weights sum to net_exposure. gross: their sizes do.")
     ]
@@ -54,6 +57,7 @@ def gross_exposure(stated: Statement) -> Total:
 
 
 def budget_of(problem: Problem) -> Row:
+    """The row on the sum of the weights, which every problem has."""
     return next(row for row in problem.rows if row.name == "budget")
 
 
@@ -68,7 +72,12 @@ def _primitives(stated: Statement) -> Iterator[Row]:
     if (cash is not None or has_lots) and stated["objective"] == "revision":
         key = "lot_size" if has_lots else "max_cash"
         raise UnsupportedError(f"The objective revision is not supported with {key}: use utility, and max_cash.")
-    low = exposure - cash if cash is not None else -inf if is_lent else exposure
+    if cash is not None:
+        low = exposure - cash
+    elif is_lent:
+        low = -inf
+    else:
+        low = exposure
     high = exposure + is_lent * stated["max_borrow"]
     yield Row("budget", invested, low, high, f"budget = {stated['budget']}")
     if cash is not None:
@@ -79,7 +88,7 @@ def _conflicts(problem: Problem) -> Iterator[str]:
     budget = budget_of(problem)
     long = problem.long
     short = problem.short
-    (least_held, most_held) = problem.count_range
+    least_held, most_held = problem.count_range
     is_gross = isinstance(budget.total, Distance)
     most = np.cumsum(np.sort(np.maximum(long.cap, short.cap * is_gross))[::-1][:most_held])
     if most.max(initial=0) < budget.low - MARGIN:

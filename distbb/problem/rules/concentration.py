@@ -11,6 +11,8 @@ from distbb.problem.rule import Key, Rule, Statement
 
 
 class ConcentrationKeys(TypedDict, total=False):
+    """What makes a position large, and how much such positions may weigh."""
+
     large_position: Annotated[
         float | None, Key("Long positions above this count towards max_large_total.", low=0, high=1)
     ]

@@ -16,6 +16,8 @@ _BESIDE_ASSETS = "beside assets", lambda values: values["assets"] is not None
 
 
 class CountKeys(TypedDict, total=False):
+    """How many positions the portfolio holds."""
+
     assets: Annotated[
         int | None,
         Key("Number of positions, exactly.", low=1, at_most=("max_assets",), replaces=("min_assets", "max_assets")),
@@ -43,9 +45,15 @@ def count_rows(stated: Statement, name: str, members: Mask, limits: Values, pref
     exact = limits.get("assets")
     least = exact or limits.get("min_assets") or 0
     most = exact or limits.get("max_assets")
-    key = prefix + ("assets" if exact else "min_assets" if least else "max_assets")
+    if exact:
+        key = prefix + "assets"
+    elif least:
+        key = prefix + "min_assets"
+    else:
+        key = prefix + "max_assets"
     for low, high in (("min_weight", "max_weight"), ("min_short", "max_short")):
-        if least and (specks := np.flatnonzero(members & (stated[low] == 0) & (stated[high] > 0))).size:
+        specks = np.flatnonzero(members & (stated[low] == 0) & (stated[high] > 0))
+        if least and specks.size:
             whose = "" if len(specks) == members.sum() else f" for {listing([stated.names[i] for i in specks])}"
             raise InputError(
                 f"{key} is a lower limit on the count, which needs {low} > 0{whose}: otherwise a position of "
@@ -62,7 +70,8 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 
 def _conflicts(problem: Problem) -> Iterator[str]:
     least, most = problem.count_range
-    if least > (holdable := min(int(np.count_nonzero(problem.long.cap + problem.short.cap)), most)):
+    holdable = min(int(np.count_nonzero(problem.long.cap + problem.short.cap)), most)
+    if least > holdable:
         yield f"At least {least} assets are asked for, but only {holdable} can be held."
 
 

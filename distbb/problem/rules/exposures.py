@@ -40,6 +40,8 @@ def _check(title: str, limit: Values) -> None:
 
 
 class ExposureKeys(TypedDict, total=False):
+    """Limits on columns of the asset table, and on factors."""
+
     limits: Annotated[
         Sequence[Mapping[str, Any]] | None,
         Key(
@@ -53,7 +55,8 @@ class ExposureKeys(TypedDict, total=False):
 
 def _primitives(stated: Statement) -> Iterator[Row]:
     for limit in stated["limits"] or ():
-        for name, coefficients in _classes(stated, limit) if "by" in limit else [_weighted(stated, limit["of"])]:
+        sums = _classes(stated, limit) if "by" in limit else [_weighted(stated, limit["of"])]
+        for name, coefficients in sums:
             yield from count_rows(stated, name, coefficients != 0, limit, f"limits on {name}: ")
             if "min" in limit or "max" in limit:
                 yield from _rows(stated, name, coefficients, limit)
@@ -76,7 +79,8 @@ def _rows(stated: Statement, name: str, coefficients: Floats, limit: Values) -> 
 def _weighted(stated: Statement, column: str) -> tuple[str, Floats]:
     if column not in stated.numbers:
         raise InputError(f"limits: there is no column of numbers, and no factor, named {column!r}.")
-    if (unknown := np.flatnonzero(np.isnan(stated.numbers[column]))).size:
+    unknown = np.flatnonzero(np.isnan(stated.numbers[column]))
+    if unknown.size:
         names = listing([stated.names[asset] for asset in unknown])
         raise InputError(f"limits: {column} has no value for {names}. Fill it in, or leave those out with exclude.")
     return column, stated.numbers[column]
@@ -91,7 +95,8 @@ def _classes(stated: Statement, limit: Values) -> Iterator[tuple[str, Floats]]:
     cells = np.array([spellings.setdefault(folded(cell), cell) for cell in stated.columns[column]])
     known = sorted(spellings.values())
     for wanted in limit.get("only", known):
-        if (place := Names(known).find(wanted)) is None:
+        place = Names(known).find(wanted)
+        if place is None:
             hint = suggestion(wanted, known) or f" It has {listing(known, 12)}."
             raise InputError(f"limits: no asset of the data has the {column} {wanted!r}.{hint}")
         yield f"{column} {known[place] or '(empty)'}", 1.0 * (cells == known[place])

@@ -43,6 +43,8 @@ def _checked_limits(group: str, given: Values) -> dict[str, float]:
 
 
 class GroupKeys(TypedDict, total=False):
+    """Limits on the groups of the asset table's column `group`."""
+
     groups: Annotated[
         Mapping[str, Mapping[str, float]] | None,
         Key("Limits by group, such as '{Tech = {max_weight = 0.3}}'.", parse=_parse),
@@ -50,18 +52,21 @@ class GroupKeys(TypedDict, total=False):
 
 
 def _primitives(stated: Statement) -> Iterator[Row]:
-    if not (groups := stated["groups"]):
+    groups = stated["groups"]
+    if not groups:
         return
     if "group" not in stated.columns:
         raise InputError("groups needs an asset_table with a column named group. Add one.")
     places = np.array(list(map(Names(list(groups)).find, stated.columns["group"])))
     for place, (name, limits) in enumerate(groups.items()):
-        if not (members := places == place).any():
+        members = places == place
+        if not members.any():
             known = sorted(set(stated.columns["group"]) - {""})
             hint = suggestion(name, known) or f" Its groups are {listing(known, 12)}."
             raise InputError(f"groups.{name}: asset_table puts no asset of the data in that group.{hint}")
         yield from count_rows(stated, f"group {name}", members, limits, f"groups.{name}.")
-        if (ends := (limits.get("min_weight", -inf), limits.get("max_weight", inf))) != (-inf, inf):
+        ends = (limits.get("min_weight", -inf), limits.get("max_weight", inf))
+        if ends != (-inf, inf):
             yield Row(f"group {name}", Weighted(1.0 * members), *ends, f"groups.{name}")
 
 
@@ -81,13 +86,13 @@ def _conflicts(problem: Problem) -> Iterator[str]:
         title = name[0].upper() + name[1:]
         if isinstance(total, Count):
             counts[name] = int(min(high, most_held, members.sum()))
-            needed = needed + int(max(low, 0))
+            needed += int(max(low, 0))
             if low > counts[name]:
                 yield f"{title} has a min_assets of {low}, but can hold only {counts[name]}."
         reaches[name] = most = float(np.sort(caps[members])[::-1][: counts.get(name, most_held)].sum())
         if isinstance(total, Weighted):
             reaches[name] = min(most, high)
-            floor = floor + max(low, 0)
+            floor += max(low, 0)
             if low > most + MARGIN:
                 yield f"{title} has a min_weight of {low:.6g}, but can reach only {most:.6g}."
         is_grouped |= members
@@ -96,7 +101,8 @@ def _conflicts(problem: Problem) -> Iterator[str]:
     if rows and not problem.has_shorts:
         if floor > budget.high + MARGIN:
             yield f"The groups' min_weight add up to {floor:.6g}, above the budget of {budget.high:.6g}."
-        if (reach := sum(reaches.values()) + caps[~is_grouped].sum()) < budget.low - MARGIN:
+        reach = sum(reaches.values()) + caps[~is_grouped].sum()
+        if reach < budget.low - MARGIN:
             yield f"The groups' limits allow weights of only {reach:.6g}, short of the budget of {budget.low:.6g}."
 
 

@@ -11,6 +11,8 @@ from distbb.problem.rules.budget import budget_of, gross_exposure
 
 
 class LeverageKeys(TypedDict, total=False):
+    """The limit on gross exposure."""
+
     max_leverage: Annotated[float | None, Key("Sum of the sizes of all positions, at most. 130/30 is 1.6.", low=0)]
 
 
@@ -20,7 +22,11 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 
 
 def _conflicts(problem: Problem) -> Iterator[str]:
-    if (row := problem.row("max_leverage")) and row.high < (needed := budget_of(problem).low) - MARGIN:
+    row = problem.row("max_leverage")
+    if row is None:
+        return
+    needed = budget_of(problem).low
+    if row.high < needed - MARGIN:
         yield f"max_leverage is {row.high:.6g}, but investing the budget takes at least {needed:.6g}."
 
 

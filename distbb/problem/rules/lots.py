@@ -13,6 +13,8 @@ from distbb.problem.rule import Key, Rule, Statement
 
 
 class LotKeys(TypedDict, total=False):
+    """What turns a lot of shares into a step in weight."""
+
     lot_size: Annotated[
         float | None, Key("Trade whole lots of this many shares. Needs capital and prices.", 0.0, low=0, per_asset=True)
     ]
@@ -23,12 +25,14 @@ class LotKeys(TypedDict, total=False):
 
 
 def _primitives(stated: Statement) -> Iterator[LotGrid]:
-    if not (lots := stated["lot_size"]).any():
+    lots = stated["lot_size"]
+    if not lots.any():
         return
     if stated["capital"] is None:
         raise InputError("lot_size needs capital, the portfolio's value in money. Set it, or give holdings in shares.")
     prices = stated.numbers.get("price", np.full(len(lots), np.nan))
-    if (unpriced := np.flatnonzero((lots > 0) & ~(prices > 0))).size:
+    unpriced = np.flatnonzero((lots > 0) & ~(prices > 0))
+    if unpriced.size:
         raise InputError(
             f"lot_size needs a price for {listing([stated.names[asset] for asset in unpriced])}. "
             "Add a column price to asset_table, or give a history of prices."

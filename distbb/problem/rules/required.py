@@ -19,6 +19,8 @@ _SMALLEST = 2 * TOLERANCE  # with a smaller floor, a weight of zero would count 
 
 
 class RequiredKeys(TypedDict, total=False):
+    """The assets that may not be left out."""
+
     required: Annotated[
         str | Sequence[str] | None,
         Key("Assets that must be held. A column of asset_table may add more.", many=True, parse=checked_names),
@@ -32,11 +34,13 @@ def _primitives(stated: Statement) -> Iterator[Domain]:
     is_required = np.zeros(len(stated.names), bool)
     for entry in stated["required"]:
         for name in [entry] if names.find(entry) is not None else map(str.strip, entry.split(",")):
-            if (asset := names.find(name)) is None:
+            asset = names.find(name)
+            if asset is None:
                 raise InputError(f"required: the data has no asset {name!r}, or it was left out.")
             is_required[asset] = True
     for least, most in (("min_weight", "max_weight"), ("min_short", "max_short")):
-        if (specks := np.flatnonzero(is_required & (stated[least] == 0) & (stated[most] > 0))).size:
+        specks = np.flatnonzero(is_required & (stated[least] == 0) & (stated[most] > 0))
+        if specks.size:
             raise InputError(
                 f"required needs {least} > 0 for {listing([stated.names[asset] for asset in specks])}: otherwise a "
                 f"position of any tiny size would do. Set {least}, for example to 0.01."

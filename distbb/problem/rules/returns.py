@@ -14,6 +14,8 @@ _BESIDE_TARGET = "beside target_return", lambda values: values["target_return"] 
 
 
 class ReturnKeys(TypedDict, total=False):
+    """Limits on the net return per period."""
+
     min_return: Annotated[
         float | None,
         Key(
@@ -62,7 +64,9 @@ def _best_total(problem: Problem, gains: Floats) -> float:
     floors = -problem.short.cap
     caps = problem.long.cap
     if isinstance(budget.total, Distance):
-        gains, floors, caps = np.append(gains, -gains), np.zeros(2 * problem.size), np.append(caps, -floors)
+        gains = np.append(gains, -gains)
+        caps = np.append(caps, -floors)
+        floors = np.zeros(2 * problem.size)
     order = np.argsort(-gains)
     gains = gains[order]
     floors = floors[order]

@@ -32,6 +32,8 @@ def _check(title: str, limit: Values) -> None:
 
 
 class RiskCapKeys(TypedDict, total=False):
+    """Limits on risk per period."""
+
     max_risk: Annotated[float | None, Key("Risk per period, at most.")]
     risk_limits: Annotated[
         Sequence[Mapping[str, Any]] | None,

@@ -11,6 +11,8 @@ from distbb.problem.rule import Key, Rule, Statement, Values
 
 
 class SizeKeys(TypedDict, total=False):
+    """The buy-in threshold and the cap of each side."""
+
     min_weight: Annotated[
         float | None,
         Key(

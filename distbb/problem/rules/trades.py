@@ -12,6 +12,8 @@ from distbb.problem.rule import Key, Rule, Statement
 
 
 class TradeKeys(TypedDict, total=False):
+    """How many trades there are, and how large each is."""
+
     max_trades: Annotated[int | None, Key("Number of assets whose weight changes, at most.", low=0)]
     min_trade: Annotated[float | None, Key("A trade is zero or at least this large.", 0.0, low=0, per_asset=True)]
     max_buy: Annotated[float | None, Key("Largest purchase of each asset. 0 forbids any.", low=0, per_asset=True)]
@@ -31,7 +33,8 @@ def _primitives(stated: Statement) -> Iterator[Row | Domain]:
         cells = Cells.around(holdings, (-far, -start), (-spread, spread), (start, far))
         yield Domain("min_trade", cells, Gauge(least, True, 0, holdings))
     for key, direction in (("max_buy", 1), ("max_sell", -1)):
-        if ((most := np.nan_to_num(stated[key], nan=inf)) < inf).any():
+        most = np.nan_to_num(stated[key], nan=inf)
+        if (most < inf).any():
             cells = Cells.around(holdings, (-inf, most) if direction > 0 else (-most, inf))
             yield Domain(key, cells, Gauge(most, False, direction, holdings))
 

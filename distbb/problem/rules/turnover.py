@@ -12,6 +12,8 @@ from distbb.problem.rules.budget import budget_of
 
 
 class TurnoverKeys(TypedDict, total=False):
+    """The limit on all trades together."""
+
     max_turnover: Annotated[float | None, Key("Sum of the sizes of all trades, at most.", low=0)]
 
 
@@ -21,11 +23,13 @@ def _primitives(stated: Statement) -> Iterator[Row]:
 
 
 def _conflicts(problem: Problem) -> Iterator[str]:
-    if (row := problem.row("max_turnover")) and isinstance(row.total, Distance):
+    row = problem.row("max_turnover")
+    if row is not None and isinstance(row.total, Distance):
         sizes = np.sort(np.abs(row.total.origin))
         most_held = problem.count_range[1]
         sold = float(sizes[: problem.size - most_held].sum())
-        if (needed := sold + max(budget_of(problem).low - (sizes.sum() - sold), 0)) > row.high + MARGIN:
+        needed = sold + max(budget_of(problem).low - (sizes.sum() - sold), 0)
+        if needed > row.high + MARGIN:
             yield (
                 f"Investing the budget in at most {most_held} assets takes a turnover of at least {needed:.6g} "
                 f"from the holdings, above the max_turnover of {row.high:.6g}."

@@ -12,6 +12,8 @@ from distbb.problem.rules.risk_cap import further_cap
 
 
 class YearlyKeys(TypedDict, total=False):
+    """The length of a year, and the limits that are stated in years."""
+
     periods_per_year: Annotated[
         float | None, Key("For yearly figures. Default: read from the dates, if they are regular.", low=0, strict=True)
     ]
@@ -28,10 +30,12 @@ def _periods(stated: Statement, key: str) -> float:
 
 
 def _primitives(stated: Statement) -> Iterator[ReturnLimit | RiskCap]:
-    if (least := stated["min_yearly_return"]) is not None:
+    least = stated["min_yearly_return"]
+    if least is not None:
         periods = _periods(stated, "min_yearly_return")
         yield ReturnLimit("min_yearly_return", least / periods, shown=Shown("share", periods))
-    if (most := stated["max_yearly_volatility"]) is not None:
+    most = stated["max_yearly_volatility"]
+    if most is not None:
         periods = _periods(stated, "max_yearly_volatility")
         shown = Shown("share", periods, 0.5)
         yield further_cap(stated, -1, "max_yearly_volatility", most**2 / periods, shown, risk="variance")

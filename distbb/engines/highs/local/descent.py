@@ -9,8 +9,8 @@ import numpy as np
 
 from distbb.engines.dca.algorithm import Step, dca_steps, last_point
 from distbb.engines.dca.penalties import on_pieces, on_sides
-from distbb.engines.highs.branching import find_faults, snap
-from distbb.engines.highs.formulation import formulate, relaxation_for
+from distbb.engines.highs.branching import find_fractional, snap
+from distbb.engines.highs.formulation import formulate, solver_for
 from distbb.engines.highs.local.rounding import round_to_pieces, round_to_steps
 from distbb.engines.highs.model.program import Program
 from distbb.engines.highs.relaxation.contract import Point, Request
@@ -18,24 +18,28 @@ from distbb.problem import Floats, Mask, Problem, loss, violations
 from distbb.problem.primitives import Count, Steps
 
 _FIRST_WEIGHT = 0.02  # of the penalty, against the size of the objective
-_MAX_AIMS = 5
+_MOST_LINEARISATIONS = 5  # of an objective that is not convex, each around the last portfolio
 _ON_A_LOT = 1e-9
 _SHORT_LIST = 50  # assets
 
 
 class Found(NamedTuple):
+    """A checked portfolio, with the solution from which swaps start warm."""
+
     loss: float
     weights: Floats
     point: Point
 
 
 class Descent:
+    """Solves the convex problems of the local search, all by one `deadline`."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.goal = formulate(problem)
         self.pieces = self.goal.program.pieces
         self.deadline = np.inf
-        self._relaxation = relaxation_for(self.goal)
+        self._relaxation = solver_for(self.goal)
         self._steps = [cost.total for cost in problem.costs if isinstance(cost.total, Steps)]
         has_jumps = any(total.has_jumps and not isinstance(total, Count) for total in problem.totals)
         has_jumps |= bool(problem.costs and problem.return_range[1] < np.inf) or problem.pieces.has_gaps
@@ -68,7 +72,7 @@ class Descent:
 
     def descend(self, x: Floats, deadline: float) -> Found | None:
         """Run DCA from x, raising the penalty until the result is a portfolio or the deadline comes."""
-        program = self.goal.aim_near(x)
+        program = self.goal.program_near(x)
         first = self.settle_near(x)
         allowed = self._short_list(x, first)
         start = first and first.point
@@ -95,6 +99,7 @@ class Descent:
         return allowed
 
     def round(self, allowed: Mask, x: Floats, near: Point | None) -> Mask:
+        """One piece for each asset. The reduced costs at `near` choose any further positions."""
         return round_to_pieces(self.problem, self.pieces, allowed, x, 0.0 if near is None else near.certificate.entry)
 
     def _to_steps(self, allowed: Mask, x: Floats, near: Point | None) -> Mask:
@@ -102,17 +107,18 @@ class Descent:
         return round_to_steps(self._steps[0], self.pieces, allowed, chosen, x) if self._steps else chosen
 
     def settle_near(self, x: Floats) -> Found | None:
+        """The best portfolio on the pieces that x rounds to."""
         return self.settle(self.round(self.pieces.side != 0, x, None), x, None)
 
     def settle(self, chosen: Mask, x: Floats, start: Point | None, ceiling: float = np.inf) -> Found | None:
         """The best weights on the sides of the chosen pieces, if their loss is below the ceiling."""
         found = None
         sides = chosen if self._keeps_pieces else (self.pieces.side == (self.pieces.side * chosen).max(axis=0)) | chosen
-        for _ in range(1 if self.goal.interval is None else _MAX_AIMS):
-            program = self.goal.aim_near(x)
+        for _ in range(1 if self.goal.interval is None else _MOST_LINEARISATIONS):
+            program = self.goal.program_near(x)
             cutoff = ceiling / self.problem.loss_scale if self.goal.interval is None else np.inf
             start = self.solve(program, sides, start, cutoff)
-            if start is not None and len(find_faults(program, sides, start).assets):
+            if start is not None and len(find_fractional(program, sides, start).assets):
                 start = self._on_steps(program, sides, chosen, start, cutoff)
             if start is not None and self.pieces.grid is not None:
                 start = self._on_lots(program, sides, start, cutoff)
@@ -139,18 +145,21 @@ class Descent:
         grid = self.pieces.grid
         assert grid is not None
         allowed = pieces.only(pieces.distances(point.x, sides).argmin(axis=0))
-        while len(loose := np.flatnonzero(np.abs(point.x - grid.nearest(point.x)) > _ON_A_LOT)):
-            dearest = loose[np.argsort(-grid.step[loose])[: -(-len(loose) // 3)]]
-            is_fixed = np.isin(np.arange(len(point.x)), dearest)
+        while True:
             nearest = grid.nearest(point.x)
+            loose = np.flatnonzero(np.abs(point.x - nearest) > _ON_A_LOT)
+            if not len(loose):
+                return point
+            third = (len(loose) + 2) // 3
+            dearest = loose[np.argsort(-grid.step[loose])[:third]]
+            is_fixed = np.isin(np.arange(len(point.x)), dearest)
             for lots in (nearest, grid.floor(point.x), grid.ceiling(point.x)):
                 narrowed = pieces.within(np.where(is_fixed, lots, -np.inf), np.where(is_fixed, lots, np.inf))
-                if found := self.solve(
-                    replace(program, pieces=narrowed), allowed & (narrowed.side != 0), point, cutoff
-                ):
+                usable = allowed & (narrowed.side != 0)
+                found = self.solve(replace(program, pieces=narrowed), usable, point, cutoff)
+                if found is not None:
                     break
             if found is None:
                 return None
             pieces = narrowed
             point = found
-        return point

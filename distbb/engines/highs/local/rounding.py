@@ -26,7 +26,7 @@ def round_to_pieces(problem: Problem, pieces: Pieces, allowed: Mask, x: Floats, 
             held[order[total.coefficients[order] > 0][:1]] = True
     order = order[~held[order]]
     count = np.count_nonzero(held)
-    (least, most) = problem.count_range
+    least, most = problem.count_range
     wanted = max(np.count_nonzero(is_wanted[order]), _to_carry(problem, x, held, order), least - count)
     held[order[: max(min(wanted, most - count), 0)]] = True
     return pieces.only(_repaired(problem, pieces, allowed, x, nearest * held))
@@ -83,5 +83,5 @@ def round_to_steps(steps: Steps, pieces: Pieces, allowed: Mask, chosen: Mask, x:
     for asset in buys[np.argsort((x - low)[buys] / drops[buys])]:
         if drops[asset] <= room + _DUST:
             choice[asset] = below[:, asset].argmax()
-            room = room - drops[asset]
+            room -= drops[asset]
     return pieces.only(choice)

@@ -9,8 +9,9 @@ from distbb.engines.highs.relaxation.bound import certify
 from distbb.engines.highs.relaxation.contract import Point
 from distbb.problem import Mask
 
+# Assets that are tried from each portfolio, for each unit of breadth.
 _ENTRANTS = 8
-_LEAVERS = 3  # tried from each portfolio, for each unit of breadth
+_LEAVERS = 3
 
 
 class SwapSearch:
@@ -21,6 +22,7 @@ class SwapSearch:
         self._breadths: dict[int, int] = {}  # at which each choice of assets is known to have no better neighbour
 
     def breadth(self, found: Found) -> int:
+        """Of the widest search that failed to improve this choice of assets; 0 if none has."""
         return self._breadths.get(_choice(found), 0)
 
     def moves(self, found: Found, breadth: int) -> Iterator[Found | None]:
@@ -36,7 +38,7 @@ class SwapSearch:
 
     def _neighbours(self, found: Found, breadth: int) -> Iterator[Found | None]:
         descent = self._descent
-        program = descent.goal.aim_near(found.weights)
+        program = descent.goal.program_near(found.weights)
         value = float(program.cost @ found.point.extras)
         for asset, allowed in self._regions(found, breadth):
             relaxed = descent.solve(program, allowed, found.point, value - 1e-6 * abs(value))
@@ -54,12 +56,12 @@ class SwapSearch:
         exists = pieces.side != 0
         support = exists & (pieces.direction == np.sign(x))
         support[0] = exists[0]
-        program = self._descent.goal.aim_near(x)
-        regrets = certify(program, exists, point.prices, point.certificate.tangent).regrets
-        regrets = np.where(support, np.inf, regrets - np.where(support, regrets, np.inf).min(axis=0))
+        program = self._descent.goal.program_near(x)
+        reduced_costs = certify(program, exists, point.prices, point.certificate.tangent).reduced_costs
+        reduced_costs = np.where(support, np.inf, reduced_costs - np.where(support, reduced_costs, np.inf).min(axis=0))
         widened = support.copy()
         for direction in (1, -1):
-            entry = np.where(pieces.direction == direction, regrets, np.inf).min(axis=0)
+            entry = np.where(pieces.direction == direction, reduced_costs, np.inf).min(axis=0)
             for asset in np.argsort(entry)[: min(_ENTRANTS * breadth, np.count_nonzero(entry < np.inf))]:
                 allowed = support.copy()
                 allowed[:, asset] = pieces.direction[:, asset] == direction

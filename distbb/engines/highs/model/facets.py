@@ -25,6 +25,7 @@ class Facets:
         self._found = 0
 
     def touching(self, x: Floats) -> Floats:
+        """The facet that equals the risk at x."""
         slopes = self._term.slopes(x) / self._scale
         return np.append(slopes, -slopes @ self._term.benchmark)
 

@@ -15,8 +15,9 @@ from distbb.problem import Floats, Ints, Mask, Problem
 from distbb.problem.primitives import Charge, Pieces, Quadratic, Risk, RiskTerm
 from distbb.problem.tolerances import CAP_TOLERANCE, MARGIN, TOLERANCE, USABLE
 
-RISK = 0
-GAIN = 1  # the extra columns that every program has, in units of `risk.scale` and `return_scale`
+# The extra columns that every program has.
+RISK = 0  # in units of `risk.scale`
+GAIN = 1  # in units of `return_scale`
 _CAP_ROOM = USABLE * CAP_TOLERANCE
 _RAY_ROUNDING = 1e-11
 
@@ -28,7 +29,8 @@ class Curve(Protocol):
     """A smooth risk, in the units of its slot: a convex remainder plus the sum of diagonal * x²."""
 
     @property
-    def diagonal(self) -> Floats: ...
+    def diagonal(self) -> Floats:
+        """The separable part, which pieces pay in perspective."""
 
     def remainder(self, x: Floats) -> tuple[float, Floats]:
         """Its value and gradient."""
@@ -161,6 +163,7 @@ class Builder:
 
     @property
     def needs_curves(self) -> bool:
+        """Whether some risk is quadratic, so that relaxations are QPs."""
         return any(risk.terms[0].degree == 2 for risk, _ in self.risks)
 
     def cover_risks(self, low: float, high: float) -> None:
@@ -169,12 +172,14 @@ class Builder:
         self.high[RISK] = max(self.high[RISK], high)
 
     def add_curve(self, curve: Curve, slot: Slot) -> None:
+        """Hold a smooth risk under its slot."""
         self._curves.append(curve)
         self._caps.append(slot.cap)
         if slot.cap == np.inf:
             self.cover_risks(0, np.inf)
 
     def add_columns(self, count: int, low: float, high: float) -> Ints:
+        """Extra columns in this range. Returns their numbers."""
         self.low += [low] * count
         self.high += [high] * count
         return np.arange(len(self.low) - count, len(self.low))
@@ -204,6 +209,7 @@ class Builder:
         return rows
 
     def build(self) -> Program:
+        """The program of all that was added. The goal sets its costs."""
         values, columns, rows = np.hstack(self._entries)
         on_extras = np.zeros((len(self._row_low), len(self.low)))
         np.add.at(on_extras, (rows.astype(int), columns.astype(int)), values)

@@ -26,10 +26,12 @@ class ScenarioLosses:
 
     @property
     def has_level(self) -> bool:
+        """Whether the level is a variable, as in CVaR, and not zero, as in MAD."""
         return not self.term.is_centred
 
     @classmethod
     def of(cls, term: Shortfall, slot: Slot, leverage: float) -> Self:
+        """The term in the units of its slot, for weights whose sizes sum to at most `leverage`."""
         centre = term.chances @ term.returns if term.is_centred else np.zeros(len(term.benchmark))
         largest = max(term.returns.max(), -term.returns.min()) + np.abs(centre).max()
         reach = float(largest / slot.scale * (leverage + np.abs(term.benchmark).sum()))
@@ -37,6 +39,7 @@ class ScenarioLosses:
         return cls(term, slot.scale, slot.cap, centre, offsets, term.weight * term.chances, reach)
 
     def losses(self, x: Floats) -> Floats:
+        """Of each scenario, at these weights."""
         return self.offsets - (self.term.times(x) - self.centre @ x) / self.scale
 
     def level(self, losses: Floats) -> float:
@@ -91,9 +94,11 @@ class Falls(ScenarioLosses):
     """Its term holds summed returns. All but `losses` and `line_from_peaks` leave the peak out."""
 
     def wealth(self, x: Floats) -> Floats:
+        """The sum of the returns up to each period."""
         return -super().losses(x)
 
     def losses(self, x: Floats) -> Floats:
+        """Each period's fall from the running peak."""
         wealth = self.wealth(x)
         return np.maximum(np.maximum.accumulate(wealth), 0) - wealth
 

@@ -26,11 +26,14 @@ class Dense(NamedTuple):
 
 
 class Solved(NamedTuple):
+    """The values of the columns, and the multipliers of the rows."""
+
     values: Floats
     prices: Floats
 
 
 def new_highs(tolerance: float = 1e-9) -> highspy.Highs:
+    """A silent solver that neither presolves nor scales."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")
@@ -66,6 +69,7 @@ def run(highs: highspy.Highs, deadline: float) -> Status:
 
 
 def solution(highs: highspy.Highs) -> Solved:
+    """Whatever the last run left, optimal or not."""
     found = highs.getSolution()
     return Solved(np.array(found.col_value), np.array(found.row_dual))
 
@@ -77,6 +81,7 @@ def compress(matrix: Floats, count: int = 0) -> tuple[np.ndarray, np.ndarray, Fl
 
 
 def load(highs: highspy.Highs, dense: Dense) -> None:
+    """Replace the solver's model with this LP or QP."""
     rows, columns = dense.matrix.shape
     matrix = compress(dense.matrix.T)
     square = np.zeros((0, 0)) if dense.hessian is None else dense.hessian

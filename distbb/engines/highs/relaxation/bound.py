@@ -1,7 +1,6 @@
 """Bounds that hold whatever a solver returned.
 
-Take any multipliers on the rows and any tangent of the risk. What is left separates by asset and piece, and has a
-closed-form minimum.
+docs/mathematics.md#the-safe-bound derives them, and docs/relaxations.md has what is particular to this engine.
 """
 
 from typing import NamedTuple
@@ -31,8 +30,10 @@ NO_TANGENT = Tangent(0.0, 0.0, 0.0, None)
 
 
 class Certificate(NamedTuple):
+    """A safe bound, with the reduced costs that fixing, pricing and branching read."""
+
     bound: float
-    regrets: Floats  # what confining an asset to each piece adds to the bound; inf on forbidden pieces
+    reduced_costs: Floats  # what confining an asset to each piece adds to the bound; inf on forbidden pieces
     entry: Floats  # what the best position in each asset adds, against leaving it out
     best: Floats  # the weight on each piece at which the minimum is reached
     levels: Floats  # the fixed price of each piece
@@ -50,7 +51,11 @@ def certify(
     tilt: Floats | None = None,
     objective_weight: float = 1.0,
 ) -> Certificate:
-    """A lower bound on the objective, plus `tilt` on each piece taken, over the allowed pieces."""
+    """A lower bound on the objective, plus `tilt` on each piece taken, over the allowed pieces.
+
+    This is the safe bound of docs/mathematics.md#the-safe-bound. Here the risk is a column, which the tangent prices
+    as a row would, and each extra column takes the cheaper end of its range.
+    """
     pieces = program.pieces
     limits = np.where(prices > 0, program.row_low, program.row_high)
     is_finite = np.isfinite(limits)

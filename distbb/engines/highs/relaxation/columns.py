@@ -19,6 +19,7 @@ class Columns(NamedTuple):
     high: Floats
 
     def joined(self, other: "Columns") -> "Columns":
+        """These columns, then the other's."""
         fields: list[np.ndarray] = [np.concatenate(pair) for pair in zip(self, other, strict=True)]
         return Columns(*fields)
 

@@ -18,7 +18,7 @@ _CAP_SLACK = 1e-8  # relative; a point may pass the cap on risk by this much
 _OF_THE_MARGIN = 0.1
 
 
-class Corner(NamedTuple):
+class WarmBasis(NamedTuple):
     """What the next LP needs to start from this one's basis."""
 
     marks: Ints  # see `LpSolution`
@@ -37,7 +37,7 @@ class Point(NamedTuple):
     prices: Floats  # multipliers of the rows
     blend: Floats  # multipliers of the curves
     certificate: Certificate
-    corner: Corner | None = None
+    basis: WarmBasis | None = None
     excess: float = 0.0  # by how much it passes the caps on further risks, relative to them
     strain: float = 0.0  # the sum of the multipliers on those caps
 
@@ -65,13 +65,18 @@ class Request(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """A safe bound on the program's objective, and the point that came with it."""
+
     bound: float  # inf if the request is proved infeasible
     point: Point | None = None  # None if the solver failed, or the bound made one needless
     is_late: bool = False  # then the point is where to go on from
 
 
-class Relaxation(Protocol):
-    def solve(self, program: Program, request: Request) -> Answer: ...
+class RelaxationSolver(Protocol):
+    """Solves the relaxations of nodes, one after another."""
+
+    def solve(self, program: Program, request: Request) -> Answer:
+        """Bound the program over the allowed pieces. The bound holds even if the solver fails."""
 
 
 def plain_answer(program: Program, allowed: Mask) -> Answer | None:

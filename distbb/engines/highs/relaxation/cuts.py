@@ -12,6 +12,8 @@ _NEW = 1e-11  # by which a facet must pass the rows to join them
 
 
 class Cuts:
+    """The cutting planes of one node. It starts with the kept facets that are highest at x."""
+
     def __init__(self, program: Program, x: Floats) -> None:
         self._facets = program.facets
         inherited = [facets.highest(x, _INHERITED) for facets in self._facets]
@@ -25,6 +27,7 @@ class Cuts:
 
     @property
     def is_own(self) -> Mask:
+        """Which rows lie under RISK, and not under a cap."""
         return self._caps[self._owners] == np.inf
 
     @property
@@ -40,7 +43,8 @@ class Cuts:
             line = facets.touching(x)
             known = self.lines[self._owners == number]
             value = float(line[:-1] @ x + line[-1])
-            own = max(own, value) if facets.cap == np.inf else own
+            if facets.cap == np.inf:
+                own = max(own, value)
             excess += max(value - facets.cap, 0.0)
             is_new = value > (known[:, :-1] @ x + known[:, -1]).max(initial=-np.inf) + _NEW
             if is_new and (is_first or facets.cap == np.inf or value > facets.cap):
@@ -51,7 +55,8 @@ class Cuts:
 
     def tangent(self, prices: Floats) -> Tangent:
         """From any multipliers on the first rows."""
-        prices, count = np.maximum(prices, 0), len(prices)
+        prices = np.maximum(prices, 0)
+        count = len(prices)
         level = float(prices @ self.floors[:count])
         slope = prices @ self.lines[:count, :-1]
         return Tangent(float(prices @ self.is_own[:count]), level, slope, None)

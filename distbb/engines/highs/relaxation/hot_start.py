@@ -21,6 +21,8 @@ _LOWER, _UPPER, _FREE, _BASIC = range(4)
 
 
 class HotStart(NamedTuple):
+    """A QP with a feasible point and its basis."""
+
     dense: Dense  # with the last column added
     values: Floats
     activity: Floats
@@ -28,6 +30,7 @@ class HotStart(NamedTuple):
 
 
 def hot_start(dense: Dense, guess: Solved) -> HotStart:
+    """Move the guess within its limits, and add the column that makes it meet the rows."""
     values, columns = _onto_limits(guess.values, dense.low, dense.high, np.zeros(len(dense.low)))
     reached = dense.matrix @ values
     activity, rows = _onto_limits(reached, dense.row_low, dense.row_high, guess.prices)

@@ -13,15 +13,15 @@ from distbb.problem import Floats, Ints, Mask
 
 from .binding import new_highs, run
 from .bound import Certificate, allowance, certify, refute
-from .contract import SMALL_SHARE, Answer, Corner, Point, Request, entering, plain_answer
+from .contract import SMALL_SHARE, Answer, Point, Request, WarmBasis, entering, plain_answer
 from .lp import LpSolution, WorkingLp
 from .peaks import PeakWindow
 from .window import Window
 
 _SPARE = 20  # unused assets that a node starts with
 _BATCH = 16  # assets that join the working set at a time, at least
-_LEAST_WINDOW = 20
-_WINDOW_GROWTH = 2.0  # scenarios: this many, and so many more for each asset in use
+_LEAST_WINDOW = 20  # scenarios
+_WINDOW_GROWTH = 2.0  # further scenarios for each asset in use
 _FOR_A_KINK = 5  # scenarios, in the window of a further cap
 _SLACK_PRICES = 1e3, 1e5, 1e7, 1e9
 _NO_SLACK = 1e-10
@@ -29,12 +29,15 @@ _NONE = np.zeros(0, int)
 
 
 class LinearRelaxation:
+    """Column and row generation with the simplex method."""
+
     def __init__(self) -> None:
         self._highs = new_highs()
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex needs no set-up for a new basis
         self._highs.setOptionValue("simplex_strategy", 0)  # primal where only assets have joined
 
     def solve(self, program: Program, request: Request) -> Answer:
+        """Solve LPs, taking in assets and scenarios, until the request is met or none is left to join."""
         if refusal := plain_answer(program, request.allowed):
             return refusal
         working, windows, marks = _starting_sets(program, request)
@@ -73,10 +76,12 @@ class LinearRelaxation:
                 return Answer(bound, point)
             if status == Status.kObjectiveBound and limit < np.inf:
                 limit = np.inf
-            elif slack_price := next(slack_prices, 0.0):
-                marks = marks if status == Status.kOptimal else _NONE
-            else:
+                continue
+            slack_price = next(slack_prices, 0.0)
+            if not slack_price:
                 return Answer(bound)
+            if status != Status.kOptimal:
+                marks = _NONE
         return Answer(bound, point, is_late=True)
 
 
@@ -93,10 +98,10 @@ def _starting_sets(program: Program, request: Request) -> tuple[Mask, list[Windo
         working |= start.shares[0] < 1 - SMALL_SHARE
         x = start.x
     size = _LEAST_WINDOW + int(_WINDOW_GROWTH * working.sum())
-    corner = start.corner if start and start.corner else Corner(_NONE, _NONE, (_NONE,) * len(program.tails))
-    working[corner.spare] = True
-    windows = [_window(tail, x, kinks, size) for tail, kinks in zip(program.tails, corner.kinks, strict=True)]
-    return working, windows, corner.marks
+    basis = start.basis if start and start.basis else WarmBasis(_NONE, _NONE, (_NONE,) * len(program.tails))
+    working[basis.spare] = True
+    windows = [_window(tail, x, kinks, size) for tail, kinks in zip(program.tails, basis.kinks, strict=True)]
+    return working, windows, basis.marks
 
 
 def _window(tail: ScenarioLosses, x: Floats, kinks: Ints, size: int) -> Window:
@@ -113,6 +118,6 @@ def _as_point(
         extras[RISK] = max(extras[RISK] if program.cost[RISK] else -np.inf, found.risk)
     value = float(program.cost @ extras) + (0.0 if request.tilt is None else float(np.vdot(request.tilt, found.shares)))
     spare = entering(proof.entry, found.shares[0] < 1 - SMALL_SHARE, _SPARE, np.inf)
-    corner = Corner(found.marks, spare, tuple(window.kinks for window in windows))
+    basis = WarmBasis(found.marks, spare, tuple(window.kinks for window in windows))
     x = found.amounts.sum(axis=0)
-    return Point(x, found.shares, found.amounts, extras, value, prices, np.zeros(0), proof, corner, found.excess)
+    return Point(x, found.shares, found.amounts, extras, value, prices, np.zeros(0), proof, basis, found.excess)

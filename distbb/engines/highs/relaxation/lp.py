@@ -33,6 +33,8 @@ class LpPrices(NamedTuple):
 
 
 class LpSolution(NamedTuple):
+    """An LP's solution in terms of pieces, with the true risk there."""
+
     shares: Floats
     amounts: Floats
     extras: Floats
@@ -42,6 +44,8 @@ class LpSolution(NamedTuple):
 
 
 class WorkingLp:
+    """Lays the LP out for HiGHS, and reads the answer back in the program's terms."""
+
     def __init__(self, program: Program, request: Request, assets: Ints, windows: list[Window]) -> None:
         self._program = program
         self._request = request
@@ -77,6 +81,7 @@ class WorkingLp:
         return np.concatenate([*kinds, first_row + np.concatenate(row_kinds)])
 
     def load(self, highs: highspy.Highs, slack_price: float, marks: Ints) -> None:
+        """Pass the LP to HiGHS, with the basis that `marks` describe, if there are any."""
         program = self._program
         columns = self._columns
         tilt = self._request.tilt
@@ -90,7 +95,7 @@ class WorkingLp:
         first = self._first_window
         for row, window in zip(top[self._first_risk :], self._windows, strict=True):
             tail = window.tail
-            (gains, own, floor) = window.risk_row(self._assets)
+            gains, own, floor = window.risk_row(self._assets)
             row[RISK] = tail.cap == np.inf
             row[len(program.cost)] = 1.0
             row[first : first + len(own)] = own
@@ -154,21 +159,25 @@ class WorkingLp:
         return basis
 
     def read_prices(self, highs: highspy.Highs) -> LpPrices:
+        """The multipliers, which are zeros if HiGHS gave none."""
         program = self._program
-        (rows, width) = self._shape
-        (values, prices) = solution(highs)
+        rows, width = self._shape
+        values, prices = solution(highs)
         if len(values) != width or len(prices) != rows:
             values = np.zeros(width)
             prices = np.zeros(rows)
         tangent = NO_TANGENT
         row = self._first_risk + len(self._windows)
         for weight, window in zip(prices[self._first_risk : row], self._windows, strict=True):
-            tangent = tangent.plus(window.tangent(weight, prices[row : (row := row + len(window.labels))]))
+            end = row + len(window.labels)
+            tangent = tangent.plus(window.tangent(weight, prices[row:end]))
+            row = end
         slack = values[len(program.cost) : self._first_piece].sum()
         return LpPrices(values, slack, prices[: len(program.row_low)], tangent)
 
     def read_solution(self, highs: highspy.Highs, values: Floats) -> LpSolution:
-        (rows, width) = self._shape
+        """The point and its basis. Each window moves to that point."""
+        rows, width = self._shape
         columns = self._columns
         shape = self._request.allowed.shape
         is_basic = np.zeros(width + rows, bool)
@@ -185,13 +194,15 @@ class WorkingLp:
         column = self._first_window
         row = self._first_risk + len(self._windows)
         for window in self._windows:
-            count = len(labels := window.labels)
+            labels = window.labels
+            count = len(labels)
             is_kink = ~is_basic[column + 1 : column + 1 + count] & ~is_basic[width + row : width + row + count]
             reached = window.move_to(x, values[column], labels[is_kink & is_basic.any()])
-            risk = max(risk, reached) if window.tail.cap == np.inf else risk
+            if window.tail.cap == np.inf:
+                risk = max(risk, reached)
             excess += max(reached - window.tail.cap, 0.0)
-            column = column + count + 1
-            row = row + count
+            column += count + 1
+            row += count
         is_marked = np.append(
             is_basic[: self._first_window], ~is_basic[width:][: len(self._labels) - self._first_window]
         )

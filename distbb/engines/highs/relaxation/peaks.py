@@ -49,13 +49,16 @@ class PeakWindow(Window):
 
     @property
     def labels(self) -> Ints:
+        """Of its rows: the falls, then the peaks."""
         return np.concatenate([self.scenarios, np.flatnonzero(self._is_peak) + len(self._is_peak)])
 
     @property
     def is_beyond(self) -> Mask:
+        """Which rows had an excess at the last point."""
         return self._is_beyond[self.labels]
 
     def risk_row(self, assets: Ints) -> tuple[Floats, Floats, float]:
+        """As for any window. A rise of the peak also adds to each later fall that is summed."""
         gains, own, floor = super().risk_row(assets)
         from_then_on = np.cumsum((self.tail.weights * self._is_summed)[::-1])[::-1]
         return gains, np.concatenate([own, -from_then_on[self._is_peak]]), floor
@@ -89,5 +92,6 @@ class PeakWindow(Window):
         return super().move_to(x, level, kinks[np.abs(excesses[kinks]) < _TIED])
 
     def widen(self) -> bool:
+        """Also take in the peak before each fall that passes the level."""
         has_grown = super().widen()
         return (not self._is_under_cap and self._add_peaks_of(np.flatnonzero(self._excess > 0))) or has_grown

@@ -20,6 +20,8 @@ _FEASIBLE = 2e-9
 
 
 class QpSolver:
+    """HiGHS's active-set method, with LPs for when it fails or the rows cannot be met."""
+
     def __init__(self) -> None:
         self._qp = new_highs(tolerance=1e-7)
         self._qp.setOptionValue("qp_allow_hot_start", True)
@@ -28,8 +30,10 @@ class QpSolver:
 
     def by_active_set(self, dense: Dense, deadline: float, guess: Solved | None = None) -> Solved | None:
         """None if the problem is infeasible, or HiGHS failed or ran out of time."""
-        if guess is not None and (solved := self._from(guess, dense, deadline)):
-            return solved
+        if guess is not None:
+            solved = self._from(guess, dense, deadline)
+            if solved is not None:
+                return solved
         self._load(dense)
         for regularisation in _REGULARISATIONS:
             if solved := self._run(dense, regularisation, deadline):
@@ -89,7 +93,7 @@ class QpSolver:
         values, vectors = np.linalg.eigh(dense.hessian)
         kept = values > 1e-12 * values.max(initial=0)
         roots = (vectors[:, kept] * np.sqrt(_CUT_COST * values[kept])).T
-        (rows, columns) = dense.matrix.shape
+        rows, columns = dense.matrix.shape
         rank = len(roots)
         zeros = np.zeros(rank)
         unit = np.eye(rank)

@@ -24,16 +24,20 @@ _STALLS = 5  # rounds without progress before giving up
 _MAX_ROUNDS = 100
 _SLACK_CAP_WEIGHT = 1e-4  # keeps some curvature in the model while a cap does not bind
 _LEAST_SHARE = 0.3  # a smaller frozen share would hold a piece too stiffly to its ratio
-_SHRINK = 0.8
-_RISE = 0.02  # progress: the distance shrinks to this share, or the bound rises by this share of it
+# A round makes progress if it does either of these.
+_SHRINK = 0.8  # the distance shrinks to this share
+_RISE = 0.02  # the bound rises by this share of the distance
 _HALVINGS = 8
 
 
 class QuadraticRelaxation:
+    """Sequential quadratic programming, with a safe bound from each round."""
+
     def __init__(self) -> None:
         self._solver = QpSolver()
 
     def solve(self, program: Program, request: Request) -> Answer:
+        """Solve QPs until the request is met or the rounds stall."""
         if refusal := plain_answer(program, request.allowed):
             return refusal
         return _Sequence(self._solver, program, request).run()
@@ -137,9 +141,9 @@ class _Sequence:
         curves = Curves(program, amounts.sum(axis=0))
         tangent = self._tangent(curves, blend, model, solved.prices)
         proof = certify(program, request.allowed, prices, tangent, request.tilt)
-        strain = float(blend @ ~program.is_own) + (
-            self._cuts.strain(model.cut_prices(solved.prices)) if self._cuts else 0
-        )
+        strain = float(blend @ ~program.is_own)
+        if self._cuts:
+            strain += self._cuts.strain(model.cut_prices(solved.prices))
         point = Point(curves.x, shares, amounts, extras, 0.0, prices, blend, proof, strain=strain)
         return self._scored(point, curves), curves
 
@@ -152,7 +156,7 @@ class _Sequence:
         if self._cuts is not None:
             own, more = self._cuts.look_at(point.x)
             risk = max(risk, own)
-            excess = excess + more
+            excess += more
         if risk > -np.inf:
             point.extras[RISK] = risk
         tilt = 0.0 if self._request.tilt is None else np.vdot(self._request.tilt, point.shares)

@@ -21,6 +21,7 @@ _PRECISION = 1e-5  # the smoothed risk is not known any better
 
 
 def suits(program: Program) -> bool:
+    """Whether there are enough scenarios to smooth, and no drawdown."""
     is_long = any(len(tail.weights) >= FEWEST_SMOOTHED for tail in program.tails)
     return is_long and not any(isinstance(tail, Falls) for tail in program.tails)
 
@@ -34,6 +35,7 @@ class SmoothedTail:
         self._at = np.zeros(0)
 
     def remainder(self, x: Floats) -> tuple[float, Floats]:
+        """The value and slopes at x of a line under the true risk."""
         self._look_at(x)
         constant, slopes = self._tail.line_under(1.0, self._chances, self._near)
         return constant + float(slopes @ x), slopes
@@ -74,6 +76,7 @@ class SmoothedRelaxation:
         self._linear = LinearRelaxation()
 
     def solve(self, program: Program, request: Request) -> Answer:
+        """Treat each tail as a curve, and fall back on the LP."""
         high = program.high.copy()
         start = request.start
         high[RISK] = high[RISK] if program.is_capped else np.inf

@@ -112,6 +112,7 @@ class Subproblem:
             )
 
     def cut_prices(self, prices: Floats) -> Floats:
+        """Those of the QP's multipliers that belong to the cuts."""
         return prices[len(prices) - self._cut_rows :]
 
     def _curvature(self, centre: Centre, curves: Curves) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from distbb.problem import Floats, Ints
 Interval = tuple[float, float]
 
 
-class Aim(NamedTuple):
+class NodeProgram(NamedTuple):
     """The program of one node, and how its objective relates to the loss."""
 
     program: Program
@@ -38,11 +38,12 @@ class Goal:
         cost[GAIN] = -problem.objective.return_weight * problem.return_scale / problem.loss_scale
         self.program = replace(program, cost=cost)
 
-    def aim(self, interval: Interval | None, cutoff: float) -> Aim:
+    def node_program(self, interval: Interval | None, cutoff: float) -> NodeProgram:
+        """The program of a node with this interval. `cutoff` is a loss."""
         scale = self.problem.loss_scale
-        return Aim(self.program, lambda bound: bound * scale, cutoff / scale)
+        return NodeProgram(self.program, lambda bound: bound * scale, cutoff / scale)
 
-    def aim_near(self, x: Floats) -> Program:
+    def program_near(self, x: Floats) -> Program:
         """A program whose objective agrees with the loss around the weights x, for local search."""
         return self.program
 
@@ -50,6 +51,6 @@ class Goal:
         """Where a solution lies in the interval."""
         return 0.0
 
-    def error(self, interval: Interval, aim: Aim, position: float) -> float:
+    def error(self, interval: Interval, node: NodeProgram, position: float) -> float:
         """How far the interval's width lowers the objective at this position."""
         return 0.0

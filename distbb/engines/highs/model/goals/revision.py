@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distbb.engines.highs.model.goals.plain import Aim, Goal, Interval
+from distbb.engines.highs.model.goals.plain import Goal, Interval, NodeProgram
 from distbb.engines.highs.model.program import Builder, Program, Terms
 from distbb.problem import Floats
 from distbb.problem.primitives import Distance
@@ -44,14 +44,16 @@ class Revision(Goal):
         builder.add_rows(-np.inf, 0, charge=charge, extras=[(fees, 1), (self._shrinkage, -1)])
         (self._chord,) = builder.add_rows(0, np.inf, extras=[(self.paid, 1), (self._shrinkage, -1)])
 
-    def aim(self, interval: Interval | None, cutoff: float) -> Aim:
+    def node_program(self, interval: Interval | None, cutoff: float) -> NodeProgram:
+        """Charges the chord of the costs over the interval."""
         assert interval is not None
         low, high = interval
         program = self._along(1 / ((1 + low) * (1 + high)), low)
         program.low[self._shrinkage], program.high[self._shrinkage] = np.divide(interval, self.problem.return_scale)
-        return super().aim(interval, cutoff)._replace(program=program)
+        return super().node_program(interval, cutoff)._replace(program=program)
 
-    def aim_near(self, x: Floats) -> Program:
+    def program_near(self, x: Floats) -> Program:
+        """Charges the tangent of the costs at those of x."""
         paid = costs(self.problem, x)
         return self._along((1 - paid) ** 2, paid / (1 - paid))
 
@@ -65,7 +67,9 @@ class Revision(Goal):
         return replace(program, on_extras=on_extras, row_low=row_low, low=program.low.copy(), high=program.high.copy())
 
     def position(self, extras: Floats) -> float:
+        """The solution's s."""
         return float(extras[self._shrinkage]) * self.problem.return_scale
 
-    def error(self, interval: Interval, aim: Aim, position: float) -> float:
+    def error(self, interval: Interval, node: NodeProgram, position: float) -> float:
+        """At least how far the chord lies under the costs at this s."""
         return (position - interval[0]) * (interval[1] - position) / self.problem.loss_scale

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distbb.engines.highs.model.goals.plain import Aim, Goal, Interval
+from distbb.engines.highs.model.goals.plain import Goal, Interval, NodeProgram
 from distbb.engines.highs.model.program import GAIN, RISK, Program
 from distbb.problem import Floats, net_return
 from distbb.problem.primitives import Ratio
@@ -18,12 +18,14 @@ class Sharpe(Goal):
     """Excess returns are in units of `return_scale`, and ratios in units of `loss_scale`."""
 
     def take(self, program: Program) -> None:
+        """Receive the finished rows, and read the range of the excess return from them."""
         self.program = program
         assert isinstance(self.problem.objective, Ratio)
         self._hurdle = self.problem.objective.hurdle / self.problem.return_scale
         self.interval = max(program.low[GAIN] - self._hurdle, 0.0), program.high[GAIN] - self._hurdle
 
-    def aim(self, interval: Interval | None, cutoff: float) -> Aim:
+    def node_program(self, interval: Interval | None, cutoff: float) -> NodeProgram:
+        """Minimises risk - price·e, at the price that suits the interval and the cutoff."""
         assert interval is not None
         low, high = interval
         scale = self.problem.loss_scale
@@ -35,9 +37,10 @@ class Sharpe(Goal):
             return -scale * max(excess / floor**0.5 if floor > 0 else np.inf for excess, floor in least)
 
         closing = -low * high / ratio**2 - price * self._hurdle if cutoff < 0 else np.inf
-        return Aim(self._priced(price, interval), to_loss, closing)
+        return NodeProgram(self._priced(price, interval), to_loss, closing)
 
-    def aim_near(self, x: Floats) -> Program:
+    def program_near(self, x: Floats) -> Program:
+        """Prices the return so that the objective is tangent to the ratio at x."""
         problem = self.problem
         assert self.interval is not None
         excess = net_return(problem, x) / problem.return_scale - self._hurdle
@@ -53,8 +56,10 @@ class Sharpe(Goal):
         return replace(self.program, cost=cost, low=low, high=high)
 
     def position(self, extras: Floats) -> float:
+        """The solution's excess return."""
         return float(extras[GAIN]) - self._hurdle
 
-    def error(self, interval: Interval, aim: Aim, position: float) -> float:
+    def error(self, interval: Interval, node: NodeProgram, position: float) -> float:
+        """How far the chord of e² over the interval lowers the objective at this e."""
         low, high = interval
-        return -aim.program.cost[GAIN] * (position - low) * (high - position) / max(low + high, 1e-300)
+        return -node.program.cost[GAIN] * (position - low) * (high - position) / max(low + high, 1e-300)

@@ -12,6 +12,8 @@ from distbb.problem.primitives import Quadratic
 
 @dataclass(frozen=True, eq=False)
 class Variance:
+    """The `Curve` of one covariance."""
+
     covariance: Covariance
     benchmark: Floats
     ridge: float
@@ -21,6 +23,7 @@ class Variance:
     budget: float = 0.0
 
     def remainder(self, x: Floats) -> tuple[float, Floats]:
+        """The value and gradient of the variance less its diagonal."""
         active = x - self.benchmark
         excess = x.sum() - self.budget
         pull = self.covariance.times(active) / self.scale
@@ -29,6 +32,7 @@ class Variance:
         return float(value), 2 * (pull + own + self.stiffness * excess)
 
     def hessian(self, x: Floats, assets: Ints) -> Floats:
+        """Of the remainder, on `assets`. It is the same at every x."""
         matrix = self.covariance.common(assets) / self.scale + self.stiffness
         own = self.covariance.specific[assets] / self.scale + self.ridge - self.diagonal[assets]
         matrix.flat[:: len(assets) + 1] += own
@@ -41,6 +45,7 @@ class Variance:
 
 
 def add(builder: Builder, term: Quadratic, slot: Slot) -> None:
+    """Hold the variance under its slot, with a curve for each covariance."""
     scale = slot.scale
     ridge = term.ridge / scale
     covariances = term.covariances

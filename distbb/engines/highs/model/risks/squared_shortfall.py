@@ -12,12 +12,15 @@ from distbb.problem.primitives import SquaredShortfall
 
 @dataclass(frozen=True, eq=False)
 class Semivariance:
+    """A `Curve` whose diagonal is zero."""
+
     term: SquaredShortfall
     weights: Floats  # of the scenarios, in the units of its slot
     targets: Floats
     diagonal: Floats
 
     def remainder(self, x: Floats) -> tuple[float, Floats]:
+        """The value and gradient of the whole semivariance."""
         shortfall = np.minimum(self.term.times(x) - self.targets, 0)
         weighted = self.weights * shortfall
         return float(weighted @ shortfall), 2 * weighted @ self.term.returns
@@ -31,6 +34,7 @@ class Semivariance:
 
 
 def add(builder: Builder, term: SquaredShortfall, slot: Slot) -> None:
+    """Hold the semivariance under its slot."""
     weights = term.chances / slot.scale
     targets = term.times(term.benchmark) + term.target
     builder.add_curve(Semivariance(term, weights, targets, np.zeros(builder.problem.size)), slot)
