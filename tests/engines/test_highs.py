@@ -26,14 +26,18 @@ def explore(engine, incumbent, nodes, dives):
     closed = np.inf
     while nodes and dives:
         dive = engine.dive(nodes.pop(), incumbent, 0.0, 1)
-        nodes, closed, dives = nodes + dive.open, min(closed, dive.closed_bound), dives - 1
+        nodes = nodes + dive.open
+        closed = min(closed, dive.closed_bound)
+        dives = dives - 1
     return min([closed, *(node.bound for node in nodes)])
 
 
 @pytest.mark.parametrize("model", [*SOME_MODELS, "sharpe", "revision holdings costs", "steps holdings utility"])
 @pytest.mark.parametrize("noise", [1e-4, 0.3])
 def test_bounds_stay_valid_when_highs_returns_wrong_answers(monkeypatch, model, noise):
-    problem, rng, honest = draw(model, 1), np.random.default_rng(0), qp.solution
+    problem = draw(model, 1)
+    rng = np.random.default_rng(0)
+    honest = qp.solution
     best = search(problem, engine="highs")[0].loss
 
     def lying(highs):
@@ -75,7 +79,9 @@ def test_a_node_that_runs_out_of_time_is_tried_again(monkeypatch, model):
 def test_nodes_carry_all_that_another_engine_needs(model):
     problem = draw(f"{model} steps holdings", 2)
     best = search(problem, engine="highs")[0].loss
-    incumbent, nodes, tuning = Incumbent(problem, 1e-6), [ROOT], b""
+    incumbent = Incumbent(problem, 1e-6)
+    nodes = [ROOT]
+    tuning = b""
     while nodes:
         engine = HighsEngine(problem, SearchOptions())
         engine.adopt(tuning or b"the tuning of another kind of engine")
@@ -90,7 +96,8 @@ def test_a_node_of_bare_sides_is_solved_as_that_restriction():
     restricted = restated(
         problem, max_weight=problem.long.cap * (sides & LONG > 0), max_short=problem.short.cap * (sides & SHORT > 0)
     )
-    incumbent, node = Incumbent(problem, 1e-6), Node(-np.inf, 3, Decisions(sides, count_price=1e-5).encode())
+    incumbent = Incumbent(problem, 1e-6)
+    node = Node(-np.inf, 3, Decisions(sides, count_price=1e-5).encode())
     explore(HighsEngine(problem, SearchOptions()), incumbent, [node], 1000)
     assert incumbent.best.weights[0] > 0
     assert incumbent.loss == pytest.approx(best_loss(restricted), rel=2e-6)
@@ -100,7 +107,8 @@ def test_the_perspective_raises_the_root_bound():
     problem = restated(draw("benchmark", 0, assets=15), max_assets=3)
 
     def root_bound(*without):
-        engine, incumbent = HighsEngine(problem, SearchOptions(without=frozenset(without))), Incumbent(problem, 0)
+        engine = HighsEngine(problem, SearchOptions(without=frozenset(without)))
+        incumbent = Incumbent(problem, 0)
         while (dive := engine.dive(ROOT, incumbent, 0.0, 1)).is_paused:  # as on a busy machine
             pass
         return min(dive.closed_bound, *(node.bound for node in dive.open))

@@ -28,10 +28,13 @@ def penalised(descent, program, step):
 def test_no_step_raises_the_penalised_objective():
     compared = 0
     for model, seed in itertools.product(MODELS, range(3)):
-        descent, rng = Descent(draw(model, seed, assets=12)), np.random.default_rng(seed)
-        program, allowed = descent.goal.aim_near(np.full(12, 1 / 12)), descent.pieces.side != 0
+        descent = Descent(draw(model, seed, assets=12))
+        rng = np.random.default_rng(seed)
+        program = descent.goal.program_near(np.full(12, 1 / 12))
+        allowed = descent.pieces.side != 0
         for weight in (0.01, 0.3):
-            shares, start = random_shares(descent.pieces, rng), None
+            shares = random_shares(descent.pieces, rng)
+            start = None
             steps = list(descent.steps(program, allowed, shares, weight, start))
             for before, after in itertools.pairwise(steps):
                 if before.weight == after.weight:
@@ -42,9 +45,11 @@ def test_no_step_raises_the_penalised_objective():
 
 @pytest.mark.parametrize("penalty", [on_sides, on_pieces])
 def test_a_penalty_is_concave_and_vanishes_only_on_portfolios(penalty):
-    pieces, rng = Descent(draw("shorts", 0)).pieces, np.random.default_rng(0)
+    pieces = Descent(draw("shorts", 0)).pieces
+    rng = np.random.default_rng(0)
     for _ in range(50):
-        here, there = random_shares(pieces, rng), random_shares(pieces, rng)
+        here = random_shares(pieces, rng)
+        there = random_shares(pieces, rng)
         value, slopes = penalty(pieces, here)
         assert value > 0
         assert penalty(pieces, there)[0] <= value + np.vdot(slopes, there - here) + 1e-12
@@ -57,7 +62,8 @@ def test_the_single_penalty_charges_an_asset_that_is_both_long_and_short():
 
 
 def search_locally(problem, without=()):
-    options, tally = SearchOptions(without=frozenset(without)), Counter()
+    options = SearchOptions(without=frozenset(without))
+    tally = Counter()
     dive = HighsEngine(problem, options).dive(ROOT, Incumbent(problem, options.gap), 0.0, 1)
     incumbent = Incumbent(problem, options.gap)
     if dive.point is not None:
@@ -81,7 +87,8 @@ def test_swaps_improve_on_dca_and_can_be_switched_off():
     gains = 0
     for seed in range(6):
         problem = restated(draw("benchmark", seed, assets=20), min_assets=4, max_assets=4)
-        (alone, tally), (swapped, _) = search_locally(problem, without=["swap"]), search_locally(problem)
+        (alone, tally) = search_locally(problem, without=["swap"])
+        (swapped, _) = search_locally(problem)
         assert (alone.best.source, tally["calls"], tally["improvements"], tally["swap_improvements"]) == (
             "dca",
             1,

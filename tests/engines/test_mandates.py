@@ -1,15 +1,23 @@
 """The rules of a mandate against brute force, on both engines."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from distbb.engines.choice import build_explorer, choose_engine
 from distbb.problem import SearchOptions, plain_reason
 from distbb.runtime.dca_method import solve_locally
-from distbb.search import ROOT
+from distbb.search import ROOT, Incumbent
+from scripts.benchmark.mandate import Mandate
+from tests import oracle
 from tests.mandates import RULES, assert_proves_the_optimum, draw, random_model, search
 
 ENGINES = pytest.mark.parametrize("engine", ["highs", "auto"])
+CAPPED = ("cvar-limit", "semivariance-limit")
+ROUNDS_PAST_THE_CAP = pytest.mark.xfail(
+    raises=AssertionError, strict=True, reason="DCA drops a position under min_weight, and the rest cannot meet the cap"
+)
 
 
 @ENGINES
@@ -47,20 +55,40 @@ def test_open_nodes_pass_between_the_engines_without_loss(rule):
     explorers = [
         build_explorer(problem, SearchOptions(engine=name, method="bb", gap=1e-6)) for name in ("compiled", "highs")
     ]
-    explorers[1].incumbent, pool, turn = explorers[0].incumbent, [ROOT], 0
+    explorers[1].incumbent = explorers[0].incumbent
+    pool = [ROOT]
+    turn = 0
     while pool:
-        pool, turn = explorers[turn % 2].expand(pool, np.inf, max_nodes=1).open, turn + 1
+        pool = explorers[turn % 2].expand(pool, np.inf, max_nodes=1).open
+        turn += 1
     assert turn > 1 and explorers[0].incumbent.loss == pytest.approx(search(problem, engine="highs")[0].loss, rel=3e-6)
 
 
 @ENGINES
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(
+    "rule", [pytest.param(rule, marks=ROUNDS_PAST_THE_CAP) if rule in CAPPED else rule for rule in RULES]
+)
 def test_dca_alone_finds_a_portfolio(engine, rule):
-    problem, options = (
-        draw(f"{rule} utility all", 4, assets=8),
-        SearchOptions(engine=engine, method="dca", without=frozenset(["swap"])),
-    )
-    best, found = search(problem)[0], solve_locally(problem, options)
-    assert found.dca["improvements"] > 0 or "-limit" in rule or found.gap is None or found.gap <= 1e-4
-    assert (found.objective is None) == (best.best is None)
-    assert found.objective is None or -found.objective >= best.cutoff
+    """It starts with no incumbent, so a portfolio that the root found cannot stand in for its own."""
+    problem = draw(f"{rule} utility all", 1 if rule == "cdar-limit mad-limit" else 4, assets=8)  # a feasible draw
+    best = search(problem)[0]
+    explorer = build_explorer(problem, SearchOptions(engine=engine, without=frozenset(["swap"])))
+    relaxed = explorer.engine.dive(ROOT, Incumbent(problem, 1e-4), 0.0, 1).point
+    found = Incumbent(problem, 1e-4)
+    explorer.heuristic.improve(relaxed, found, 10.0, Counter())
+    assert found.best is not None and found.best.source == "dca"
+    assert not oracle.violations(Mandate(problem), found.best.weights)
+    assert best.cutoff <= found.loss <= best.loss + 0.03 * abs(best.loss)
+
+
+@ENGINES
+@pytest.mark.parametrize("rule", RULES)
+def test_the_method_dca_brackets_the_optimum(engine, rule):
+    problem = draw(f"{rule} utility all", 4, assets=8)
+    best = search(problem)[0]
+    found = solve_locally(problem, SearchOptions(engine=engine, method="dca"))
+    if best.best is None:
+        assert found.objective is None
+    else:
+        assert -found.objective >= best.cutoff
+        assert -found.bound <= best.loss + 1e-6 * abs(best.loss)

@@ -18,7 +18,8 @@ RETURNS = random_returns(0, 700, periods=80)
 @pytest.mark.parametrize("keys", [{}, dict(risk="cvar", max_short=0.1), dict(risk="semivariance"), dict(risk="mad")])
 def test_the_first_step_beats_equal_weights_on_the_calmest_and_closes_nothing(keys):
     problem = make_problem(RETURNS, max_assets=12, **keys)
-    explorer, mandate = build_explorer(problem, SearchOptions()), Mandate(problem)
+    explorer = build_explorer(problem, SearchOptions())
+    mandate = Mandate(problem)
     expansion = explorer.expand([ROOT], 0.0)
     calmest = np.isin(np.arange(700), np.argsort(RETURNS.std(0))[:12]) / 12
     assert (expansion.open, expansion.closed_bound) == ([ROOT], np.inf)

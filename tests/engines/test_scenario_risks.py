@@ -63,7 +63,8 @@ def test_other_models_agree_with_enumeration(way, model):
 
 def test_only_a_small_part_of_the_scenarios_become_rows():
     returns = random_returns(0, 12, periods=3000)
-    problem, relaxation = make_problem(returns, risk="cvar", confidence=0.9), linear.LinearRelaxation()
+    problem = make_problem(returns, risk="cvar", confidence=0.9)
+    relaxation = linear.LinearRelaxation()
     program = formulate(problem).program
     allowed = program.pieces.side != 0
     root = relaxation.solve(program, Request(allowed, np.inf))
@@ -89,7 +90,8 @@ def test_any_chances_give_a_line_under_the_risk(risk):
 def test_any_multipliers_give_a_line_under_a_drawdown(risk):
     rng = np.random.default_rng(0)
     problem = make_problem(random_returns(0, 6), risk=risk, max_short=0.5, benchmark=rng.dirichlet(np.ones(6)))
-    (tail,), mandate = formulate(problem).program.tails, Mandate(problem)
+    (tail,) = formulate(problem).program.tails
+    mandate = Mandate(problem)
     points = rng.normal(size=(20, 6))
     risks = np.array([oracle.risk(mandate, x) for x in points]) / problem.risk.scale
     for size in np.repeat([0.0, 0.01, 1.0, 100.0], 20):
@@ -110,7 +112,8 @@ def test_a_rough_point_that_passes_a_cap_does_not_end_the_search(way, risk, seed
 def test_fixing_that_keeps_a_promise_leaves_its_pick():
     problem = make_problem(random_returns(0, 8), risk="cvar", max_assets=3)
     expander = HighsEngine(problem, SearchOptions())._expander
-    allowed, promises = problem.pieces.side != 0, np.array([1, 1, 2, 2, 3, 3, 0, 0])
+    allowed = problem.pieces.side != 0
+    promises = np.array([1, 1, 2, 2, 3, 3, 0, 0])
     allowed[1, 6:] = False
     point = expander._relaxation.solve(expander._goal.program, Request(allowed, np.inf)).point
     allowed[0, 0] = False  # held, as by fixing
@@ -127,11 +130,14 @@ def is_under(support, allowed, promises):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_branching_on_sets_puts_every_support_under_exactly_one_child(seed):
-    rng, most = np.random.default_rng(seed), 2 + seed % 3
-    allowed, promises = np.ones((2, 9), bool), np.zeros(9, int)
+    rng = np.random.default_rng(seed)
+    most = 2 + seed % 3
+    allowed = np.ones((2, 9), bool)
+    promises = np.zeros(9, int)
     supports = [support for count in range(most + 1) for support in itertools.combinations(range(9), count)]
     while len(assets := np.flatnonzero(allowed.all(axis=0))) + (held := np.count_nonzero(~allowed[0])) > most:
-        children, promised = [], promises
+        children = []
+        promised = promises
         for chosen in sets.choose_sets(assets, rng.random(len(assets)) ** 2, promises, most - held - promises.max()):
             without = allowed.copy()
             without[1, chosen] = False

@@ -19,12 +19,14 @@ from tests.mandates import MODELS, draw, search
 from tests.problems import make_problem, random_returns
 
 PLAIN = make_problem(random_returns(0, 5), max_assets=3)
-ONES, FIRST = np.ones(5), np.arange(5) == 0
+ONES = np.ones(5)
+FIRST = np.arange(5) == 0
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_any_weights_are_scored_and_checked_as_the_oracle_does(model):
-    problem, rng = draw(model, 0), np.random.default_rng(0)
+    problem = draw(model, 0)
+    rng = np.random.default_rng(0)
     for _ in range(40):
         x = rng.normal(0.3, 0.3, problem.size) * (rng.random(problem.size) < 0.7)
         x = x / x.sum() if x.sum() > 0.5 else x + 0.01

@@ -13,7 +13,8 @@ from tests.problems import make_problem, random_returns
 
 RETURNS = random_returns(0, 6)
 BEST, SECOND = np.sort(RETURNS.mean(0))[:-3:-1]
-FIRST, LAST = np.arange(3), np.arange(3, 6)
+FIRST = np.arange(3)
+LAST = np.arange(3, 6)
 
 
 @pytest.mark.parametrize(

@@ -24,11 +24,15 @@ class Storm:
     """Workers join, die, hang and are cut off; replies come late, twice or never; the driver restarts."""
 
     def __init__(self, seed, engine):
-        self.random, self.engine = random.Random(seed), engine
+        self.random = random.Random(seed)
+        self.engine = engine
         self.pool_bytes = self.random.choice([math.inf, 1000])
         self.search = coordinator(pool_bytes=self.pool_bytes)
         self.numbers = itertools.count(1)
-        self.workers, self.mail, self.frozen, self.now = {}, [], set(), 0.0
+        self.workers = {}
+        self.mail = []
+        self.frozen = set()
+        self.now = 0.0
 
     def step(self):
         actions = {self.work: 10, self.deliver: 10, self.join: 2, self.die: 1, self.freeze: 1, self.thaw: 1}
@@ -86,19 +90,24 @@ class Storm:
         state = self.search.state(self.now)
         state.open[:] = [from_bytes(bundle.data) for bundle in state.open]
         self.search = coordinator(state, self.pool_bytes)
-        self.workers, self.mail = {}, []
+        self.workers = {}
+        self.mail = []
 
 
 def test_a_thousand_fault_schedules_lose_no_node_and_give_no_false_bound():
     for seed in range(1000):
-        leaves, feasible = 6 + seed % 13, seed % 4 > 0
+        leaves = 6 + seed % 13
+        feasible = seed % 4 > 0
         engine = ToyEngine(seed, leaves, feasible, pauses=0.3 * (seed % 3))
-        storm, optimum, bound = Storm(seed, engine), min(engine.losses) if feasible else math.inf, -math.inf
+        storm = Storm(seed, engine)
+        optimum = min(engine.losses) if feasible else math.inf
+        bound = -math.inf
         for _ in range(20_000):
             storm.step()
             search = storm.search
             assert bound <= search.bound <= optimum, seed
-            bound, still_open = search.bound, engine.leaves_under(search.state(0.0).open)
+            bound = search.bound
+            still_open = engine.leaves_under(search.state(0.0).open)
             assert len(still_open) == len(set(still_open)), seed
             if feasible and (closed := set(range(leaves)) - set(still_open)):
                 assert min(engine.losses[leaf] for leaf in closed) >= search.closed_bound >= search.incumbent.cutoff
@@ -157,7 +166,8 @@ def test_machines_that_leave_bring_no_blame():
 
 
 def test_a_late_loan_goes_to_a_second_worker_and_the_first_reply_counts():
-    search, engine = coordinator(), ToyEngine(0, 16, feasible=False)
+    search = coordinator()
+    engine = ToyEngine(0, 16, feasible=False)
     search.join(1)
     ((_, loan),) = search.assign(0.0)
     search.join(2)
@@ -171,7 +181,8 @@ def test_a_late_loan_goes_to_a_second_worker_and_the_first_reply_counts():
 
 
 def test_tuning_reaches_other_workers_and_the_root_stays_with_its_tuner():
-    search, other = coordinator(), ToyEngine(0, 4)
+    search = coordinator()
+    other = ToyEngine(0, 4)
     for worker in (1, 2, 3):
         search.join(worker)
     ((tuner, loan),) = search.assign(0.0)
@@ -185,7 +196,8 @@ def test_tuning_reaches_other_workers_and_the_root_stays_with_its_tuner():
 
 
 def test_a_paused_node_waits_for_its_worker_until_that_is_lost():
-    search, handler = coordinator(), ToyEngine(0, 4, pauses=1.0).worker(lambda: False)
+    search = coordinator()
+    handler = ToyEngine(0, 4, pauses=1.0).worker(lambda: False)
     search.join(1)
     search.join(2)
     for _ in range(3):
@@ -205,7 +217,8 @@ def test_idle_workers_do_not_cut_the_loans_any_smaller():
 def test_a_long_loan_is_recalled_once_when_another_worker_is_idle():
     engine = ToyEngine(0, 4096, feasible=False)
     halves = engine.dive(ROOT, None, 0.0, 1).open
-    search, handler = coordinator(SearchState(open=bundle_up(halves[:1]))), engine.worker()
+    search = coordinator(SearchState(open=bundle_up(halves[:1])))
+    handler = engine.worker()
     search.join(1)
     ((_, loan),) = search.assign(0.0)
     assert search.recalls(loan.seconds / 2) == []

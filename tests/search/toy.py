@@ -17,13 +17,15 @@ GAP = 1e-6
 class ToyEngine:
     """A node is a range of leaves. With `feasible` off no leaf holds a portfolio, so nothing is ever pruned."""
 
-    name, tuning = "toy", b""
+    name = "toy"
+    tuning = b""
 
     def __init__(self, seed, leaves, feasible=True, pauses=0.0):
         self._rng = np.random.default_rng(seed)
         self.weights = self._rng.dirichlet(np.ones(PROBLEM.size), leaves)
         self.losses = [loss(PROBLEM, weights) for weights in self.weights]
-        self._feasible, self._pauses = feasible, pauses
+        self._feasible = feasible
+        self._pauses = pauses
 
     def span(self, node):
         return range(*struct.unpack("<II", node.code)) if node.code else range(len(self.losses))
