@@ -87,8 +87,8 @@ def test_swaps_improve_on_dca_and_can_be_switched_off():
     gains = 0
     for seed in range(6):
         problem = restated(draw("benchmark", seed, assets=20), min_assets=4, max_assets=4)
-        (alone, tally) = search_locally(problem, without=["swap"])
-        (swapped, _) = search_locally(problem)
+        alone, tally = search_locally(problem, without=["swap"])
+        swapped, _ = search_locally(problem)
         assert (alone.best.source, tally["calls"], tally["improvements"], tally["swap_improvements"]) == (
             "dca",
             1,
