@@ -16,7 +16,8 @@ WHOLE = 0.01  # a share this near to 0 or 1 counts as whole
 _MOST_STEPS = 16
 _STALLED = 0.3  # if no share moves by this much, the step would only repeat itself
 _GROWTH = 3.0  # of the penalty's weight, after a stall
-# Under this many times the first weight, a penalty that keeps this share of its value is held up by the rules.
+# If a few shares keep this part of their penalty under so many times the first weight, the rules hold them there.
+_FEW = 6
 _HEAVY = 500.0
 _STUCK = 0.9
 
@@ -60,9 +61,10 @@ def dca_steps(
         if point is None:
             return
         yield Step(weight, point)
-        if np.minimum(point.shares, 1 - point.shares).max() < WHOLE or work.now() > deadline:
+        fractional = np.count_nonzero(np.minimum(point.shares, 1 - point.shares) >= WHOLE)
+        if not fractional or work.now() > deadline:
             return
-        if weight > heavy and penalty(point.shares)[0] > _STUCK * before > 0:
+        if fractional <= _FEW and weight > heavy and penalty(point.shares)[0] > _STUCK * before > 0:
             return
         has_stalled = np.abs(point.shares - shares).max() < _STALLED
         shares = point.shares
