@@ -47,8 +47,8 @@ class ScenarioModel(OnPieces):
         self._set_caps()
         self.extra_low = np.array([extra.low for extra in self.extra_variables])
         self.extra_high = np.array([extra.high for extra in self.extra_variables])
-        entries = sum(losses.matrix.size for losses, _ in self.sources) + (self.scenarios or [0, np.zeros(0)])[1].size
-        work.spend(2e-4 + 1e-8 * entries)
+        stated = [source.losses for source in self.sources] + ([self.scenarios] if self.scenarios else [])
+        work.spend(2e-4 + 1e-8 * sum(losses.matrix.size for losses in stated))
 
     @property
     def is_curved(self) -> bool:
