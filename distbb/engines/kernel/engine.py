@@ -94,7 +94,8 @@ class KernelEngine(Generic[Restriction]):
         if restriction is None:
             return self.fallback.expand(node, incumbent)
         loss = incumbent.loss
-        task = Task(seconds, max_nodes, node.bound, decisions.count_price, decisions.promises_of(self._counts_trades))
+        promises = decisions.promises_of(self._counts_trades)
+        task = Task(seconds, max_nodes, node.bound, decisions.count_price, promises, raises_bound=True)
         subtree, is_trusted = checked_search(self.backend, restriction, incumbent, "tree", task)
         if not is_trusted and incumbent.loss < loss:  # search again, under the cutoff that the recheck gave
             return Dive([node], np.inf, subtree.nodes)

@@ -9,6 +9,7 @@ from distbb.common import work
 from distbb.engines.kernel import calls
 from distbb.engines.kernel.backend import Relaxation, Subtree, Task
 from distbb.engines.kernel.native.search import Call
+from distbb.engines.kernel.native.simd import WIDTH
 from distbb.engines.kernel.scenarios.core.state import FAILED, SOLVED, KernelState
 from distbb.engines.kernel.scenarios.core.tree import run
 from distbb.engines.kernel.scenarios.model import ScenarioModel
@@ -20,6 +21,7 @@ from distbb.search import Incumbent, Node
 from distbb.search.regions import tightest_decisions
 
 _ROUGH = 0.03
+_EXCURSION_SECONDS = 0.01
 
 
 class ScenarioBackend:
@@ -30,6 +32,7 @@ class ScenarioBackend:
         self.split = NO_SPLIT
         self._without = without
         self._has_tried_root = False
+        self._finishable = np.inf
 
     @cached_property
     def state(self) -> KernelState:
@@ -71,9 +74,13 @@ class ScenarioBackend:
         """As `Backend.search`."""
         model = self.model
         state = self.state
+        self._round_kinks(incumbent)
         is_cold = not self._starts_from_root(restriction)
         call = calls.begin_search(state.counters, incumbent, model.unit, task, is_cold, _ROUGH)
-        outcome, _ = self._run(restriction, task.promises, call)
+        state.counters["finishable"] = self._finishable if task.raises_bound else np.inf
+        outcome, bound = self._run(restriction, task.promises, call)
+        if task.raises_bound:
+            self._learn(float(state.counters["cutoff"]) - bound)
         best = None
         if calls.has_improved(state.counters, incumbent, model.unit):
             best = state.best.copy() if model.pieces.grid is None else model.pieces.grid.nearest(state.best)
@@ -81,6 +88,38 @@ class ScenarioBackend:
         failed = [open_nodes.pop()] if outcome == FAILED else []
         weights = state.first[: state.form.assets].copy()
         return calls.end_search(state.counters, model.unit, open_nodes, failed, weights, best)
+
+    def _learn(self, lack: float) -> None:
+        """Depth first is cheapest, but leaves the weakest bound where it was. So large subtrees wait for their turn.
+
+        The size of a subtree grows with what its bound lacks. This finds the lack at which one takes a short while.
+        """
+        counters = self.state.counters
+        seconds = counters["deep_work"] / max(counters["excursions"], 1) / calls.WORK_A_SECOND
+        if seconds > counters["tuning"][11] and 0 < lack < np.inf:
+            self._finishable = 0.8 * min(self._finishable, lack)
+        elif counters["deferred"]:
+            self._finishable *= 1.02
+
+    def _round_kinks(self, incumbent: Incumbent) -> None:
+        state = self.state
+        form = state.form
+        model = self.model
+        width = state.counters["tuning"][5]
+        if (
+            state.counters["is_smooth"]
+            or incumbent.best is None
+            or model.scenarios is None
+            or model.scenarios.kind != 0
+            or not width
+        ):
+            return
+        risk = model.problem.risk.value(incumbent.best.weights) / model.problem.risk.scale
+        rows = slice(form.rules, form.first_cut)
+        form.row_stiffness[rows] = form.row_most[rows] / (width * risk)
+        state.counters["is_smooth"] = True
+        state.counters["has_root"] = 0
+        self._has_tried_root = False
 
     def _starts_from_root(self, restriction: Pieces) -> bool:
         """Every node restricts the root, so the root's basis is dual feasible there. A small node is as quick cold."""
@@ -135,21 +174,26 @@ class ScenarioBackend:
         return shares, amounts
 
     def _open_nodes(self) -> list[Node]:
-        model = self.model
-        stack = self.state.stack
-        stride = self.state.form.piece_stride
-        nodes = []
-        for frame in range(1, self.state.counters["top"]):
-            block = stack.arena[stack.start[frame] :]
-            decisions = tightest_decisions(model.pieces, model.narrowed(block[:stride], block[stride : 2 * stride]))
-            marks = block[2 * stride :][: model.problem.size].view(np.int64)
-            if marks.any():
-                decisions = decisions._replace(
-                    promises=marks.astype(np.uint8).tobytes(), counts_trades=model.count.is_of_trades
-                )
-            nodes.append(Node(float(stack.bound[frame]) * model.unit, int(stack.depth[frame]), decisions.encode()))
-        work.spend(len(nodes) * (8e-5 + 1e-7 * stride))
+        """Those that were put off, and then the stack."""
+        state = self.state
+        stack = state.stack
+        length = len(state.wanted)
+        deferred = state.deferred.reshape(-1, length + WIDTH)[: state.counters["deferred"]]
+        nodes = [self._node(saved, saved[length], saved[length + 1]) for saved in deferred]
+        for frame in range(1, state.counters["top"]):
+            nodes.append(self._node(stack.arena[stack.start[frame] :], stack.bound[frame], stack.depth[frame]))
         return nodes
+
+    def _node(self, block: Floats, bound: float, depth: float) -> Node:
+        model = self.model
+        stride = self.state.form.piece_stride
+        decisions = tightest_decisions(model.pieces, model.narrowed(block[:stride], block[stride : 2 * stride]))
+        marks = block[2 * stride :][: model.problem.size].view(np.int64)
+        if marks.any():
+            promises = marks.astype(np.uint8).tobytes()
+            decisions = decisions._replace(promises=promises, counts_trades=model.count.is_of_trades)
+        work.spend(6e-5 + 3e-8 * stride + 5e-7 * len(decisions.intervals))
+        return Node(float(bound) * model.unit, int(depth), decisions.encode())
 
 
 def load_kernel() -> None:

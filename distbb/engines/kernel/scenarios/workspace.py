@@ -4,6 +4,7 @@ import numpy as np
 
 from distbb.engines.kernel.native.simd import WIDTH, padded
 from distbb.engines.kernel.scenarios.core.counts import MOST_PROMISES
+from distbb.engines.kernel.scenarios.core.newton import MOST_CROSSED
 from distbb.engines.kernel.scenarios.core.stack import LISTS
 from distbb.engines.kernel.scenarios.core.state import (
     COUNTERS,
@@ -26,6 +27,7 @@ _CUT_ROWS = 192
 _STIFFNESS = 1e4  # of a hard row in Newton's method
 _STACK_ENTRIES = 12_000_000  # only the pages that are used take memory
 _FRAMES = 600
+_MOST_DEFERRED = 200
 
 
 def _filled(values: Floats, length: int, rest: float = 0.0) -> Floats:
@@ -156,7 +158,7 @@ def _sources(model: ScenarioModel, form: Form) -> Sources:
 
 def _node(form: Form) -> NodeState:
     by_variable = padded(form.variables)
-    lengths = [form.piece_stride] * 2 + [by_variable] * 6 + [form.row_stride] * 5
+    lengths = [form.piece_stride] * 2 + [by_variable] * 6 + [form.row_stride] * 6
     block = np.zeros(sum(lengths))
     low, high, promise, key_piece, key_end, edges, x, gradient, *by_row = np.split(block, np.cumsum(lengths[:-1]))
     node = NodeState(
@@ -208,8 +210,8 @@ def _scratch(form: Form, sources: Sources, basis: Basis) -> Scratch:
         times=np.zeros(longest),
         by_variable=np.zeros(form.variable_stride),
         by_row=np.zeros(form.row_stride),
-        curvature=np.zeros(form.row_stride),
-        columns=np.zeros(basis.stride * form.row_stride * form.is_curved),
+        crossed=np.zeros(MOST_CROSSED * basis.stride),
+        columns=np.zeros(basis.stride * form.row_stride),
         factor=np.zeros(len(basis.matrix)),
         step=step,
         direction=direction,
@@ -226,9 +228,10 @@ def build_state(model: ScenarioModel) -> KernelState:
     basis = _basis(form)
     counters = np.zeros(1, COUNTERS)[0]
     counters["rows"] = form.first_cut
+    counters["is_smooth"] = form.is_curved
     import os
 
-    counters["tuning"][:] = eval(os.environ.get("TUNE", "1.2,2,1,0.01,0,0,0,0"))
+    counters["tuning"][:] = eval(os.environ.get("TUNE", "1.4,1.3,1,0.01,1,0.8,1,0.5,0.5,100,0.15,0.003"))
     ends = np.array(model.ends(model.pieces))
     holdings = np.repeat(_filled(model.problem.holdings, form.variables), np.diff(form.first))
     distances = np.abs(ends - holdings)
@@ -239,6 +242,7 @@ def build_state(model: ScenarioModel) -> KernelState:
     largest_frame = len(node.block) + (LISTS + basis.stride) * basis.stride
     arena = np.empty(max(min(_STACK_ENTRIES, _FRAMES * largest_frame), 8 * largest_frame))
     start, size, age, cuts, depth = np.zeros((5, _FRAMES), np.int64)
+    wanted = np.zeros(2 * form.piece_stride + len(node.promise))
     return KernelState(
         counters=counters,
         form=form,
@@ -248,7 +252,8 @@ def build_state(model: ScenarioModel) -> KernelState:
         vertices=_vertices(form),
         scratch=_scratch(form, sources, basis),
         stack=Stack(arena, start, size, age, cuts, depth, np.zeros(_FRAMES)),
-        wanted=np.zeros(2 * form.piece_stride + len(node.promise)),
+        wanted=wanted,
+        deferred=np.empty(_MOST_DEFERRED * (len(wanted) + WIDTH)),
         best=np.zeros(form.assets),
         first=np.zeros(form.variable_stride),
     )

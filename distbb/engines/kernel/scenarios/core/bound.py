@@ -4,18 +4,7 @@ import numpy as np
 
 from distbb.engines.kernel.native.jit import compiled, inlined
 from distbb.engines.kernel.native.search import close
-from distbb.engines.kernel.native.simd import (
-    WIDTH,
-    bits,
-    greater,
-    lesser,
-    load,
-    lowest_bit,
-    splat,
-    store,
-    total,
-    where,
-)
+from distbb.engines.kernel.native.simd import WIDTH, bits, greater, lesser, load, lowest_bit, splat, store, total, where
 from distbb.engines.kernel.native.vectors import add_row, combine, copy, dot
 from distbb.problem.tolerances import MARGIN
 

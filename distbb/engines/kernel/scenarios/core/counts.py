@@ -88,7 +88,7 @@ def _is_in_use(state: KernelState, i: int) -> bool:
 @inlined
 def _gain(state: KernelState, i: int) -> float:
     """A guess at what dropping the asset adds, under a power that makes small ones count for more together."""
-    size = abs(state.node.x[i] - state.form.count_origin[i]) * state.form.volatility[i]
+    size = abs(state.node.x[i] - state.form.count_origin[i]) * state.form.volatility[i] ** state.counters.tuning[4]
     return size ** state.counters.tuning[0]
 
 

@@ -122,7 +122,7 @@ def _free_row(state: KernelState) -> int:
     best = -1
     oldest = state.counters.cuts
     for r in range(form.first_cut, state.counters.rows):
-        if sources.last_used[r] < oldest and node.price[r] == 0 and node.centre[r] == 0 and node.upper[r] < np.inf:
+        if sources.last_used[r] < oldest and node.price[r] == 0 and node.curvature[r] == 0 and node.upper[r] < np.inf:
             best = r
             oldest = sources.last_used[r]
     return best

@@ -1,11 +1,7 @@
 """The inverse of the simplex basis, edges by tight rows. Its errors cost time and never validity."""
 
 from distbb.engines.kernel.native.jit import compiled, inlined
-from distbb.engines.kernel.native.simd import (
-    WIDTH,
-    load,
-    store,
-)
+from distbb.engines.kernel.native.simd import WIDTH, load, store
 from distbb.engines.kernel.native.vectors import add_row, combine, copy, dot
 from distbb.problem import Floats
 

@@ -7,18 +7,7 @@ leave when their mass runs out, and enter by their reduced cost.
 import numpy as np
 
 from distbb.engines.kernel.native.jit import compiled, inlined
-from distbb.engines.kernel.native.simd import (
-    WIDTH,
-    bits,
-    greater,
-    lesser,
-    load,
-    lowest_bit,
-    splat,
-    store,
-    total,
-    where,
-)
+from distbb.engines.kernel.native.simd import WIDTH, bits, greater, lesser, load, lowest_bit, splat, store, total, where
 from distbb.engines.kernel.native.vectors import add_row, combine, copy, dot
 from distbb.problem import Floats
 
@@ -42,6 +31,8 @@ from .point import (
 )
 from .state import CUT_OFF, FAILED, SOLVED, KernelState
 
+MOST_CROSSED = 64  # rows that bend the Hessian at a time
+_FRESH_EVERY = 200  # steps
 _RIDGE = 1e-13  # relative: keeps the Hessian regular along flat directions
 _EXACT_MISS = 1e-10
 _ROUGH_MISS = 1e-3
@@ -58,6 +49,7 @@ def start_newton(state: KernelState) -> None:
         state.node.edges[i] = 0
     for r in range(0, state.form.row_stride, WIDTH):
         store(state.node.centre, r, 0.0)
+    forget_hessian(state)
     recount(state)
 
 
@@ -69,7 +61,16 @@ def _penalty_slopes(state: KernelState, k: int, activity: Floats) -> Floats:
     stiffness = load(form.row_stiffness, k)
     above = centre + stiffness * (activity - load(form.row_high, k))
     below = centre + stiffness * (activity - load(form.row_low, k))
-    return greater(above, 0.0) + lesser(below, 0.0)
+    return lesser(greater(above, 0.0), load(form.row_most, k)) + lesser(below, 0.0)
+
+
+@inlined
+def _curvatures(state: KernelState, k: int, price: Floats) -> Floats:
+    """Of a lane of rows at these prices. An equation has no flat side."""
+    form = state.form
+    is_equation = where(load(form.row_low, k) < load(form.row_high, k), 0.0, 1.0)
+    stiffness = where(price < load(form.row_most, k), load(form.row_stiffness, k), 0.0)
+    return where(greater(price, 0.0 - price) + is_equation > 0.0, stiffness, 0.0)
 
 
 @inlined
@@ -94,7 +95,7 @@ def _set_hessian_row(state: KernelState, e: int, known: int) -> None:
     stride = state.form.row_stride
     _set_column(state, e)
     for k in range(0, rows, WIDTH):
-        store(scratch.by_row, k, load(scratch.columns, e * stride + k) * load(scratch.curvature, k))
+        store(scratch.by_row, k, load(scratch.columns, e * stride + k) * load(state.node.curvature, k))
     for other in range(known):
         entry = dot(scratch.columns, other * stride, scratch.by_row, rows)
         basis.matrix[e * basis.stride + other] = entry
@@ -102,37 +103,69 @@ def _set_hessian_row(state: KernelState, e: int, known: int) -> None:
     state.counters.work += 20 + (known + 3) * (4 + 0.1 * rows)
 
 
-@compiled
-def _reprice(state: KernelState, is_afresh: bool) -> None:
-    """Set the prices from the activities, and keep the Hessian true where a row has crossed its kink."""
-    form = state.form
+@inlined
+def _bend_hessian(state: KernelState, count: int) -> None:
+    """Add the outer products of the rows scratch.order[k], times scratch.gains[k], for k < count."""
     scratch = state.scratch
     basis = state.basis
     size = state.counters.size
+    for k in range(count):
+        scratch.starts[k] = k * basis.stride
+    for e in range(size):
+        column = scratch.columns[e * state.form.row_stride :]
+        for k in range(count):
+            scratch.crossed[k * basis.stride + e] = column[scratch.order[k]]
+    for e in range(size):
+        for k in range(count):
+            scratch.times[k] = scratch.gains[k] * scratch.crossed[k * basis.stride + e]
+        combine(scratch.crossed, scratch.starts, scratch.times, count, scratch.entries, size)
+        add_row(scratch.entries, 0, 1.0, basis.matrix[e * basis.stride :], size)
+    state.counters.work += size * (10 + count * (2 + 0.1 * size))
+
+
+@compiled
+def _reprice(state: KernelState) -> None:
+    """Set the prices from the activities, and keep the Hessian true where a row has crossed a kink."""
+    node = state.node
+    scratch = state.scratch
+    count = 0
     for k in range(0, state.counters.rows, WIDTH):
-        price = _penalty_slopes(state, k, load(state.node.activity, k))
-        store(state.node.price, k, price)
-        is_equation = where(load(form.row_low, k) < load(form.row_high, k), 0.0, 1.0)
-        curvature = where(greater(price, 0.0 - price) + is_equation > 0.0, load(form.row_stiffness, k), 0.0)
-        change = curvature - load(scratch.curvature, k)
-        crossed = 0 if is_afresh else bits(change * change > 0.0)
-        store(scratch.costs, 0, change)
-        store(scratch.curvature, k, curvature)
+        price = _penalty_slopes(state, k, load(node.activity, k))
+        store(node.price, k, price)
+        curvature = _curvatures(state, k, price)
+        change = curvature - load(node.curvature, k)
+        crossed = bits(change * change > 0.0)
+        store(scratch.by_row, k, change)
+        store(node.curvature, k, curvature)
         while crossed:
-            lane = lowest_bit(crossed)
+            scratch.order[count] = k + lowest_bit(crossed)
+            scratch.gains[count] = scratch.by_row[scratch.order[count]]
             crossed &= crossed - 1
-            is_afresh |= k + lane < form.rules or k + lane >= form.first_cut  # so steep a term would leave its rounding
-            for e in range(size):
-                scratch.entries[e] = scratch.columns[e * form.row_stride + k + lane]
-            for e in range(size):
-                add_row(
-                    scratch.entries, 0, scratch.costs[lane] * scratch.entries[e], basis.matrix[e * basis.stride :], size
-                )
-            state.counters.work += 10 + size * (3 + 0.15 * size)
-    if is_afresh:
-        for e in range(size):
-            _set_hessian_row(state, e, e + 1)
-    state.counters.work += 0.6 * state.counters.rows
+            count += 1
+        if count >= MOST_CROSSED - WIDTH:
+            _bend_hessian(state, count)
+            count = 0
+    if count:
+        _bend_hessian(state, count)
+    state.counters.work += 0.8 * state.counters.rows
+
+
+@compiled
+def forget_hessian(state: KernelState) -> None:
+    """The next prices then build it afresh."""
+    for r in range(0, state.form.row_stride, WIDTH):
+        store(state.node.curvature, r, 0.0)
+    for e in range(state.counters.size):
+        for k in range(0, state.counters.size, WIDTH):
+            store(state.basis.matrix, e * state.basis.stride + k, 0.0)
+    state.counters.age = 0
+
+
+@inlined
+def _set_columns(state: KernelState) -> None:
+    for e in range(state.counters.size):
+        _set_column(state, e)
+    state.counters.work += 0.2 * state.counters.size * state.counters.rows
 
 
 @compiled
@@ -174,6 +207,7 @@ def _repair(state: KernelState) -> None:
                 basis.mass[e] = (weights[i] - node.low[j]) / (node.high[j] - node.low[j])
                 move(state, i, j, node.high[j], basis.mass[e])
                 state.counters.size += 1
+                _set_hessian_row(state, e, e + 1)
     state.counters.work += 3 * state.form.variables
 
 
@@ -263,7 +297,7 @@ def _line_search(state: KernelState, first_slope: float, longest: float) -> floa
             change = load(scratch.by_row, k)
             price = _penalty_slopes(state, k, load(state.node.activity, k) + length * change)
             slopes = slopes + price * change
-            bends = bends + where(price * price > 0.0, load(form.row_stiffness, k), 0.0) * change * change
+            bends = bends + _curvatures(state, k, price) * change * change
         counters.work += 20 + 0.6 * counters.rows
         slope = linear + total(slopes)
         if abs(slope) < -0.01 * first_slope or (slope < 0 and length == longest):
@@ -298,7 +332,7 @@ def _descend(state: KernelState, tolerance: float) -> bool:
             if basis.variable[e] == i:
                 _set_hessian_row(state, e, state.counters.size)
     if length > 0:
-        _reprice(state, False)
+        _reprice(state)
     return length < longest and (0.5 < length < 2 or -slope < tolerance)
 
 
@@ -381,8 +415,36 @@ def _move_centres(state: KernelState, times: float) -> None:
     form = state.form
     node = state.node
     for r in range(state.counters.rows):
-        if form.row_softness[r] == 0:
+        if not form.rules <= r < form.first_cut:
             node.centre[r] += times * (node.price[r] - node.centre[r])
+
+
+@inlined
+def _rounding_gap(state: KernelState) -> float:
+    """By how much the rounded kinks understate the true ones at this point."""
+    form = state.form
+    node = state.node
+    gap = 0.0
+    for r in range(form.rules, form.first_cut):
+        excess = node.activity[r] - form.row_high[r]
+        gap += form.row_most[r] * max(excess, 0.0) - node.price[r] * excess
+    return gap
+
+
+@inlined
+def _centre_kinks(state: KernelState, share: float) -> None:
+    """Put the rounding of each kink where it gives this share of the present price, and else half the highest."""
+    form = state.form
+    node = state.node
+    for r in range(form.rules, form.first_cut):
+        node.centre[r] = share * node.price[r] + (1 - share) * 0.5 * form.row_most[r]
+
+
+@compiled
+def take_over_from_simplex(state: KernelState) -> None:
+    """Go on from a basis, with its prices as the centres."""
+    copy(state.node.price, 0, state.node.centre, 0, state.counters.rows)
+    forget_hessian(state)
 
 
 @compiled
@@ -393,8 +455,15 @@ def solve_by_newton(state: KernelState, precision: float) -> tuple[int, float]:
     a point that meets the rows as a portfolio must.
     """
     counters = state.counters
+    has_kinks = not state.form.is_curved
+    if has_kinks:
+        _centre_kinks(state, counters.tuning[7])
+    sharpenings = 0
+    if counters.age > _FRESH_EVERY:
+        forget_hessian(state)
+    _set_columns(state)
     _repair(state)
-    _reprice(state, True)
+    _reprice(state)
     best = -np.inf
     tolerance = 1e-6
     rounds = 0
@@ -402,6 +471,7 @@ def solve_by_newton(state: KernelState, precision: float) -> tuple[int, float]:
     last_above = np.inf
     for _ in range(300 + 10 * state.form.variables):
         counters.steps += 1
+        counters.age += 1
         if not _descend(state, tolerance):
             continue
         price_variables(state)
@@ -427,15 +497,21 @@ def solve_by_newton(state: KernelState, precision: float) -> tuple[int, float]:
                 break
             _move_centres(state, _FAR if miss > 0.9 * last_miss and rounds % 4 == 0 else 1.0)
             last_miss = miss
-            _reprice(state, False)
+            _reprice(state)
+            continue
+        if has_kinks and sharpenings < counters.tuning[6] and counters.tuning[8] * _rounding_gap(state) > room:
+            sharpenings += 1
+            _centre_kinks(state, 1.0)
+            _reprice(state)
             continue
         made = separate(state, 10 * tolerance if precision else 0.0)
         _move_centres(state, 1.0)
         if made < 0:
             break
         if made == 0:
-            counters.is_exact &= miss <= _EXACT_MISS and precision == 0
+            counters.is_exact &= miss <= _EXACT_MISS and precision == 0 and not has_kinks
             return SOLVED, best
         rounds = 0
-        _reprice(state, True)
+        _set_columns(state)
+        _reprice(state)
     return FAILED, best

@@ -3,10 +3,7 @@
 import numpy as np
 
 from distbb.engines.kernel.native.jit import compiled, inlined
-from distbb.engines.kernel.native.simd import (
-    WIDTH,
-    store,
-)
+from distbb.engines.kernel.native.simd import WIDTH, store
 from distbb.engines.kernel.native.vectors import add_row, combine
 from distbb.problem import Floats
 

@@ -7,13 +7,7 @@ use. Each variable is a generalised upper bound over its vertices. Each pivot ra
 import numpy as np
 
 from distbb.engines.kernel.native.jit import compiled, inlined
-from distbb.engines.kernel.native.simd import (
-    WIDTH,
-    bits,
-    greater,
-    load,
-    lowest_bit,
-)
+from distbb.engines.kernel.native.simd import WIDTH, bits, greater, load, lowest_bit, store
 from distbb.engines.kernel.native.vectors import add_row, copy, dot
 from distbb.problem.tolerances import MARGIN
 
@@ -56,6 +50,8 @@ def start_simplex(state: KernelState) -> None:
     state.counters.age = 0
     for i in range(form.variables):
         node.edges[i] = 0
+    for r in range(0, form.row_stride, WIDTH):
+        store(node.curvature, r, 0.0)
     for r in range(state.counters.rows):
         _release(state, r, form.row_most[r] < np.inf and node.activity[r] > form.row_high[r])
     recount(state)
@@ -310,6 +306,7 @@ def solve_by_simplex(state: KernelState, precision: float) -> tuple[int, float]:
     if estimate >= counters.cutoff:
         return CUT_OFF, estimate
     list_vertices(state)
+    rounds = 0
     for _ in range(2000 + 30 * (state.form.variables + counters.rows)):
         if counters.age > _FRESH_EVERY + counters.size:
             if not _refresh(state):
@@ -324,7 +321,9 @@ def solve_by_simplex(state: KernelState, precision: float) -> tuple[int, float]:
         counters.steps += 1
         counters.work += 80 + 0.3 * counters.rows + counters.size * (20 + 0.5 * counters.size)
         if gain < 0:
-            made = separate(state, min(counters.cutoff - estimate, precision * abs(estimate)))
+            rounds += 1
+            is_enough = precision > 0 and rounds > counters.tuning[9]
+            made = separate(state, np.inf if is_enough else min(counters.cutoff - estimate, precision * abs(estimate)))
             if made < 0:
                 break
             if made == 0:

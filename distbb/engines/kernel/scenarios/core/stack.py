@@ -1,12 +1,11 @@
 """Saved states: the root's solution, and the open nodes of a dive."""
 
 from distbb.engines.kernel.native.jit import compiled, inlined
-from distbb.engines.kernel.native.simd import (
-    padded,
-)
+from distbb.engines.kernel.native.simd import WIDTH, padded
 from distbb.engines.kernel.native.vectors import copy
 
 from .cuts import reset_cut
+from .newton import forget_hessian
 from .state import KernelState
 
 LISTS = 6  # of a basis
@@ -15,7 +14,7 @@ LISTS = 6  # of a basis
 @inlined
 def _frame_length(state: KernelState) -> int:
     size = state.counters.size
-    return len(state.node.block) + (LISTS + size * (not state.form.is_curved)) * padded(size)
+    return len(state.node.block) + (LISTS + size) * padded(size)
 
 
 @inlined
@@ -48,11 +47,28 @@ def push(state: KernelState, bound: float, depth: int) -> int:
     copy(block, 0, stack.arena, start, len(block))
     for k in range(LISTS):
         copy(basis.lists, k * basis.stride, stack.arena, start + len(block) + k * width, size)
-    for e in range(0 if state.form.is_curved else size):
+    for e in range(size):
         copy(basis.matrix, e * basis.stride, stack.arena, start + len(block) + (LISTS + e) * width, size)
     counters.top += 1
     counters.work += 30 + 0.3 * _frame_length(state)
     return start
+
+
+@compiled
+def defer(state: KernelState, bound: float) -> None:
+    """Put the node in hand off, with only its decisions."""
+    length = len(state.wanted)
+    start = state.counters.deferred * (length + WIDTH)
+    copy(state.node.block, 0, state.deferred, start, length)
+    state.deferred[start + length] = bound
+    state.deferred[start + length + 1] = state.counters.depth
+    state.counters.deferred += 1
+
+
+@inlined
+def may_defer_more(state: KernelState) -> bool:
+    """Whether there is room for another."""
+    return (state.counters.deferred + 1) * (len(state.wanted) + WIDTH) <= len(state.deferred)
 
 
 @compiled
@@ -71,16 +87,18 @@ def restore(state: KernelState, frame: int) -> bool:
     copy(stack.arena, start, node.block, 0, len(node.block))
     for k in range(LISTS):
         copy(stack.arena, start + len(node.block) + k * width, basis.lists, k * basis.stride, size)
-    for e in range(0 if state.form.is_curved else size):
+    for e in range(size):
         copy(stack.arena, start + len(node.block) + (LISTS + e) * width, basis.matrix, e * basis.stride, size)
     counters.work += 30 + 0.3 * _frame_length(state)
     if counters.cuts == stack.cuts[frame]:
         return True
     for r in range(state.form.first_cut, counters.rows):
         if state.sources.born[r] > stack.cuts[frame]:
+            if node.curvature[r] != 0:
+                forget_hessian(state)
             reset_cut(state, r)
             counters.work += 10 + 0.1 * state.form.variables
     is_whole = True
-    for p in range(0 if state.form.is_curved else size):
+    for p in range(0 if counters.is_smooth else size):
         is_whole &= basis.row[p] < state.form.first_cut or state.sources.born[basis.row[p]] <= stack.cuts[frame]
     return is_whole

@@ -34,7 +34,7 @@ COUNTERS = np.dtype(
         *SEARCH_COUNTERS,
         ("rows", "i8"),  # in use; cuts add to them
         ("size", "i8"),  # the number of edges, and in the simplex method of tight rows
-        ("age", "i8"),  # pivots since the inverse was computed afresh
+        ("age", "i8"),  # steps since the inverse or the Hessian was computed afresh
         ("cuts", "i8"),  # made so far
         ("vertices", "i8"),  # that are listed
         ("steps", "i8"),  # pivots and Newton steps, for measuring
@@ -42,10 +42,16 @@ COUNTERS = np.dtype(
         ("top", "i8"),  # of the stack
         ("has_root", "i8"),  # whether frame 0 holds the root's solution
         ("is_exact", "i8"),  # whether the present point meets every row and cap as a portfolio must
+        ("is_smooth", "i8"),  # whether nodes are solved by Newton's method, with any kinks rounded
+        ("deferred", "i8"),  # nodes
+        ("excursions", "i8"),  # subtrees that were searched though their bound had passed `deepest`
+        ("deep_work", "f8"),  # in those
+        ("deepest", "f8"),  # a node whose bound has passed this is deferred,
+        ("finishable", "f8"),  # unless it lacks less than this
         ("bound", "f8"),  # that the present prices prove
         ("length", "f8"),  # of the prices of the rows that have a tolerance
         ("hidden", "f8"),  # of the objective's risk, which its cuts do not show yet
-        ("tuning", "f8", 8),
+        ("tuning", "f8", 12),
     ]
 )
 
@@ -123,6 +129,7 @@ class NodeState(NamedTuple):
     lower: Floats  # simplex: outside this range a row's price must change. Infinite for a tight row.
     upper: Floats
     centre: Floats  # Newton: the price from which a row's penalty starts
+    curvature: Floats  # and its second derivative, as the Hessian has it
 
 
 class Basis(NamedTuple):
@@ -168,7 +175,7 @@ class Scratch(NamedTuple):
     times: Floats
     by_variable: Floats
     by_row: Floats
-    curvature: Floats  # Newton: of each row, as the Hessian has it
+    crossed: Floats  # Newton: rows that have crossed a kink, by edges
     columns: Floats  # Newton: edges by rows
     factor: Floats  # a square matrix
     step: Floats  # these four are as long as the basis
@@ -201,5 +208,6 @@ class KernelState(NamedTuple):
     scratch: Scratch
     stack: Stack
     wanted: Floats  # the low ends, high ends and promises of the node that Python asks for
+    deferred: Floats  # the same, and then the bound and the depth, of each node that was put off
     best: Floats  # the best portfolio's weights
     first: Floats  # the first node's weights

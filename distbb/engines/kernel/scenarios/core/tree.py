@@ -10,11 +10,11 @@ from distbb.engines.kernel.native.vectors import copy
 from .bound import fix_by_reduced_cost
 from .branching import branch_on_lots, branch_on_set, branch_on_weight
 from .counts import settle
-from .newton import solve_by_newton, start_newton
+from .newton import solve_by_newton, start_newton, take_over_from_simplex
 from .point import is_allowed
 from .portfolios import choose_pieces, offer_point
 from .simplex import solve_by_simplex, start_simplex
-from .stack import has_room, push, restore
+from .stack import defer, has_room, may_defer_more, push, restore
 from .state import CUT_OFF, FAILED, SOLVED, KernelState
 
 _ROUGH = 0.03
@@ -27,7 +27,7 @@ _LONGEST = 3e8  # but is not drawn out beyond this much work
 
 @compiled
 def _start_cold(state: KernelState) -> None:
-    if state.form.is_curved:
+    if state.counters.is_smooth:
         start_newton(state)
     else:
         start_simplex(state)
@@ -38,10 +38,15 @@ def _solve(state: KernelState, precision: float) -> tuple[int, float]:
     """A solve that fails is tried once more, from a cold start."""
     best = -np.inf
     outcome = FAILED
+    if state.counters.is_smooth and not state.form.is_curved and precision == 0:  # rounded kinks are never exact
+        start_simplex(state)
+        outcome, best = solve_by_simplex(state, precision)
+        take_over_from_simplex(state)
+        return outcome, best
     for attempt in range(2):
         if attempt:
             _start_cold(state)
-        if state.form.is_curved:
+        if state.counters.is_smooth:
             outcome, bound = solve_by_newton(state, precision)
         else:
             outcome, bound = solve_by_simplex(state, precision)
@@ -92,11 +97,14 @@ def _expand(state: KernelState, bound: float) -> tuple[int, float]:
             close(counters, bound)
             return _CLOSED, bound
         if outcome != SOLVED:
-            break
+            continue
         if is_portfolio and not counters.is_exact:
             continue
         if not has_room(state, 3):
             return _FULL, bound
+        if counters.depth and bound > counters.deepest and counters.cutoff - bound > counters.finishable:
+            defer(state, bound)
+            return _CLOSED, bound
         if counters.use_fixing and not is_portfolio:
             fix_by_reduced_cost(state)
         outcome = _branch_on_sets(state, bound)
@@ -115,9 +123,14 @@ def _search(state: KernelState, call: Call, bound: float) -> int:
     stack = state.stack
     most_work = max(call.work, min(_FIRST_NODES * counters.work, _LONGEST) if call.work else 0.0)
     counters.depth = 0
+    counters.deepest = bound + counters.tuning[10] * (counters.cutoff - bound) if counters.cutoff < np.inf else np.inf
     while True:
+        was_deep = bound > counters.deepest
+        started = counters.work
         outcome, bound = _expand(state, bound)
-        is_over = counters.nodes >= call.max_nodes or counters.work > most_work
+        counters.excursions += outcome == _BRANCHED and bound > counters.deepest and not was_deep
+        counters.deep_work += was_deep * (counters.work - started)
+        is_over = counters.nodes >= call.max_nodes or counters.work > most_work or not may_defer_more(state)
         if outcome == _BRANCHED and not _is_possible(state):
             outcome = _CLOSED
         if outcome in (FAILED, _FULL) or (outcome == _BRANCHED and is_over):
@@ -148,6 +161,9 @@ def _take_wanted(state: KernelState) -> None:
 def _run(state: KernelState, call: Call) -> tuple[int, float]:
     counters = state.counters
     counters.top = 1
+    counters.deferred = 0
+    counters.excursions = 0
+    counters.deep_work = 0.0
     is_warm = not call.is_cold and restore(state, 0)
     _take_wanted(state)
     if not _is_possible(state):

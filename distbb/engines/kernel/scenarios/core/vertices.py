@@ -3,17 +3,7 @@
 import numpy as np
 
 from distbb.engines.kernel.native.jit import compiled, inlined
-from distbb.engines.kernel.native.simd import (
-    WIDTH,
-    bits,
-    greater,
-    lesser,
-    load,
-    lowest_bit,
-    splat,
-    store,
-    where,
-)
+from distbb.engines.kernel.native.simd import WIDTH, bits, greater, lesser, load, lowest_bit, splat, store, where
 from distbb.engines.kernel.native.vectors import add_row, combine
 
 from .bound import value_at
