@@ -103,10 +103,10 @@ def kernel_engine(problem: Problem, options: SearchOptions, backend: str | None 
 
         return KernelEngine(InteriorPointBackend(PieceModel(problem), options.without), PieceMoves, options)
     from distbb.engines.kernel.active_set.backend import ActiveSetBackend
-    from distbb.engines.kernel.active_set.model import LegModel
     from distbb.engines.kernel.active_set.moves import LegMoves
+    from distbb.engines.kernel.active_set.trades import leg_model
 
-    return KernelEngine(ActiveSetBackend(LegModel(problem), options.without), LegMoves, options)
+    return KernelEngine(ActiveSetBackend(leg_model(problem), options.without), LegMoves, options)
 
 
 def _for_kernel(problem: Problem, options: SearchOptions) -> Problem:

@@ -8,6 +8,14 @@ from distbb.problem.problem import Problem
 from distbb.problem.tolerances import NO_TRADE
 
 
+class TradeSides(NamedTuple):
+    """Which of each asset's pieces lie at the origin, above it and below it."""
+
+    keeping: Mask
+    buying: Mask
+    selling: Mask
+
+
 class OriginCount(NamedTuple):
     """At most `most` weights differ from the origin."""
 
@@ -24,6 +32,17 @@ class OriginCount(NamedTuple):
         is_near = np.abs(pieces.middle - self.origin) <= NO_TRADE
         is_out = np.arange(len(is_near))[:, None] == 0
         return np.where(self.origin == 0, is_out, is_near) & (pieces.side != 0)
+
+    def sides(self, pieces: Pieces) -> TradeSides:
+        """Of the problem's affine pieces."""
+        keeping = self.at_origin(pieces)
+        is_away = (pieces.side != 0) & ~keeping
+        return TradeSides(keeping, is_away & (pieces.middle > self.origin), is_away & (pieces.middle < self.origin))
+
+
+def limits_trades(problem: Problem) -> bool:
+    """Whether some row counts trades."""
+    return any(isinstance(row.total, Changes) for row in problem.rows)
 
 
 def scarce_count(problem: Problem) -> OriginCount:

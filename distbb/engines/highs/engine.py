@@ -102,7 +102,8 @@ class HighsEngine:
         interval = own[0] if own else self._goal.interval
         start, origin = hints.decode(self._goal.program, decisions.hint)
         pieces = narrowed_pieces(self._pieces, decisions)
-        promises = np.frombuffer(decisions.promises_of(False) or bytes(self._problem.size), np.uint8).astype(int)
+        stored = decisions.promises_of(self._expander.from_origin.count.is_of_trades)
+        promises = np.frombuffer(stored or bytes(self._problem.size), np.uint8).astype(int)
         region = Region(node.bound, node.depth, pieces.side != 0, promises, interval, start or self._root, origin)
         return region if pieces.grid is None else region._replace(pieces=replace(pieces, side=self._pieces.side))
 
@@ -113,8 +114,12 @@ class HighsEngine:
         for region in regions:
             narrowed = replace(region.pieces or self._pieces, side=self._pieces.side * region.allowed)
             decisions = tightest_decisions(self._pieces, narrowed)
-            if region.promises.any():
-                decisions = decisions._replace(promises=region.promises.astype(np.uint8).tobytes())
+            promises = self._expander.from_origin.to_store(region.allowed, region.promises)
+            if promises.any():
+                counts_trades = self._expander.from_origin.count.is_of_trades
+                decisions = decisions._replace(
+                    promises=promises.astype(np.uint8).tobytes(), counts_trades=counts_trades
+                )
             if region.interval is not None:
                 decisions = decisions._replace(intervals=(*decisions.intervals, (self._problem.size, *region.interval)))
             if region.start is not None:

@@ -9,9 +9,10 @@ from distbb.common import work
 from distbb.engines.highs import sets
 from distbb.engines.highs.branching import Fractional, find_fractional, part, snap, split_lots
 from distbb.engines.highs.model.goals.plain import Goal, Interval, NodeProgram
-from distbb.engines.highs.pseudocosts import DownBranch, PseudoCosts, down_branch
+from distbb.engines.highs.pseudocosts import DownBranch, PseudoCosts
 from distbb.engines.highs.relaxation.contract import EXACT, ROUGH, SMALL_SHARE, Point, RelaxationSolver, Request
 from distbb.problem import Floats, Ints, Mask
+from distbb.problem.count import scarce_count
 from distbb.problem.primitives import Pieces
 from distbb.problem.tolerances import MARGIN
 from distbb.search import Incumbent
@@ -74,12 +75,12 @@ class Expander:
         self._relaxation = relaxation
         self._is_fixing = is_fixing
         self._patience = _FIRST_PATIENCE
-        self._pseudocosts = PseudoCosts(goal.problem.size)
+        self.from_origin = sets.FromOrigin(scarce_count(goal.problem), self._pieces)
+        self._pseudocosts = PseudoCosts(self.from_origin.count.origin)
 
     def expand(self, region: Region, incumbent: Incumbent) -> Outcome:
         """Try the limits as they were stated, then loosened. If neither decides the node, split it anyway."""
-        most_held = self._goal.problem.count_range[1]
-        allowed, promises = sets.settle(region.allowed, region.promises, most_held)
+        allowed, promises = self.from_origin.settle(region.allowed, region.promises)
         region = region._replace(allowed=allowed, promises=promises)
         node = self._goal.node_program(region.interval, incumbent.cutoff)
         if region.pieces is not None:
@@ -159,7 +160,8 @@ class Expander:
         """Pieces that cannot help are dropped from every child."""
         bounds = point.certificate.bound + point.certificate.reduced_costs
         closed_bound = np.inf
-        is_crowded = int(np.count_nonzero(point.shares[0] < 1 - SMALL_SHARE)) > self._goal.problem.count_range[1]
+        count = self.from_origin.count
+        is_crowded = int(np.count_nonzero(self.from_origin.turned(point.shares)[0] < 1 - SMALL_SHARE)) > count.most
         gains = self._pseudocosts.estimate(point, fractional.assets)
         scores = gains if is_crowded else fractional.errors + 1e-6 * gains
         asset = int(fractional.assets[scores.argmax()])
@@ -170,14 +172,17 @@ class Expander:
             region = region._replace(allowed=region.allowed & ~hopeless)
         region = region._replace(depth=region.depth + 1)
         unit = float(np.abs(node.program.cost) @ np.abs(point.extras)) + 1e-12
-        if is_crowded and fractional.errors.max() < _UNFELT:
+        has_diagonal = any(curve.diagonal.any() for curve in node.program.curves)
+        if is_crowded and (fractional.errors.max() < _UNFELT or (count.is_of_trades and not has_diagonal)):
             children = self._by_sets(region, point, unit)
             if children:
                 return Outcome(children, closed_bound, point)
         children = []
-        for child in part(node.program.pieces, region.allowed, asset, point.x[asset], by_side=is_crowded):
+        at = count.origin[asset] if is_crowded and count.is_of_trades else point.x[asset]
+        for child in part(node.program.pieces, region.allowed, asset, at, is_crowded and not count.is_of_trades):
             bound = max(region.bound, node.to_loss(float(bounds[child[:, asset], asset].min())))
-            origin = None if child[1:, asset].any() else down_branch(asset, point, unit)
+            is_dropped = not self.from_origin.turned(child)[1:, asset].any()
+            origin = self._pseudocosts.down_branch(asset, point, unit) if is_dropped else None
             children.append(region._replace(bound=bound, allowed=child, origin=origin))
         if not is_crowded:
             children.sort(key=lambda child: -point.shares[:, asset] @ child.allowed[:, asset])
@@ -185,9 +190,11 @@ class Expander:
 
     def _by_sets(self, region: Region, point: Point, unit: float) -> list[Region]:
         """Each child drops one set, and promises those before it. The last promises them all."""
-        most = self._goal.problem.count_range[1]
-        allowed, promises = sets.settle(region.allowed, region.promises, most)  # fixing may have kept a promise
-        assets = np.flatnonzero(allowed[0] & allowed[1:].any(axis=0) & (point.shares[0] < 1 - SMALL_SHARE))
+        view = self.from_origin
+        most = view.count.most
+        allowed, promises = sets.settle(view.turned(region.allowed), region.promises, most)  # fixing may keep a promise
+        is_in_use = view.turned(point.shares)[0] < 1 - SMALL_SHARE
+        assets = np.flatnonzero(allowed[0] & allowed[1:].any(axis=0) & is_in_use)
         picks = most - np.count_nonzero(~allowed[0]) - promises.max()
         if picks < 0 or promises.max() + picks > sets.MOST_PROMISES:
             return []
@@ -196,12 +203,12 @@ class Expander:
         for chosen in sets.choose_sets(assets, gains, promises, int(picks)):
             without = allowed.copy()
             without[1:, chosen] = False
-            origin = down_branch(int(chosen[0]), point, unit) if len(chosen) == 1 else None
-            children.append(region._replace(allowed=without, promises=promises, origin=origin))
+            origin = self._pseudocosts.down_branch(int(chosen[0]), point, unit) if len(chosen) == 1 else None
+            children.append(region._replace(allowed=view.turned_back(without), promises=promises, origin=origin))
             promises = sets.promise(promises, chosen)
         # Settled now, so that it is smaller than its parent even to an engine that ignores promises.
         allowed, promises = sets.settle(allowed, promises, most)
-        return children and [region._replace(allowed=allowed, promises=promises), *children[::-1]]
+        return children and [region._replace(allowed=view.turned_back(allowed), promises=promises), *children[::-1]]
 
     def _split_interval(self, region: Region, node: NodeProgram, point: Point, can_branch: bool) -> list[Region]:
         """Split the goal's interval if that is what holds the bound down."""

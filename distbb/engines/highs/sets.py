@@ -11,8 +11,48 @@ from math import log
 import numpy as np
 
 from distbb.problem import Floats, Ints, Mask
+from distbb.problem.count import OriginCount
+from distbb.problem.primitives import Pieces
 
 MOST_PROMISES = 255  # a node stores each number in a byte
+
+
+class FromOrigin:
+    """Turns arrays over pieces so that row 0 is the piece that the scarce count leaves out, as `settle` expects."""
+
+    def __init__(self, count: OriginCount, pieces: Pieces) -> None:
+        self.count = count
+        self._pieces = pieces
+        rows, size = pieces.low.shape
+        at_origin = count.at_origin(pieces)
+        origin_rows = np.where(at_origin.any(axis=0), at_origin.argmax(axis=0), rows)  # an added row, for none
+        self._order = np.repeat(np.arange(rows + 1)[:, None], size, axis=1)
+        self._order[origin_rows, np.arange(size)] = 0
+        self._order[0] = origin_rows
+
+    def turned(self, by_piece: np.ndarray) -> np.ndarray:
+        """With each asset's origin first."""
+        if not self.count.is_of_trades:
+            return by_piece
+        return np.take_along_axis(np.vstack([by_piece, np.zeros_like(by_piece[:1])]), self._order, axis=0)
+
+    def turned_back(self, turned: Mask) -> Mask:
+        """The inverse of `turned`."""
+        return np.take_along_axis(turned, self._order, axis=0)[:-1] if self.count.is_of_trades else turned
+
+    def settle(self, allowed: Mask, promises: Ints) -> tuple[Mask, Ints]:
+        """As the function `settle`, on a mask that is not turned."""
+        turned, promises = settle(self.turned(allowed), promises, self.count.most)
+        return self.turned_back(turned), promises
+
+    def to_store(self, allowed: Mask, promises: Ints) -> Ints:
+        """A stored node has only a promise to say that an asset is traded in either direction."""
+        if not self.count.is_of_trades:
+            return promises
+        keeping, buying, selling = ((side & allowed).any(axis=0) for side in self.count.sides(self._pieces))
+        is_owed = ~keeping & buying & selling & (promises == 0)
+        numbers = np.where(is_owed, promises.max() + np.cumsum(is_owed), promises)
+        return np.where(numbers > MOST_PROMISES, 0, numbers)
 
 
 def settle(allowed: Mask, promises: Ints, most: int) -> tuple[Mask, Ints]:

@@ -15,7 +15,7 @@ from distbb.engines.kernel.backend import Relaxation, Subtree, Task
 from distbb.engines.kernel.native.search import Call
 from distbb.engines.kernel.split import Split, known_split
 from distbb.problem import Bytes, Floats, Ints
-from distbb.search import Decisions, Incumbent, Node
+from distbb.search import Incumbent, Node
 
 _LONGEST_CALL = 0.6  # seconds of counted work; a longer solve is paused and goes on warm
 _ALWAYS_KEEP = 128  # legs; a workspace this small is not worth shrinking
@@ -86,13 +86,13 @@ class ActiveSetBackend:
         failed: list[Node] = []
         if not count:
             return open_nodes, failed
-        sides = self.model.sides(space.legs, left.decisions[:count])
+        stored = self.model.stored(space.legs, left.decisions[:count])
         bounds = (left.bound[:count] * self.model.unit).tolist()
         prices = (left.price[:count] * self.model.unit).tolist()
         for place, depth in enumerate(left.depth[:count].tolist()):
-            node = Node(bounds[place], depth, Decisions(sides[place], (), prices[place]).encode())
+            node = Node(bounds[place], depth, stored[place]._replace(count_price=prices[place]).encode())
             (failed if left.has_failed[place] else open_nodes).append(node)
-        work.spend(2e-5 + count * (5e-6 + 1e-8 * sides.shape[1]))
+        work.spend(2e-5 + count * (5e-6 + 1e-8 * self.model.problem.size + 1e-6 * len(stored[0].intervals)))
         return open_nodes, failed
 
     def _enter(self, decisions: Bytes, count_price: float) -> Workspace:

@@ -11,7 +11,7 @@ from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD, OPEN
 from distbb.engines.kernel.backend import Relaxation
 from distbb.engines.kernel.split import Split, known_diagonal, variance_of
 from distbb.problem import Bytes, Floats, Ints, Mask, Problem, is_overall_count
-from distbb.problem.primitives import LONG, OUT, SHORT, Count, Distance, Total, Weighted
+from distbb.problem.primitives import LONG, OUT, SHORT, Changes, Count, Distance, Total, Weighted
 from distbb.search import Decisions
 
 
@@ -41,17 +41,18 @@ class LegModel:
         self.known_diagonal = known_diagonal(problem)
         self.variances = term.variances()
         self.risk_weight = problem.objective.risk_weight / self.unit
+        self.origin = np.zeros(problem.size)  # from which the legs are measured
         self._set_legs()
+        self.is_two_sided = bool((self.sign < 0).any())
         self._set_counts()
         self._rows: list[tuple[Linear, float, float]] = []
-        self._set_objective(term.benchmark)
+        self._set_objective(term.benchmark, term.ridge)
         self._set_rows()
         self.below = np.array([row.below for row, _, _ in self._rows])
         self.above = np.array([row.above for row, _, _ in self._rows])
         self.row_lo = np.array([lo - row.constant for row, lo, _ in self._rows])
         self.row_hi = np.array([hi - row.constant for row, _, hi in self._rows])
         self.has_kink = (self.kink > 0) & ((self.below != self.above).any(0) | (self.cost.below != self.cost.above))
-        self.is_plain = not (problem.has_shorts or self.has_kink.any() or self.worst_rows)
         work.spend(2e-4 + 3e-5 * len(self._rows))
 
     def _set_legs(self) -> None:
@@ -84,12 +85,12 @@ class LegModel:
         """A total adds over legs, since an asset uses one leg at most."""
         if isinstance(total, Weighted):
             slopes = self.sign * total.coefficients[self.asset]
-            return Linear(total.constant, slopes, slopes)
+            return Linear(total.value(self.origin), slopes, slopes)
         assert isinstance(total, Distance)
         rates = np.array([total.up, total.down])[:, self.asset]
         growing, shrinking = np.where(self.sign > 0, rates, rates[::-1])
-        below = np.where(self.sign * total.origin[self.asset] > 0, -shrinking, growing)
-        return Linear(total.value(np.zeros(self.problem.size)), below, np.where(self.kink > 0, growing, below))
+        below = np.where(self.sign * (total.origin - self.origin)[self.asset] > 0, -shrinking, growing)
+        return Linear(total.value(self.origin), below, np.where(self.kink > 0, growing, below))
 
     def _gains(self) -> list[Linear]:
         gains = [self._linear(gain) for gain in self.problem.gains]
@@ -101,11 +102,14 @@ class LegModel:
         scaled = Linear(row.constant / unit, row.below / unit, row.above / unit)
         self._rows.append((scaled, lo / unit, hi / unit))
 
-    def _set_objective(self, benchmark: Floats) -> None:
+    def _set_objective(self, benchmark: Floats, ridge: float) -> None:
         p = self.problem
         return_weight = self.problem.objective.return_weight / self.unit
-        pull = self.risk_weight * self.covariance.times(benchmark) if benchmark.any() else benchmark
-        self.cost = self._linear(Weighted(-2 * pull, float(benchmark @ pull)))
+        active = self.origin - benchmark
+        pull = self.risk_weight * self.covariance.times(active) if active.any() else active
+        own = self.risk_weight * ridge * self.origin
+        slopes = 2 * self.sign * (pull + own)[self.asset]
+        self.cost = Linear(float(active @ pull + own @ self.origin), slopes, slopes)
         self.worst_rows = 0
         self.worst_weight = p.return_scale * return_weight
         if not return_weight:
@@ -120,7 +124,7 @@ class LegModel:
 
     def _set_rows(self) -> None:
         for row in self.problem.rows:
-            if not isinstance(row.total, Count):
+            if not isinstance(row.total, Count | Changes):
                 self._add_row(self._linear(row.total), row.low, row.high)
         for gain in self._gains() if self.problem.return_limits else ():
             self._add_row(gain, *self.problem.return_range, self.problem.return_scale)
@@ -164,7 +168,7 @@ class LegModel:
             charged = np.bincount(self.asset, sizes, self.problem.size) ** 2
         else:
             charged = np.bincount(self.asset, sizes**2 / np.maximum(relaxation.shares, 1e-9), self.problem.size)
-        return charged - relaxation.weights**2
+        return charged - (relaxation.weights - self.origin) ** 2
 
     def is_worth_tuning(self, assets: int) -> bool:
         """With few factors for its assets, the known diagonal is as good as any."""
@@ -190,17 +194,21 @@ class LegModel:
         sides[:, self.asset[legs[longs:]]] ^= changes[:, longs:]
         return sides
 
+    def stored(self, legs: Ints, decisions: Bytes) -> list[Decisions]:
+        """Many nodes as every engine reads them, where each leg outside `legs` is dropped."""
+        return [Decisions(sides) for sides in self.sides(legs, decisions)]
+
     def sides_of(self, decisions: Bytes) -> Bytes:
         """The sides that each asset may still take under one decision for each leg."""
         return self.sides(np.arange(len(decisions)), decisions[None])[0]
 
     def weights(self, sizes: Floats, legs: Ints | slice = slice(None)) -> Floats:
         """The assets' weights, from the sizes of these legs."""
-        return np.bincount(self.asset[legs], self.sign[legs] * sizes, self.problem.size).astype(float, copy=False)
+        return self.origin + np.bincount(self.asset[legs], self.sign[legs] * sizes, self.problem.size)
 
     def sizes(self, weights: Floats) -> Floats:
         """The legs' sizes, from the assets' weights."""
-        return np.maximum(self.sign * weights[self.asset], 0.0)
+        return np.maximum(self.sign * (weights - self.origin)[self.asset], 0.0)
 
     @cached_property
     def volatility(self) -> Floats:

@@ -135,7 +135,7 @@ class LegMoves:
         """Hold the kept legs, and let a short dive choose the rest."""
         model = self._model
         decisions = decisions.copy()
-        if model.problem.has_shorts:
+        if model.is_two_sided:
             decisions[np.isin(model.asset, model.asset[kept])] = DROPPED
         decisions[kept] = HELD
         checked_search(self._backend, decisions, found, source, task)

@@ -74,7 +74,7 @@ class SwapScores:
     def _forbid(self, held: Ints, change: Floats) -> None:
         """The swaps that would hold an asset twice, drop a required one, or break a group's count."""
         model = self._model
-        if model.problem.has_shorts:  # a position may turn round
+        if model.is_two_sided:  # a position may turn round
             is_own = model.asset[held, None] == model.asset
             change[is_own.any(axis=0) & ~is_own] = np.inf
         change[:, held] = change[model.is_required[held]] = np.inf

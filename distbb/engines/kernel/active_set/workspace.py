@@ -104,7 +104,7 @@ class Workspace:
         counters["width"] = width = padded(columns + len(model.row_lo))
         largest_basis = min(width, _LARGEST_BASIS + 2 * len(model.row_lo))
         counters["stride"] = stride = (largest_basis + 3 * WIDTH) | WIDTH
-        counters["sides"] = 1 + model.problem.has_shorts
+        counters["sides"] = 1 + model.is_two_sided
         slots = min(width, max(stride + 2, _CACHE_ENTRIES // width))
         self.counters = counters
         self.state = KernelState(
@@ -162,7 +162,7 @@ class Workspace:
         partner = np.full(width, -1)
         extension[self._kinked] = count + np.arange(len(self._kinked))
         extension[count : len(self.leg_of)] = self._kinked
-        if model.problem.has_shorts:
+        if model.is_two_sided:
             order = np.argsort(model.asset[self.legs], kind="stable")
             pairs = np.flatnonzero(np.diff(model.asset[self.legs][order]) == 0)
             partner[order[pairs]] = order[pairs + 1]

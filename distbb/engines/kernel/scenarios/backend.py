@@ -10,7 +10,7 @@ from distbb.engines.kernel import calls
 from distbb.engines.kernel.backend import Relaxation, Subtree, Task
 from distbb.engines.kernel.native.search import Call
 from distbb.engines.kernel.native.simd import WIDTH
-from distbb.engines.kernel.scenarios.core.state import FAILED, SOLVED, KernelState
+from distbb.engines.kernel.scenarios.core.state import ABOVE_ZERO, FAILED, SOLVED, KernelState
 from distbb.engines.kernel.scenarios.core.tree import run
 from distbb.engines.kernel.scenarios.model import ScenarioModel
 from distbb.engines.kernel.scenarios.workspace import build_state
@@ -21,7 +21,9 @@ from distbb.search import Incumbent, Node
 from distbb.search.regions import tightest_decisions
 
 _ROUGH = 0.03
-_EXCURSION_SECONDS = 0.01
+_EXCURSION_SECONDS = 0.003
+_WIDE_GAP = 0.02  # of the risk
+_KINK_WIDTH = 0.8  # likewise
 
 
 class ScenarioBackend:
@@ -96,30 +98,45 @@ class ScenarioBackend:
         """
         counters = self.state.counters
         seconds = counters["deep_work"] / max(counters["excursions"], 1) / calls.WORK_A_SECOND
-        if seconds > counters["tuning"][11] and 0 < lack < np.inf:
+        if seconds > _EXCURSION_SECONDS and 0 < lack < np.inf:
             self._finishable = 0.8 * min(self._finishable, lack)
         elif counters["deferred"]:
             self._finishable *= 1.02
 
     def _round_kinks(self, incumbent: Incumbent) -> None:
+        """Half of MAD's scenarios are near their kink, and each that crosses it costs the simplex method a pivot.
+
+        Where the gap is so wide that a rough bound serves, Newton's method on rounded kinks is the faster.
+        """
+        model = self.model
+        counters = self.state.counters
+        if counters["is_smooth"] or model.scenarios is None or model.scenarios.kind != ABOVE_ZERO:
+            return
+        if not model.kink_width and incumbent.best is not None and counters["has_root"]:
+            risk = model.problem.risk.value(incumbent.best.weights) / model.problem.risk.scale
+            if incumbent.cutoff / model.unit - self.state.stack.bound[0] > _WIDE_GAP * model.risk_weight * risk:
+                model.kink_width = _KINK_WIDTH * risk
+        if model.kink_width:
+            form = self.state.form
+            rows = slice(form.rules, form.first_cut)
+            form.row_stiffness[rows] = np.maximum(form.row_most[rows] / model.kink_width, 1e-100)
+            counters["is_smooth"] = True
+            counters["has_root"] = 0
+            self._has_tried_root = False
+
+    def planes(self) -> list[tuple[int, Floats, float]]:
+        """For each source whose cuts have a price, their mean by those prices: its number, slopes and limit."""
         state = self.state
         form = state.form
-        model = self.model
-        width = state.counters["tuning"][5]
-        if (
-            state.counters["is_smooth"]
-            or incumbent.best is None
-            or model.scenarios is None
-            or model.scenarios.kind != 0
-            or not width
-        ):
-            return
-        risk = model.problem.risk.value(incumbent.best.weights) / model.problem.risk.scale
-        rows = slice(form.rules, form.first_cut)
-        form.row_stiffness[rows] = form.row_most[rows] / (width * risk)
-        state.counters["is_smooth"] = True
-        state.counters["has_root"] = 0
-        self._has_tried_root = False
+        cuts = np.arange(form.first_cut, state.counters["rows"])
+        slopes = form.by_row.reshape(-1, form.variable_stride)[cuts, : form.assets]
+        planes = []
+        for source in range(len(self.model.sources)):
+            prices = np.maximum(state.node.price[cuts], 0) * (state.sources.owner[cuts] == source)
+            if 0 < prices.sum() < np.inf:
+                shares = prices / prices.sum()
+                planes.append((source, shares @ slopes, float(shares @ form.row_high[cuts])))
+        return planes
 
     def _starts_from_root(self, restriction: Pieces) -> bool:
         """Every node restricts the root, so the root's basis is dual feasible there. A small node is as quick cold."""
@@ -145,14 +162,9 @@ class ScenarioBackend:
         marks = state.wanted[2 * stride :].view(np.int64)
         marks[:] = 0
         if promises:
-            numbers, marks[: len(promises)] = (
-                np.unique(np.frombuffer(b"\0" + promises, np.uint8), return_inverse=True)[0],
-                0,
-            )
-            marks[: len(promises)] = np.searchsorted(numbers, np.frombuffer(promises, np.uint8))
-            marks[marks > state.form.most_counted + 1] = (
-                0  # the kernel has no room for more, and these are too many already
-            )
+            _, numbers = np.unique(np.frombuffer(b"\0" + promises, np.uint8), return_inverse=True)
+            # The kernel has room for one more than the count allows, which is too many already.
+            marks[: len(promises)] = np.where(numbers[1:] > state.form.most_counted + 1, 0, numbers[1:])
         outcome, bound = run(state, call)
         work.spend(2e-4 + 5e-8 * stride + float(state.counters["work"]) / calls.WORK_A_SECOND)
         return outcome, bound

@@ -25,6 +25,7 @@ class Source(NamedTuple):
 
     losses: Losses
     cap: float  # inf for the objective's own, which lies under the last variable
+    is_further: bool = False  # it is not the problem's own risk
 
 
 class ScenarioModel(OnPieces):
@@ -41,6 +42,7 @@ class ScenarioModel(OnPieces):
         self.scenarios: Losses | None = None  # the objective's, where each gets a row
         self.sources: list[Source] = []
         self.risk_weight = problem.objective.risk_weight * problem.risk.scale / self.unit
+        self.kink_width = 0.0  # over which MAD's kinks are rounded, once a backend has found that to pay
         self.most_risk = 0.0  # that the objective could pay
         if self.risk_weight:
             self._set_own_risk()
@@ -66,7 +68,7 @@ class ScenarioModel(OnPieces):
                 self.extra_variables.append(Extra(-reach, reach, self.risk_weight))
             return
         self.sources += [Source(losses, np.inf) for losses in parts]
-        self.extra_variables.append(Extra(-reach if parts[0].kind == WORST_SHARE else 0.0, 2 * reach, self.risk_weight))
+        self.extra_variables.append(Extra(-reach, 2 * reach, self.risk_weight))
 
     def _set_caps(self) -> None:
         """Each is in units of its cap, so that a miss is relative to it."""
@@ -74,7 +76,8 @@ class ScenarioModel(OnPieces):
             risk = cap.risk or self.problem.risk
             scale = max(abs(cap.high), 1e-3 * risk.scale)
             high = cap.high / scale if risk.degree == 1 else (cap.high / scale) ** 0.5
-            self.sources += [Source(losses, high) for term in risk.terms for losses in losses_of(term, scale)]
+            parts = [losses for term in risk.terms for losses in losses_of(term, scale)]
+            self.sources += [Source(losses, high, cap.risk is not None) for losses in parts]
 
     def volatilities(self) -> Floats:
         """Of each asset, against a typical one. They only rank the assets, so outliers are clipped."""

@@ -32,9 +32,9 @@ def obstacles(problem: Problem) -> Iterator[str]:
     is_worst_of_several = len(risk.terms) > 1 or (isinstance(term, Quadratic) and len(term.covariances) > 1)
     is_ratio = isinstance(problem.objective, Ratio)
     present = {
-        "a variance that has no cap on a risk over scenarios": all(isinstance(term, Quadratic) for term in terms),
+        "a variance alone": isinstance(term, Quadratic) and not problem.further_caps,
         "several benchmarks or risk_scenarios": risk.degree == 2 and is_worst_of_several,
-        "max-sharpe beside lots, or max_risk and costs": is_ratio and (problem.grid or problem.risk_caps),
+        "max-sharpe beside lots or a cap on a risk": is_ratio and (problem.grid or problem.risk_caps),
         "so many scenarios": periods > _MOST_SCENARIOS or periods * problem.size > _MOST_ENTRIES,
         "so many assets and scenarios": min(periods, problem.size) + len(problem.rows) > LARGEST_BASIS,
     }

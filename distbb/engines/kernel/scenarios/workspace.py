@@ -125,21 +125,21 @@ def _form(model: ScenarioModel) -> Form:
 
 
 def _sources(model: ScenarioModel, form: Form) -> Sources:
-    lengths = np.array([len(losses.weights) for losses, _ in model.sources], np.int64)
+    lengths = np.array([len(source.losses.weights) for source in model.sources], np.int64)
     starts = np.cumsum([0, *map(padded, lengths)])
     stride = _stride(starts[-1])
     by_period = np.zeros((stride, form.variable_stride))
     offset, weight = np.zeros((2, stride))
-    for (losses, _), start, length in zip(model.sources, starts, lengths, strict=False):
+    for (losses, *_), start, length in zip(model.sources, starts, lengths, strict=False):
         by_period[start : start + length, : form.assets] = losses.matrix
         offset[start : start + length] = losses.offsets
         weight[start : start + length] = losses.weights
     owner, born, last_used = np.zeros((3, form.first_cut + _CUT_ROWS * bool(model.sources)), np.int64)
     return Sources(
-        kind=np.array([losses.kind for losses, _ in model.sources], np.int64),
+        kind=np.array([source.losses.kind for source in model.sources], np.int64),
         start=starts,
         length=lengths,
-        cap=np.array([cap for _, cap in model.sources], float),
+        cap=np.array([source.cap for source in model.sources], float),
         risk_variable=form.variables - 1,
         stride=stride,
         by_asset=by_period.T.ravel(),
@@ -229,9 +229,6 @@ def build_state(model: ScenarioModel) -> KernelState:
     counters = np.zeros(1, COUNTERS)[0]
     counters["rows"] = form.first_cut
     counters["is_smooth"] = form.is_curved
-    import os
-
-    counters["tuning"][:] = eval(os.environ.get("TUNE", "1.4,1.3,1,0.01,1,0.8,1,0.5,0.5,100,0.15,0.003"))
     ends = np.array(model.ends(model.pieces))
     holdings = np.repeat(_filled(model.problem.holdings, form.variables), np.diff(form.first))
     distances = np.abs(ends - holdings)

@@ -11,6 +11,8 @@ from .portfolios import NEAR, is_between_lots, lot_below
 from .stack import push
 from .state import KernelState
 
+_GAP_WEIGHT = 0.01  # what a unit of distance from every piece is guessed to cost
+
 
 @inlined
 def _keep_only(state: KernelState, block: Floats, i: int, begin: int, end: int) -> None:
@@ -78,7 +80,7 @@ def _choose_weight(state: KernelState) -> int:
                 down = min(down, max(x - node.high[j], 0.0)) if node.low[j] <= x else down
                 up = min(up, max(node.low[j] - x, 0.0)) if node.high[j] >= x else up
         gap = np.sqrt(down * up) if min(down, up) >= NEAR and max(down, up) < np.inf else 0.0
-        score = (error if error > 1e-14 else 0.0) + state.counters.tuning[3] * gap * form.volatility[i]
+        score = (error if error > 1e-14 else 0.0) + _GAP_WEIGHT * gap * form.volatility[i]
         if pieces > 1 and score > best_score:
             best = i
             best_score = score

@@ -18,6 +18,8 @@ _MARKED = 0
 _MEMBERS = 1
 _KEPT = 2
 _IN_USE = 1e-9
+_GAIN_POWER = 1.4
+_WORTH_NARROWING = 1.3  # times what a new pick would drop, must a promised set hold
 
 
 @inlined
@@ -88,8 +90,8 @@ def _is_in_use(state: KernelState, i: int) -> bool:
 @inlined
 def _gain(state: KernelState, i: int) -> float:
     """A guess at what dropping the asset adds, under a power that makes small ones count for more together."""
-    size = abs(state.node.x[i] - state.form.count_origin[i]) * state.form.volatility[i] ** state.counters.tuning[4]
-    return size ** state.counters.tuning[0]
+    size = abs(state.node.x[i] - state.form.count_origin[i]) * state.form.volatility[i]
+    return size**_GAIN_POWER
 
 
 @compiled
@@ -141,11 +143,10 @@ def choose_set(state: KernelState, count: int, picks: int) -> int:
     share = gains[0] / (picks + 1) if members[0] > picks else 0.0
     chosen = 0
     longest = members[0] - picks
-    if widest and gains[widest] > state.counters.tuning[1] * share:
+    if widest and gains[widest] > _WORTH_NARROWING * share:
         chosen = widest
         longest = members[widest] - 1
         share = min(gains[widest] / 2, (gains[0] + gains[widest]) / (picks + 2))
-    share *= state.counters.tuning[2]
     size = 0
     taken = 0.0
     for place in range(count):

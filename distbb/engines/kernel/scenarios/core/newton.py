@@ -457,8 +457,8 @@ def solve_by_newton(state: KernelState, precision: float) -> tuple[int, float]:
     counters = state.counters
     has_kinks = not state.form.is_curved
     if has_kinks:
-        _centre_kinks(state, counters.tuning[7])
-    sharpenings = 0
+        _centre_kinks(state, 0.5)
+    may_sharpen = has_kinks
     if counters.age > _FRESH_EVERY:
         forget_hessian(state)
     _set_columns(state)
@@ -499,8 +499,8 @@ def solve_by_newton(state: KernelState, precision: float) -> tuple[int, float]:
             last_miss = miss
             _reprice(state)
             continue
-        if has_kinks and sharpenings < counters.tuning[6] and counters.tuning[8] * _rounding_gap(state) > room:
-            sharpenings += 1
+        if may_sharpen and 0.5 * _rounding_gap(state) > room:  # a proximal step may yet close the node
+            may_sharpen = False
             _centre_kinks(state, 1.0)
             _reprice(state)
             continue

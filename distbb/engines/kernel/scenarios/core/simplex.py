@@ -38,6 +38,7 @@ from .vertices import (
 )
 
 _FEASIBLE = 1e-10  # by which a row or a mass may pass its limit
+_MOST_ROUNDS = 30  # of cuts, at a node that is to be branched
 _FRESH_EVERY = 150  # pivots
 
 
@@ -322,7 +323,7 @@ def solve_by_simplex(state: KernelState, precision: float) -> tuple[int, float]:
         counters.work += 80 + 0.3 * counters.rows + counters.size * (20 + 0.5 * counters.size)
         if gain < 0:
             rounds += 1
-            is_enough = precision > 0 and rounds > counters.tuning[9]
+            is_enough = precision > 0 and rounds > _MOST_ROUNDS
             made = separate(state, np.inf if is_enough else min(counters.cutoff - estimate, precision * abs(estimate)))
             if made < 0:
                 break

@@ -51,7 +51,6 @@ COUNTERS = np.dtype(
         ("bound", "f8"),  # that the present prices prove
         ("length", "f8"),  # of the prices of the rows that have a tolerance
         ("hidden", "f8"),  # of the objective's risk, which its cuts do not show yet
-        ("tuning", "f8", 12),
     ]
 )
 

@@ -18,6 +18,7 @@ from .stack import defer, has_room, may_defer_more, push, restore
 from .state import CUT_OFF, FAILED, SOLVED, KernelState
 
 _ROUGH = 0.03
+_DEEPEST = 0.15  # of what its first node lacks: a dive that has gained more leaves the weakest bound where it was
 _CLOSED = 3  # outcomes beside those of a solve
 _BRANCHED = 4
 _FULL = 5
@@ -123,7 +124,7 @@ def _search(state: KernelState, call: Call, bound: float) -> int:
     stack = state.stack
     most_work = max(call.work, min(_FIRST_NODES * counters.work, _LONGEST) if call.work else 0.0)
     counters.depth = 0
-    counters.deepest = bound + counters.tuning[10] * (counters.cutoff - bound) if counters.cutoff < np.inf else np.inf
+    counters.deepest = bound + _DEEPEST * (counters.cutoff - bound) if counters.cutoff < np.inf else np.inf
     while True:
         was_deep = bound > counters.deepest
         started = counters.work
