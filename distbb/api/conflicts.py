@@ -58,7 +58,7 @@ def _as_rules(problem: Problem) -> Problem:
     if isinstance(goal, Ratio):
         limits += (ReturnLimit("risk_free_rate", goal.hurdle + 1e-6 * problem.return_scale),)
     kind = SelfFinanced if isinstance(goal, SelfFinanced) else TradeOff
-    return replace(problem, objective=kind("min-risk", return_weight=0.0), return_limits=limits)
+    return replace(problem, objective=kind("min-risk", return_weight=0.0), return_limits=limits, soft_rows=())
 
 
 def _names(problem: Problem) -> list[str]:

@@ -34,6 +34,7 @@ class Market:
     periods_per_year: float | None = None  # where the dates are regular
     exposures: dict[str, Floats] = field(default_factory=dict)  # to each factor of the user's model
     past: Past | None = None
+    last_day: str | None = None  # of a history with dates, as 2024-12-31
 
     def subset(self, assets: Ints) -> "Market":
         """The market of those assets alone, in that order."""

@@ -15,8 +15,10 @@ from distbb.data.tables import words
 from distbb.data.tables.dates import is_date
 from distbb.data.tables.reader import read_table
 from distbb.data.tables.table import Table
+from distbb.data.tax_lots import read_lots
 from distbb.errors import InputError
 from distbb.problem import Floats, Mask
+from distbb.problem.statement import TaxLots
 
 _MOST_LEVERAGE = 5  # weights that sum to more are shares or money
 _KNOWN = (*words.ASSET, *words.WEIGHT, *words.SHARES, *words.VALUE)
@@ -31,6 +33,7 @@ class Account(NamedTuple):
 
     weights: Floats
     capital: float | None  # in money, where it is known
+    lots: TaxLots | None = None
 
 
 class _Positions(NamedTuple):
@@ -47,26 +50,55 @@ def read_weights(source: Any, role: str, market: Market, keys: Settings, journal
     return _weights(rows, role, market, keys, journal).weights
 
 
-def read_holdings(market: Market, prices: Floats, keys: Settings, journal: Journal) -> Account:
-    """Read `holdings`. Shares are preferred to weights wherever cash or lots show that orders are wanted."""
+def read_holdings(
+    market: Market, prices: Floats, keys: Settings, journal: Journal, as_of: str | None = None
+) -> Account:
+    """Read `holdings`. Shares are preferred to weights wherever cash or lots show that orders are wanted.
+
+    With `as_of`, each row is a tax lot.
+    """
     rows = _read_rows(keys["holdings"], "holdings", market, keys, journal)
     table = rows.table
     has_weights = _weight_column(table) is not None
     column = table.find_once(words.SHARES)
     values = table.find_once(words.VALUE)
+    if as_of is not None:
+        if column is None:
+            raise InputError(
+                f"Taxes need the columns asset, shares, basis and acquired, and {table.source} has no shares."
+            )
+        return _account_of_lots(rows, column, market, prices, as_of, keys, journal)
     if column is None and values is None and keys["cash"] is not None and not has_weights:
         column = value_column(rows, words.SHARES)
         if not np.nansum(np.abs(rows.numbers(column, keys))) > _MOST_LEVERAGE:
             column = None
     wants_shares = keys["cash"] is not None or keys["lot_size"] or not (has_weights or values is not None)
     if column is None or not wants_shares or (has_weights and keys["capital"] and keys["cash"] is None):
-        weights, worth = _weights(rows, "holdings", market, keys, journal)
+        weights, worth, _ = _weights(rows, "holdings", market, keys, journal)
         if keys["cash"] is not None and worth is None:
             raise InputError(f"cash goes with holdings in shares, but {table.source} has weights. Give capital.")
         if worth is None:
             return Account(weights, keys["capital"])
         return _account(weights * worth, worth * (1 - weights.sum()), table, keys, journal)
     shares = _positions(rows, column, "number of shares", market, keys, journal)
+    return _account_of_shares(rows, shares, market, prices, keys, journal)
+
+
+def _account_of_lots(
+    rows: AssetRows, column: int, market: Market, prices: Floats, as_of: str, keys: Settings, journal: Journal
+) -> Account:
+    positions = _positions(rows, column, "number of shares", market, keys, journal, are_lots=True)
+    account = _account_of_shares(rows, positions, market, prices, keys, journal)
+    shares = rows.numbers(column, keys)
+    held = np.flatnonzero((rows.places >= 0) & ~_is_cash(rows) & (shares != 0))
+    return account._replace(lots=read_lots(rows, held, shares, prices, as_of, keys, journal))
+
+
+def _account_of_shares(
+    rows: AssetRows, shares: _Positions, market: Market, prices: Floats, keys: Settings, journal: Journal
+) -> Account:
+    table = rows.table
+    values = table.find_once(words.VALUE)
     unpriced = np.flatnonzero((shares.by_asset != 0) & ~(prices > 0))
     if unpriced.size:
         raise InputError(
@@ -82,6 +114,11 @@ def _account(values: Floats, listed_cash: float, table: Table, keys: Settings, j
     """The account with positions of these values. The key `cash` replaces any that the table lists."""
     worth = float(values.sum()) + (listed_cash if keys["cash"] is None else keys["cash"])
     capital = keys["capital"] or worth
+    if worth <= 0 and (keys["cash"] or 0) < 0:
+        raise InputError(
+            f"cash is {keys['cash']:,.2f}, a withdrawal that leaves nothing: the shares of {table.source} are worth "
+            f"{values.sum():,.2f}. Withdraw less."
+        )
     if capital <= 0:
         raise InputError(f"The shares of {table.source} and the cash are worth {worth:,.2f}. Give cash or capital.")
     if keys["cash"] is not None and abs(worth / capital - 1) > 1e-4:
@@ -138,7 +175,9 @@ def _weights(rows: AssetRows, role: str, market: Market, keys: Settings, journal
     return Account(weights / (total - left_out) * (total / whole), total - left_out if is_money else None)
 
 
-def _positions(rows: AssetRows, column: int, noun: str, market: Market, keys: Settings, journal: Journal) -> _Positions:
+def _positions(
+    rows: AssetRows, column: int, noun: str, market: Market, keys: Settings, journal: Journal, are_lots: bool = False
+) -> _Positions:
     check_unnamed_columns(rows)
     table = rows.table
     amounts = rows.numbers(column, keys)
@@ -156,7 +195,7 @@ def _positions(rows: AssetRows, column: int, noun: str, market: Market, keys: Se
         _report_absent(rows, absent.tolist(), market, keys, journal)
     row_counts = np.bincount(rows.places[is_held], minlength=1)
     repeated = [market.names[asset] for asset in np.flatnonzero(row_counts > 1)]
-    if repeated:
+    if repeated and not are_lots:
         journal.warn(f"{table.source}: the rows of {listing(repeated)} were added up.")
     by_asset = np.bincount(rows.places[is_held], amounts[is_held], rows.size).astype(float)
     return _Positions(by_asset, float(amounts[is_cash].sum()), float(amounts[absent].sum()))

@@ -17,6 +17,7 @@ from distbb.problem import Problem, SearchOptions
 from distbb.problem.presolve import presolved
 from distbb.problem.primitives import Ratio
 from distbb.problem.refusals import refusals
+from distbb.problem.return_rows import as_trade_off
 from distbb.search import Engine, Explorer, Heuristic, Incumbent
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ def choose_engine(problem: Problem, options: SearchOptions) -> str:
     """
     for reason in refusals(problem):
         raise UnsupportedError(reason)
+    problem = as_trade_off(problem)
     for part in highs_obstacles(problem):
         raise UnsupportedError(f"No engine solves problems with {part}.")
     if options.engine == "auto":
@@ -68,7 +70,7 @@ def needed_kernels(problem: Problem, options: SearchOptions) -> list[str]:
     """What must be compiled."""
     if choose_engine(problem, options) == "highs":
         return []
-    problem = _for_kernel(problem, options)
+    problem = _for_kernel(as_trade_off(problem), options)
     backend = backend_for(problem)
     assert backend is not None
     return [backend, "semidefinite"] if may_use_semidefinite(problem, options) else [backend]
@@ -78,7 +80,8 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
     """All that one worker needs to search this problem."""
     work.restart()
     name = choose_engine(problem, options)
-    tight = presolved(problem) if name == "highs" else _for_kernel(problem, options)
+    plain = as_trade_off(problem)
+    tight = presolved(plain) if name == "highs" else _for_kernel(plain, options)
     engine, heuristic = _on_highs(tight, options) if name == "highs" else _on_kernel(tight, options)
     if options.method == "bb":
         return Explorer(engine, None, Incumbent(problem, options.gap))

@@ -25,8 +25,10 @@ class PortfolioKeys(TypedDict, total=False):
             is_benchmark=True,
         ),
     ]
-    holdings: Annotated[Source, Key("The current portfolio: a file of weights, values or shares.", table=True)]
-    cash: Annotated[float | None, Key("Money that the account holds beside its shares.")]
+    holdings: Annotated[
+        Source, Key("The current portfolio: a file of weights, values, shares or tax lots.", table=True)
+    ]
+    cash: Annotated[float | None, Key("Money that the account holds beside its shares. Negative for a withdrawal.")]
     absent_assets: Annotated[
         Literal["error", "rescale"] | None,
         Key("If a benchmark or the holdings have assets that the data lacks: refuse, or scale up the rest."),

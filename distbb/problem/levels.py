@@ -32,13 +32,15 @@ def portfolio_limits(problem: Problem, x: Floats) -> Iterator[Limit]:
         name = f"{row.name}, assets" if is_count and not is_overall_count(row.total) else row.name
         high = math.inf if is_count and row.high >= problem.size and row.low < row.high else row.high
         yield _limit(name, row.low, high, row.total.value(x), row.shown, 0.1)
+    for soft in problem.soft_rows:
+        yield _limit(f"{soft.name}, soft", soft.low, soft.high, soft.total.value(x), soft.shown, 0.1)
     for domain in problem.domains:
         if domain.gauge is not None and (limit := _nearest_asset(domain.name, domain.gauge, x)):
             yield limit
     if problem.grid is not None:
         is_traded = bool((np.abs(x - problem.holdings) * (problem.grid.step > 0) > NO_TRADE).any())
         yield Limit(name=problem.grid.name, min=None, max=None, level=None, binds=is_traded, unit="number")
-    for name, low, high, shown in problem.return_limits:
+    for name, low, high, shown, _ in problem.return_limits:
         yield _limit(name, low, high, net_return(problem, x), shown, 0.1 * problem.return_scale)
     for name, high, risk, shown in problem.risk_caps:
         yield _limit(name, -math.inf, high, (risk or problem.risk).value(x), shown, abs(high))

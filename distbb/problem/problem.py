@@ -6,8 +6,20 @@ from functools import cached_property
 from math import inf
 
 from distbb.problem.arrays import Floats, np
-from distbb.problem.primitives import LONG, SHORT, Cells, LotGrid, Objective, Pieces, Ratio, Risk, SelfFinanced, Sizes
-from distbb.problem.primitives.limits import Cost, Domain, ReturnLimit, RiskCap, Row
+from distbb.problem.primitives import (
+    LONG,
+    SHORT,
+    Cells,
+    LotGrid,
+    MinCost,
+    Objective,
+    Pieces,
+    Ratio,
+    Risk,
+    SelfFinanced,
+    Sizes,
+)
+from distbb.problem.primitives.limits import Cost, Domain, ReturnLimit, RiskCap, Row, SoftRow
 from distbb.problem.primitives.totals import Count, Distance, Total, Weighted
 from distbb.problem.statement import Statement
 from distbb.problem.tolerances import MARGIN
@@ -40,8 +52,10 @@ class Problem:
     rows: tuple[Row, ...]
     return_limits: tuple[ReturnLimit, ...]
     risk_caps: tuple[RiskCap, ...]
-    costs: tuple[Cost, ...]
+    costs: tuple[Cost, ...]  # of one period, but in full where they are self-financed
     warnings: tuple[str, ...] = ()
+    soft_rows: tuple[SoftRow, ...] = ()
+    horizon: float = 1.0  # the periods over which one-off costs are spread
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -56,7 +70,7 @@ class Problem:
     @property
     def sense(self) -> int:
         """The user's objective is sense * loss."""
-        return -1 if self.objective.return_weight else 1
+        return -1 if self.objective.return_weight and not isinstance(self.objective, MinCost) else 1
 
     @cached_property
     def loss_scale(self) -> float:
@@ -129,8 +143,13 @@ class Problem:
     @cached_property
     def has_linear_return(self) -> bool:
         """Whether the net return is linear on each side of each asset, so that a ceiling on it is convex."""
-        is_linear = (isinstance(total, Distance) and not total.origin.any() for _, total in self.costs)
+        is_linear = (isinstance(cost.total, Distance) and not cost.total.origin.any() for cost in self.costs)
         return len(self.gains) == 1 and all(is_linear)
+
+    @cached_property
+    def most_rebate(self) -> float:
+        """The most by which the costs can raise the net return, as the tax on a loss does."""
+        return -sum((cost.total.least() for cost in self.costs), 0.0)
 
     @property
     def is_plain_trade_off(self) -> bool:
@@ -168,7 +187,9 @@ class Problem:
         parts += [(cap.name, term) for cap in self.risk_caps if cap.risk for term in cap.risk.terms]
         parts += [(self.grid.name, self.grid)] if self.grid else []
         parts += [(row.key or row.name, row.total) for row in self.rows]
-        return (name for name, part in (*parts, *self.costs) if type(part) not in forms)
+        parts += [(cost.name, cost.total) for cost in self.costs]
+        parts += [(f"a penalty on {row.name}", row) for row in self.soft_rows]
+        return (name for name, part in parts if type(part) not in forms)
 
     def with_goal(self, objective: Objective, return_limits: tuple[ReturnLimit, ...]) -> "Problem":
         """The same rules under another objective, with no cap on risk. What follows from them is kept."""

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from typing_extensions import get_original_bases
 
-from distbb.problem.costs import proportional, steps
+from distbb.problem.costs import borrowing, impact, proportional, steps, taxes
 from distbb.problem.rule import Rule
 from distbb.problem.rules import (
     active_weights,
@@ -43,6 +43,9 @@ class RuleKeys(
     yearly.YearlyKeys,
     proportional.ProportionalCostKeys,
     steps.StepCostKeys,
+    impact.ImpactKeys,
+    borrowing.BorrowingKeys,
+    taxes.TaxKeys,
 ):
     """The order is that of the help, of the rows, and of the search for a conflict."""
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from distbb.errors import InputError
-from distbb.problem.arrays import Floats, np
+from distbb.problem.arrays import Floats, Ints, np
 from distbb.problem.covariance import Covariance
 
 
@@ -32,6 +32,16 @@ class Past:
 
 
 @dataclass(frozen=True, eq=False)
+class TaxLots:
+    """The purchases that make up the holdings. Each array has an entry for each lot."""
+
+    assets: Ints
+    shares: Floats
+    basis: Floats  # the cost of one share
+    days: Ints  # of the purchases, as `date.toordinal` counts them
+
+
+@dataclass(frozen=True, eq=False)
 class Statement:
     """The data and the values of the keys, from which the rules make their primitives."""
 
@@ -43,6 +53,7 @@ class Statement:
     numbers: dict[str, Floats] = field(default_factory=dict)  # `price`, and what `limits` name; NaN where unknown
     limit_markets: tuple[tuple[RelativeMarket, ...], ...] = ()  # for each of `risk_limits`; empty for the own risk
     past: Past | None = None
+    lots: TaxLots | None = None
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]

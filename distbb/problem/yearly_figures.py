@@ -2,17 +2,23 @@
 
 from distbb.problem.arrays import Floats, np
 from distbb.problem.problem import Problem
-from distbb.problem.scoring import costs, net_return
+from distbb.problem.scoring import paid_in_full
 from distbb.problem.statement import RelativeMarket
 
 
 def yearly_figures(problem: Problem, x: Floats) -> dict[str, float]:
-    """Of several scenarios or benchmarks, the worst counts. An index series leaves only the figures against it."""
+    """One-off costs are paid once a year, or once in each horizon if that is given.
+
+    Of several scenarios or benchmarks, the worst counts. An index series leaves only the figures against it.
+    """
     stated = problem.stated
     figures: dict[str, float] = {}
     periods = stated["periods_per_year"]
     if periods is None:
         return {}
+
+    horizon = stated["horizon"] or periods
+    paid = sum(paid_in_full(problem, cost, x) / (horizon if cost.is_one_off else 1.0) for cost in problem.costs)
 
     def deviation(is_active: bool) -> float:
         variances = (
@@ -22,12 +28,13 @@ def yearly_figures(problem: Problem, x: Floats) -> dict[str, float]:
 
     if not any(market.is_against_index for market in stated.markets):
         rate = stated["risk_free_rate"] or 0.0
-        gain = float((stated.markets[0].means @ x).min()) + rate * (1 - x.sum()) - costs(problem, x)
+        gain = float((stated.markets[0].means @ x).min()) + rate * (1 - x.sum()) - paid
         figures |= {"return": periods * gain, "volatility": deviation(False)}
         if figures["volatility"] > 1e-9:
             figures["sharpe_ratio"] = periods * (gain - rate) / figures["volatility"]
     if any(market.is_against_index or market.benchmark.any() for market in stated.markets):
-        figures |= {"active_return": periods * net_return(problem, x), "tracking_error": deviation(True)}
+        active = min(gain.value(x) for gain in problem.gains) - paid
+        figures |= {"active_return": periods * active, "tracking_error": deviation(True)}
         if figures["tracking_error"] > 1e-9:
             figures["information_ratio"] = figures["active_return"] / figures["tracking_error"]
     return {name: float(value) for name, value in figures.items()}

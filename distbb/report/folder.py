@@ -6,6 +6,7 @@ import json
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from distbb.errors import DistbbError, InputError
 from distbb.problem import Result
 from distbb.problem.orders import Order
 from distbb.problem.result import FORMAT_VERSION
+from distbb.problem.tax_lots import LotSale
 
 if TYPE_CHECKING:
     from distbb.problem import Problem
@@ -24,6 +26,7 @@ WEIGHTS = "weights.csv"
 PORTFOLIO = "portfolio.json"
 REPORT = "report.html"
 ORDERS = "orders.csv"
+LOTS = "lots.csv"
 TRACE = "trace.parquet"
 CHECKPOINT = "checkpoint.arrow"
 FRONTIER_JSON = "frontier.json"
@@ -46,10 +49,21 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
         raise InputError(f"out: {out} is a file; name a folder")
     is_batch = os.path.lexists(out / BATCH_LOG)  # otherwise a results.csv is the user's own
     names = RUN_FILES if is_batch else (*SOLVE_FILES, *FRONTIER_FILES)
+    if _is_our_lots_file(out / LOTS):
+        names = (*names, LOTS)
     earlier = [out / name for name in names if os.path.lexists(out / name)]
     if earlier and not overwrite:
         raise InputError(f"out: {out} already holds {earlier[0].name}; name another folder, or add --overwrite")
     return earlier
+
+
+def _is_our_lots_file(path: Path) -> bool:
+    """Users give that name to their holdings too, so only its header tells."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.readline(200).strip() == ",".join(LotSale.__annotations__)
+    except OSError:
+        return False
 
 
 def claim_folder(out: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -72,7 +86,8 @@ def save_run(out: Path, problem: "Problem | None", result: Result) -> None:
 
     An earlier answer goes first and the new result.json comes last, so that no mix of the two can pass for a whole.
     """
-    for name in (RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT):
+    lots = [LOTS] if _is_our_lots_file(out / LOTS) else []
+    for name in (RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT, *lots):
         try:
             (out / name).unlink(missing_ok=True)
         except OSError as error:
@@ -80,7 +95,19 @@ def save_run(out: Path, problem: "Problem | None", result: Result) -> None:
             raise DistbbError(f"cannot write {out / name}: {error.strerror}{note}") from error
     if result.objective is not None:
         _save_portfolio(out, problem, result)
+    has_lots = result.objective is not None and (result.lots or (problem and problem.stated.lots))
+    is_taken = os.path.lexists(out / LOTS)
+    if has_lots and not is_taken:
+        write_csv(out / LOTS, tuple(LotSale.__annotations__), map(lot_cells, result.lots))
     write_json(out / RESULT, result.to_dict())
+    if has_lots and is_taken:
+        raise DistbbError(f"{out / LOTS} is a file of yours, so the lots to sell are only in {RESULT}")
+
+
+def lot_cells(sale: LotSale) -> list[object]:
+    """A row of lots.csv. Its date is not marked as text, so that a spreadsheet reads it as a date."""
+    cells: dict[str, object] = {**sale, "acquired": date.fromisoformat(sale["acquired"])}
+    return [cells[name] for name in LotSale.__annotations__]
 
 
 def _save_portfolio(out: Path, problem: "Problem | None", result: Result) -> None:

@@ -53,7 +53,8 @@ def market_from_history(history: History, keys: Settings, journal: Journal, inde
         history = _returns_from_prices(history)
     warn_of_odd_series(history, journal, kind == "prices" or history.dates is not None)
     market = _market(_logarithmic(history) if keys["log_returns"] else history)
-    market = replace(market, prices=prices, periods_per_year=periods, past=_past(history))
+    last_day = history.dates[-1].date().isoformat() if history.dates else None
+    market = replace(market, prices=prices, periods_per_year=periods, past=_past(history), last_day=last_day)
     span = f"from {history.labels[0]} to {history.labels[-1]}"
     and_index = "" if market.index is None else " and an index"
     weighted = "" if market.probabilities is None else "with probabilities "

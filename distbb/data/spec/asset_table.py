@@ -30,6 +30,8 @@ def read_asset_table(market: Market, keys: Settings, journal: Journal) -> AssetT
     limits = keys["limits"] or ()
     class_names = [limit["by"] for limit in limits if "by" in limit]
     exposure_names = [limit["of"] for limit in limits if "of" in limit]
+    if keys["impact_factor"] or keys["max_participation"] is not None:
+        exposure_names.append("daily_volume")
     known = (*words.ASSET_COLUMNS, "price", *map(words.word, (*class_names, *exposure_names)))
     rows = read_asset_rows(keys["asset_table"], "asset_table", known, market, keys, journal)
     table = rows.table

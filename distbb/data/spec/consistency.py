@@ -53,7 +53,9 @@ def warn_of_idle_trading(problem: Problem, keys: Settings, journal: Journal) -> 
     is_paid = any(row.pays_costs for row in problem.rows)
     if problem.costs and not (problem.objective.return_weight or problem.return_limits or is_paid):
         journal.warn("Costs lower only the net return, so they do not steer min-risk. Set min_return or use utility.")
-    if keys["holdings"] is not None and not (problem.costs or limits_trades or problem.grid):
+    elif any(cost.kind == "tax" for cost in problem.costs) and not problem.objective.return_weight:
+        journal.warn("min-risk does not try to lower the tax. Use the objective min-cost for that.")
+    if keys["holdings"] is not None and not (problem.costs or limits_trades or problem.grid or problem.stated.lots):
         journal.warn("holdings does not steer the portfolio without costs, or a limit on trades such as max_turnover.")
 
 

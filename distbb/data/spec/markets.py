@@ -111,12 +111,13 @@ def _mean(market: Market, expected: Floats, relative: bool, keys: Settings, jour
     mean = expected if estimate is None else np.where(np.isnan(expected), estimate, expected)
     if np.isnan(mean).any():
         asks_for_return = any(keys[key] is not None for key in ("min_return", "target_return", "min_yearly_return"))
-        if asks_for_return or keys["objective"] != "min-risk":
+        if asks_for_return or keys["objective"] not in ("min-risk", "min-cost"):
             name = market.names[int(np.isnan(mean).argmax())]
             raise InputError(
                 f"{market.source} gives no expected return for {name}. Add a column mean, or pass --means."
             )
-        journal.warn(f"{market.source} has no expected returns, so they count as 0. Pass --means to give them.")
+        if keys["objective"] == "min-risk":
+            journal.warn(f"{market.source} has no expected returns, so they count as 0. Pass --means to give them.")
         mean = np.nan_to_num(mean)
     return mean - estimate_mean(_index(market), market.probabilities) if relative else mean
 

@@ -12,8 +12,12 @@ from distbb.data.spec.per_asset import AssetTable, per_asset_values
 from distbb.data.tables import words
 from distbb.errors import InputError
 from distbb.problem import Floats, RelativeMarket, Statement
+from distbb.problem.costs.taxes import TaxKeys
 from distbb.problem.keys import MODEL_KEYS
+from distbb.problem.statement import TaxLots
 from distbb.problem.tolerances import NO_TRADE
+
+_TRADING_DAYS = 252
 
 
 def build_statement(market: Market, keys: Settings, journal: Journal) -> Statement:
@@ -30,16 +34,20 @@ def build_statement(market: Market, keys: Settings, journal: Journal) -> Stateme
     prices = table.numbers.get("price", unknown)
     if market.prices is not None:
         prices = np.where(np.isnan(prices), market.prices, prices)
-    values |= _account(market, prices, keys, journal)
+    values |= _tax_dates(market, keys, journal)
+    account, lots = _account(market, prices, values.get("as_of"), keys, journal)
+    values |= account
     expected = table.values.get("expected_return", unknown)
     markets = build_markets(market, expected, keys, journal)
     numbers = _factors(market, markets, table, keys) | table.numbers
     if not np.isnan(prices).all():
         numbers["price"] = prices
+    if keys["impact_factor"]:
+        numbers["daily_volatility"] = _daily_volatility(market, values["periods_per_year"])
     _check_limits(table, numbers, keys)
     limit_markets = build_limit_markets(market, markets, keys, journal)
     return Statement(
-        market.names, markets, values, table.texts, market.probabilities, numbers, limit_markets, market.past
+        market.names, markets, values, table.texts, market.probabilities, numbers, limit_markets, market.past, lots
     )
 
 
@@ -60,16 +68,46 @@ def _asset_table(market: Market, keys: Settings, journal: Journal) -> AssetTable
     return table
 
 
-def _account(market: Market, prices: Floats, keys: Settings, journal: Journal) -> dict[str, Any]:
-    """The holdings and the capital. An account may be all cash."""
+def _tax_dates(market: Market, keys: Settings, journal: Journal) -> dict[str, Any]:
+    """The day of the trades and the recent losses, if any key asks for tax lots."""
+    if not any(map(keys.changed, TaxKeys.__annotations__)):
+        return {}
+    as_of = keys["as_of"] or market.last_day
+    if as_of is None:
+        raise InputError(f"Taxes need as_of, the day of the trades, since {market.source} has no dates.")
+    if keys["recent_losses"] is None:
+        return {"as_of": as_of}
+    from distbb.data.tax_lots import read_recent_losses
+
+    return {"as_of": as_of, "recent_losses": read_recent_losses(market, as_of, keys, journal)}
+
+
+def _daily_volatility(market: Market, periods_per_year: float | None) -> Floats:
+    """Of each asset. Periods of unknown length count as days."""
+    if market.returns is not None:
+        deviations = market.returns - np.average(market.returns, axis=0, weights=market.probabilities)
+        variances = np.average(deviations**2, axis=0, weights=market.probabilities)
+    else:
+        assert market.covariance is not None
+        variances = market.covariance.variances()
+    return np.sqrt(variances * (periods_per_year or _TRADING_DAYS) / _TRADING_DAYS)
+
+
+def _account(
+    market: Market, prices: Floats, as_of: str | None, keys: Settings, journal: Journal
+) -> tuple[dict[str, Any], TaxLots | None]:
+    """The holdings and the capital, and any tax lots. An account may be all cash."""
     if keys["holdings"] is None:
         if keys["capital"] is None and keys["cash"] is not None and keys["cash"] <= 0:
             raise InputError(f"cash is {keys['cash']:g} and there are no holdings, so there is nothing to invest.")
-        return {"capital": keys["capital"] or keys["cash"]}
+        return {"capital": keys["capital"] or keys["cash"]}, None
     from distbb.data.weights import read_holdings
 
-    weights, capital = read_holdings(market, prices, keys, journal)
-    return {"holdings": np.where(np.abs(weights) > 2 * NO_TRADE, weights, 0.0), "capital": capital}
+    weights, capital, lots = read_holdings(market, prices, keys, journal, as_of)
+    return {
+        "holdings": np.where(np.abs(weights) > 2 * NO_TRADE, weights, 0.0),
+        "capital": capital,
+    }, lots if lots and len(lots.assets) else None
 
 
 def _without_tables(limit: dict[str, Any]) -> dict[str, Any]:

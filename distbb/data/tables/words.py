@@ -55,6 +55,16 @@ FIELD = (*BEST_FIELDS, *_words("open high low volume dividends stocksplits capit
 WEIGHT = _words("weight weights allocation holding holdings benchmark")
 SHARES = _words("shares quantity qty units sharesheld numberofshares")
 VALUE = _words("marketvalue currentvalue positionvalue mktval mktvalue value marketcap")
+BASIS = _words(
+    "basis costpershare costbasispershare basispershare unitcost costshare costbasisshare purchaseprice pricepaid "
+    "costprice acquisitionprice averagecost averagecostbasis"
+)
+TOTAL_COST = _words("totalcost totalcostbasis costbasistotal totalbasis costbasis adjustedcostbasis bookcost cost")
+ACQUIRED = _words(
+    "acquired dateacquired acquireddate acquisitiondate purchasedate datepurchased purchased opendate lotdate "
+    "tradedate date"
+)
+SOLD = _words("date sold datesold saledate closedate closeddate tradedate")
 MEAN = _words("mean means expectedreturn expectedreturns meanreturn mu")
 VOLATILITY = _words("volatility stdev stddev standarddeviation sigma")
 SPECIFIC = _words("specificvariance specificvariances specificvar idiosyncraticvariance residualvariance")
@@ -62,6 +72,7 @@ SPECIFIC_DEVIATION = _words("specificrisk specificvolatility idiosyncraticvolati
 ASSET_COLUMNS = (
     *_words("group minweight maxweight minshort maxshort buycost sellcost"),
     *_words("maxbuy maxsell mintrade maxactiveweight lotsize required"),
+    *_words("impactcost borrowcost dailyvolume"),
     *MEAN,
     *SPECIFIC,
 )

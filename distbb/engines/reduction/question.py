@@ -54,6 +54,7 @@ class RiskReturnPlane:
         self.cap = problem.most_risk + _MARGIN * abs(problem.most_risk)
         self.hurdle = self.objective.hurdle if isinstance(self.objective, Ratio) else 0.0
         top = min(abs(gain.coefficients).max() * problem.leverage + gain.constant for gain in problem.gains)
+        top += problem.most_rebate
         low, high = problem.return_range
         self.whole = (
             max(low, self.hurdle if isinstance(self.objective, Ratio) else -inf),

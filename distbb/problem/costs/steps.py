@@ -39,7 +39,7 @@ class StepCostKeys(TypedDict, total=False):
 def _primitives(stated: Statement) -> Iterator[Cost]:
     if stated["step_costs"]:
         ends, fees = np.array(stated["step_costs"]).T / (stated["capital"] or 1.0)
-        yield Cost("step_costs", Steps(stated["holdings"], ends, fees))
+        yield Cost("step_costs", Steps(stated["holdings"], ends, fees), "fees")
 
 
 RULE = Rule("Trading", _primitives)

@@ -7,7 +7,8 @@ from distbb.problem.arrays import Floats, np
 from distbb.problem.primitives.cells import Cells
 from distbb.problem.primitives.grid import LotGrid
 from distbb.problem.primitives.risk_terms import Risk
-from distbb.problem.primitives.totals import Total
+from distbb.problem.primitives.totals import Total, Weighted
+from distbb.problem.tolerances import MARGIN
 
 
 class Shown(NamedTuple):
@@ -68,7 +69,28 @@ class Row(NamedTuple):
     high: float = inf
     key: str = ""  # what the user wrote, where that is not the name
     shown: Shown = Shown()
-    pays_costs: bool = False  # the problem's costs are added to the total; without any, the row is dropped
+    pays_costs: bool = False  # the costs of trading are added to the total; without any, the row is dropped
+
+
+class SoftRow(NamedTuple):
+    """The loss pays `price` for each unit by which a weighted sum lies outside its range."""
+
+    name: str
+    total: Weighted
+    low: float
+    high: float
+    price: float
+    shown: Shown = Shown()
+
+    def excess(self, x: Floats) -> float:
+        """How far these weights pass the limit."""
+        level = self.total.value(x)
+        return max(self.low - level, level - self.high, 0.0)
+
+    def most_excess(self, leverage: float) -> float:
+        """No weights pass it by more, if their sizes sum to at most `leverage`."""
+        reach = float(np.abs(self.total.coefficients).max()) * leverage
+        return self.excess(np.zeros(len(self.total.coefficients))) + reach + MARGIN * (1 + reach)
 
 
 class ReturnLimit(NamedTuple):
@@ -78,6 +100,7 @@ class ReturnLimit(NamedTuple):
     low: float
     high: float = inf
     shown: Shown = NUMBER
+    horizon: float | None = None  # over which it spreads one-off costs, where that is not the problem's
 
 
 class RiskCap(NamedTuple):
@@ -90,10 +113,24 @@ class RiskCap(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """A share of capital that the net return pays. A trade whose cost is infinite is forbidden."""
+    """A share of capital that the net return pays. A trade whose cost is infinite is forbidden.
+
+    A rule yields it in full. The problem holds one period's part of it.
+    """
 
     name: str
     total: Total
+    kind: str = "trading"  # or fees, impact, tax or borrowing
+
+    @property
+    def is_one_off(self) -> bool:
+        """Whether it is paid once, and so is spread over the horizon."""
+        return self.kind != "borrowing"
+
+    @property
+    def is_paid_from_cash(self) -> bool:
+        """Whether the trades take it out of the account."""
+        return self.kind not in ("borrowing", "tax")
 
 
-Primitive = Domain | LotGrid | Row | ReturnLimit | RiskCap | Cost
+Primitive = Domain | LotGrid | Row | SoftRow | ReturnLimit | RiskCap | Cost

@@ -27,23 +27,33 @@ class SelfFinanced(TradeOff):
     """The costs come out of the capital, and the weights divide what is left."""
 
 
+class MinCost(TradeOff):
+    """The return in its loss is minus the costs alone. Limits on the net return still count the expected returns."""
+
+
 @dataclass(frozen=True)
 class Ratio:
-    """The loss is minus (net return - hurdle) / √risk. Only a portfolio that beats the hurdle counts."""
+    """The loss is minus (net return - hurdle) / the size of the risk. Only a portfolio that beats the hurdle counts."""
 
     name: str
     hurdle: float
+    degree: int = 2  # of the risk, whose size is its root if that is 2
     risk_weight = return_weight = 1.0  # both count
 
     def loss(self, risk: float, gain: float) -> float:
         """-inf says that the ratio has no maximum."""
-        if gain - self.hurdle > _ENDLESS * risk**0.5:
+        size = self.size(risk)
+        if gain - self.hurdle > _ENDLESS * size:
             return -inf
-        return (self.hurdle - gain) / risk**0.5 if risk else inf
+        return (self.hurdle - gain) / size if size else inf
+
+    def size(self, risk: float) -> float:
+        """The divisor. A negative CVaR is no risk at all."""
+        return max(risk, 0.0) ** (1 / self.degree)
 
     def scale(self, risk: float, gain: float) -> float:
         """The size of the loss, given those of a risk and a return."""
-        return gain / risk**0.5
+        return gain / self.size(risk)
 
 
 Objective = TradeOff | Ratio

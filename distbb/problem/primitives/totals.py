@@ -1,7 +1,7 @@
 """Sums over assets, Σ f_i(x_i), in which each f_i is affine on a few cells. A row limits one, and a cost is one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from distbb.problem.arrays import Floats, Mask, np
@@ -35,6 +35,14 @@ class Total(ABC):
     @abstractmethod
     def value(self, x: Floats) -> float:
         """The sum at these weights; inf where they are forbidden."""
+
+    def least(self) -> float:
+        """No weights give less. A cost may be negative, as the tax on a loss is."""
+        return -np.inf
+
+    def times(self, factor: float) -> "Total":
+        """This total multiplied by a positive factor."""
+        return Sum((self,), (factor,))
 
     def cells(self) -> Cells:
         """On which it is affine, apart from zero. Their outer ends must cover every weight at which it is finite."""
@@ -78,6 +86,14 @@ class Distance(Total):
     def value(self, x: Floats) -> float:
         """The sum at these weights."""
         return float(self.up @ np.maximum(x - self.origin, 0) + self.down @ np.maximum(self.origin - x, 0))
+
+    def least(self) -> float:
+        """At the origin."""
+        return 0.0
+
+    def times(self, factor: float) -> "Distance":
+        """The same origin."""
+        return replace(self, up=factor * self.up, down=factor * self.down)
 
     def cells(self) -> Cells:
         """Below and above the origin."""
@@ -163,7 +179,7 @@ class Sum(Total):
     @property
     def parts(self) -> tuple[Total, ...]:
         """Each cuts the pieces by its own cells."""
-        return self.totals
+        return tuple(part for total in self.totals for part in total.parts)
 
     def value(self, x: Floats) -> float:
         """The sum at these weights."""
@@ -186,6 +202,14 @@ class Steps(Total):
     def value(self, x: Floats) -> float:
         """The fees of the trades that lead to these weights."""
         return float(self._fees_at(x).sum())
+
+    def least(self) -> float:
+        """At the origin."""
+        return 0.0
+
+    def times(self, factor: float) -> "Steps":
+        """The same steps."""
+        return replace(self, fees=factor * self.fees)
 
     def _fees_at(self, x: Floats) -> Floats:
         sizes = np.abs(x - self.origin)

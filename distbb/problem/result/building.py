@@ -7,13 +7,17 @@ from distbb.common.text import listing
 from distbb.errors import UnsupportedError
 from distbb.problem import scoring
 from distbb.problem.arrays import Floats
+from distbb.problem.cost_parts import cost_parts
 from distbb.problem.levels import portfolio_limits
 from distbb.problem.orders import portfolio_orders
 from distbb.problem.primitives import SelfFinanced
 from distbb.problem.problem import Problem
 from distbb.problem.result.solve import Result
 from distbb.problem.result.status import Status
+from distbb.problem.tax_lots import lots_to_sell
 from distbb.problem.yearly_figures import yearly_figures
+
+_RATIOS = {"variance": "Sharpe ratio", "semivariance": "Sortino ratio", "max-drawdown": "Calmar ratio"}
 
 
 def finite(value: float | None) -> float | None:
@@ -32,13 +36,13 @@ def build_result(
         return Result(Status(status), **others)
     if scoring.loss(problem, weights) == -math.inf:
         held = listing([problem.names[asset] for asset in weights.nonzero()[0]])
-        ratio = "Sortino" if problem.risk.name == "semivariance" else "Sharpe"
+        ratio = _RATIOS.get(problem.risk.name, f"ratio of return to {problem.risk.name}")
         raise UnsupportedError(
-            f"The {ratio} ratio has no maximum: a portfolio of {held} beats the hurdle and has no {problem.risk.name} "
+            f"The {ratio} has no maximum: a portfolio of {held} beats the hurdle and has no {problem.risk.name} "
             "in this data. Use more periods, raise risk_free_rate or downside_target, or choose the objective utility."
         )
     paid = scoring.costs(problem, weights)
-    kept = 1 - paid if isinstance(problem.objective, SelfFinanced) else 1.0
+    kept = 1 - scoring.self_financed_costs(problem, weights) if isinstance(problem.objective, SelfFinanced) else 1.0
     return Result(
         Status(status),
         objective=finite(scoring.objective(problem, weights)),
@@ -50,5 +54,7 @@ def build_result(
         orders=tuple(portfolio_orders(problem, weights, kept)),
         limits=tuple(portfolio_limits(problem, weights)),
         yearly=yearly_figures(problem, weights),
+        lots=tuple(lots_to_sell(problem.stated, weights)),
+        cost_parts=tuple(cost_parts(problem, weights)),
         **others,
     )

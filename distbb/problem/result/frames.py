@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from distbb.errors import DistbbError, InputError
-from distbb.problem.levels import Limit
-from distbb.problem.orders import Order
 from distbb.problem.result.tables import largest_first
 
 if TYPE_CHECKING:
@@ -18,18 +16,22 @@ _COLUMNS = {
     "orders": {"asset": _TEXT, "side": _TEXT}
     | dict.fromkeys(("weight_before", "weight_after", "shares", "price", "value"), _NUMBER),
     "limits": {"name": _TEXT, "min": _NUMBER, "max": _NUMBER, "level": _NUMBER, "binds": "bool", "unit": _TEXT},
+    "lots": {"asset": _TEXT, "acquired": _TEXT}
+    | dict.fromkeys(("basis", "shares", "price", "gain"), _NUMBER)
+    | {"term": _TEXT, "tax": _NUMBER},
+    "cost_parts": {"kind": _TEXT, "share": _NUMBER, "money": _NUMBER},
 }
 
 
-def result_table(part: str, weights: dict[str, float], orders: Sequence[Order], limits: Sequence[Limit]) -> "pa.Table":
+def result_table(part: str, result: Any) -> "pa.Table":
     """One part of a result, whose columns keep their types even when it is empty."""
     import pyarrow as pa
 
     if part not in _COLUMNS:
         raise InputError(f"a result has the tables {', '.join(_COLUMNS)}; not {part!r}")
-    positions = [{"asset": asset, "weight": weight} for asset, weight in largest_first(weights)]
-    rows = {"weights": positions, "orders": list(orders), "limits": list(limits)}
-    return pa.Table.from_pylist(rows[part], pa.schema(_COLUMNS[part]))
+    positions = [{"asset": asset, "weight": weight} for asset, weight in largest_first(result.weights)]
+    rows = positions if part == "weights" else list(getattr(result, part))
+    return pa.Table.from_pylist(rows, pa.schema(_COLUMNS[part]))
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> "pa.Table":

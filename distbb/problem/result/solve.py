@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from distbb.common.markup import table, tag
 from distbb.common.text import counted, number, percent
 from distbb.errors import InputError
+from distbb.problem.cost_parts import CostPart
 from distbb.problem.levels import Limit
 from distbb.problem.orders import Order
 from distbb.problem.result import frames, tables
 from distbb.problem.result.status import Status
 from distbb.problem.result.validation import is_valid_field
+from distbb.problem.tax_lots import LotSale
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT_VERSION = 1
-_LISTS = ("warnings", "conflict", "orders", "limits")
+_LISTS = ("warnings", "conflict", "orders", "limits", "lots", "cost_parts")
+Part = Literal["weights", "orders", "limits", "lots", "cost_parts"]
 _VERDICTS = {
     Status.OPTIMAL: "Proved optimal",
     Status.TIME_LIMIT: "Stopped at the time limit",
@@ -62,6 +65,8 @@ class Result:
     conflict: tuple[str, ...] = ()  # of an infeasible problem: rules that no portfolio meets together
     periods_per_year: float | None = None
     yearly: dict[str, float] = field(default_factory=dict)  # all other figures are per period
+    lots: tuple[LotSale, ...] = ()  # the tax lots to sell
+    cost_parts: tuple[CostPart, ...] = ()  # each kind of cost in full; `costs` is one period's part of them all
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -69,11 +74,11 @@ class Result:
         plain = {"status": self.status.value, **{name: list(values[name]) for name in _LISTS}}
         return {"format_version": FORMAT_VERSION, **values, **plain}
 
-    def to_arrow(self, part: Literal["weights", "orders", "limits"] = "weights") -> "pa.Table":
-        """The weights, the orders or the limits as an Arrow table."""
-        return frames.result_table(part, self.weights, self.orders, self.limits)
+    def to_arrow(self, part: Part = "weights") -> "pa.Table":
+        """The weights, or one of the lists, as an Arrow table."""
+        return frames.result_table(part, self)
 
-    def to_pandas(self, part: Literal["weights", "orders", "limits"] = "weights") -> Any:
+    def to_pandas(self, part: Part = "weights") -> Any:
         """A DataFrame, indexed by asset or by rule."""
         return frames.as_pandas(self.to_arrow(part))
 

@@ -3,10 +3,13 @@
 import sys
 from typing import Any
 
+from distbb.problem.cost_parts import CostPart
 from distbb.problem.levels import Limit
 from distbb.problem.orders import Order
 from distbb.problem.result.status import Status
+from distbb.problem.tax_lots import LotSale
 
+_RECORDS = {"orders": Order, "limits": Limit, "lots": LotSale, "cost_parts": CostPart}
 _MAY_BE_NULL = ("objective", "bound", "gap", "risk", "expected_return", "costs", "gap_tolerance", "periods_per_year")
 
 
@@ -31,8 +34,8 @@ def is_valid_field(name: str, value: object) -> bool:
         return value in list(Status)
     if name in ("weights", "dca", "yearly"):
         return isinstance(value, dict) and all(map(_is_number, value.values()))
-    if name in ("orders", "limits"):
-        keys = (Order if name == "orders" else Limit).__annotations__
+    if name in _RECORDS:
+        keys = _RECORDS[name].__annotations__
         return isinstance(value, list | tuple) and all(_is_record(record, keys) for record in value)
     if name in ("warnings", "conflict"):
         return isinstance(value, list | tuple) and all(isinstance(line, str) for line in value)

@@ -10,7 +10,7 @@ from distbb.common.names import Names, folded
 from distbb.common.text import listing, suggestion
 from distbb.errors import InputError
 from distbb.problem.arrays import Floats, np
-from distbb.problem.primitives import Row, Shown, Weighted
+from distbb.problem.primitives import Row, Shown, SoftRow, Weighted
 from distbb.problem.rule import Key, Rule, Statement, Values
 from distbb.problem.rules.counts import count_rows
 from distbb.problem.values import checked_names
@@ -24,6 +24,7 @@ _FIELDS = {
     "max": Key(type=float),
     "min_assets": Key(type=int, low=0),
     "max_assets": Key(type=int, low=0),
+    "penalty": Key(type=float, low=0),
 }
 
 
@@ -34,6 +35,8 @@ def _check(title: str, limit: Values) -> None:
         raise InputError(f"{title}: only lists some values of the column that by names.")
     if not limit.keys() & {"min", "max", "min_assets", "max_assets"}:
         raise InputError(f"{title} limits nothing. Give it min, max, min_assets or max_assets.")
+    if "penalty" in limit and not limit.keys() & {"min", "max"}:
+        raise InputError(f"{title}: penalty is the price of passing min or max, and it has neither. Counts are strict.")
     for low, high in (("min", "max"), ("min_assets", "max_assets")):
         if limit.get(low, -inf) > limit.get(high, inf):
             raise InputError(f"{title}: {low} ({limit[low]:g}) is above {high} ({limit[high]:g}). Lower it.")
@@ -53,7 +56,7 @@ class ExposureKeys(TypedDict, total=False):
     ]
 
 
-def _primitives(stated: Statement) -> Iterator[Row]:
+def _primitives(stated: Statement) -> Iterator[Row | SoftRow]:
     for limit in stated["limits"] or ():
         sums = _classes(stated, limit) if "by" in limit else [_weighted(stated, limit["of"])]
         for name, coefficients in sums:
@@ -62,18 +65,23 @@ def _primitives(stated: Statement) -> Iterator[Row]:
                 yield from _rows(stated, name, coefficients, limit)
 
 
-def _rows(stated: Statement, name: str, coefficients: Floats, limit: Values) -> Iterator[Row]:
+def _rows(stated: Statement, name: str, coefficients: Floats, limit: Values) -> Iterator[Row | SoftRow]:
     """Scaled so that the largest coefficient is 1, whatever the column's units."""
     unit = float(np.abs(coefficients).max()) or 1.0
     low = limit.get("min", -inf) / unit
     high = limit.get("max", inf) / unit
     shown = Shown("share" if "by" in limit else "number", unit)
-    if not limit.get("active"):
-        yield Row(name, Weighted(coefficients / unit), low, high, shown=shown)
-        return
-    for benchmark in stated.benchmark_weights(f"The active limit on {name}"):
-        total = Weighted(coefficients / unit, -float(coefficients @ benchmark) / unit)
-        yield Row(f"active {name}", total, low, high, shown=shown)
+    constants = [0.0]
+    if limit.get("active"):
+        benchmarks = stated.benchmark_weights(f"The active limit on {name}")
+        constants = [-float(coefficients @ benchmark) / unit for benchmark in benchmarks]
+        name = f"active {name}"
+    for constant in constants:
+        total = Weighted(coefficients / unit, constant)
+        if "penalty" in limit:
+            yield SoftRow(name, total, low, high, limit["penalty"] * unit, shown)
+        else:
+            yield Row(name, total, low, high, shown=shown)
 
 
 def _weighted(stated: Statement, column: str) -> tuple[str, Floats]:

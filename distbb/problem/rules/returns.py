@@ -40,11 +40,13 @@ def _conflicts(problem: Problem) -> Iterator[str]:
     slack = MARGIN * problem.return_scale
     if not problem.return_limits and not isinstance(goal, Ratio):
         return
-    # Where every trade is a purchase, a proportional cost is a lower mean. Other costs only lower the return further.
+    # Where every trade is a purchase, a proportional cost is a lower mean. Other costs lower the return, but for tax.
     buys_only = not problem.has_shorts and not isinstance(goal, SelfFinanced)
-    rates = [t.up for _, t in problem.costs if buys_only and isinstance(t, Distance) and not t.origin.any()]
+    totals = [cost.total for cost in problem.costs if buys_only]
+    rates = [total.up for total in totals if isinstance(total, Distance) and not total.origin.any()]
     best, worst = (_extreme_return(problem, sum(rates), sign) for sign in (1, -1))
-    for name, low, high, shown in problem.return_limits:
+    best += problem.most_rebate
+    for name, low, high, shown, _ in problem.return_limits:
         if low > best + slack:
             span = "a period" if shown.factor == 1 else "a year"
             yield f"{name} is {shown(low):.6g}, but the best reachable return is at most {shown(best):.6g} {span}."

@@ -33,7 +33,8 @@ def _primitives(stated: Statement) -> Iterator[ReturnLimit | RiskCap]:
     least = stated["min_yearly_return"]
     if least is not None:
         periods = _periods(stated, "min_yearly_return")
-        yield ReturnLimit("min_yearly_return", least / periods, shown=Shown("share", periods))
+        horizon = None if stated["objective"] == "revision" else stated["horizon"] or periods
+        yield ReturnLimit("min_yearly_return", least / periods, shown=Shown("share", periods), horizon=horizon)
     most = stated["max_yearly_volatility"]
     if most is not None:
         periods = _periods(stated, "max_yearly_volatility")
@@ -42,6 +43,8 @@ def _primitives(stated: Statement) -> Iterator[ReturnLimit | RiskCap]:
 
 
 def _doubts(values: Values) -> Iterator[str]:
+    if values["objective"] == "revision" and values["min_yearly_return"] is not None and values["horizon"] is None:
+        yield "Under revision, min_yearly_return charges the costs in every period unless you set horizon."
     for key in ("min_yearly_return", "max_yearly_volatility"):
         if (values[key] or 0) > 1:
             yield f"{key} is {values[key]:.0%}. It is a fraction: write 8% as 0.08."

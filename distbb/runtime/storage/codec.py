@@ -10,12 +10,13 @@ import numpy as np
 
 from distbb.errors import InputError
 from distbb.problem import Covariance, RelativeMarket, SearchOptions, Statement
-from distbb.problem.statement import Past
-from distbb.runtime.storage.migration import VERSION_1
+from distbb.problem.statement import Past, TaxLots
+from distbb.runtime.storage.migration import VERSION_1, with_first_meanings
 from distbb.search import Portfolio, SearchState
 
 _RECORDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (Statement, Past, RelativeMarket, Covariance, SearchOptions, SearchState, Portfolio)
+    kind.__name__: kind
+    for kind in (Statement, Past, TaxLots, RelativeMarket, Covariance, SearchOptions, SearchState, Portfolio)
 }
 _COLLECTIONS: dict[str, Any] = {kind.__name__: kind for kind in (tuple, list, frozenset)}
 
@@ -60,6 +61,8 @@ def decode(stored: Any, arrays: list[bytes]) -> Any:
         return fields
     if unknown := fields.keys() - _field_names(_RECORDS[kind]):
         raise InputError(f"the checkpoint comes from a newer distbb, which has {', '.join(sorted(unknown))}. Upgrade.")
+    if kind == "Statement":
+        fields["values"] = with_first_meanings(fields["values"])
     return _RECORDS[kind](**fields)
 
 

@@ -29,7 +29,7 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
     reach = (
         max(np.abs(gain.coefficients).max() * problem.leverage + abs(gain.constant) for gain in problem.gains) / unit
     )
-    reach += sum(builder.high[column] for column in paid)
+    reach += sum(builder.high[column] for column in paid) / problem.horizon
     if charge is not None:
         reach += np.abs(charge.slope).max() * problem.leverage + np.abs(charge.level).max(axis=0).sum()
     reach += MARGIN * (1 + reach)
@@ -39,7 +39,11 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
     for gain in problem.gains:
         floor = -gain.constant / unit
         builder.add_rows(
-            floor, np.inf if high == np.inf else floor, gain.coefficients / unit, charge, [(GAIN, -1), (paid, -1)]
+            floor,
+            np.inf if high == np.inf else floor,
+            gain.coefficients / unit,
+            charge,
+            [(GAIN, -1), (paid, -1 / problem.horizon)],
         )
 
 

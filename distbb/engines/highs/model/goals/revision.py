@@ -12,7 +12,7 @@ from distbb.engines.highs.model.goals.plain import Goal, Interval, NodeProgram
 from distbb.engines.highs.model.program import Builder, Program, Terms
 from distbb.problem import Floats
 from distbb.problem.primitives import Distance
-from distbb.problem.scoring import costs
+from distbb.problem.scoring import self_financed_costs
 
 
 class Revision(Goal):
@@ -54,7 +54,7 @@ class Revision(Goal):
 
     def program_near(self, x: Floats) -> Program:
         """Charges the tangent of the costs at those of x."""
-        paid = costs(self.problem, x)
+        paid = self_financed_costs(self.problem, x)
         return self._along((1 - paid) ** 2, paid / (1 - paid))
 
     def _along(self, slope: float, through: float) -> Program:
@@ -72,4 +72,4 @@ class Revision(Goal):
 
     def error(self, interval: Interval, node: NodeProgram, position: float) -> float:
         """At least how far the chord lies under the costs at this s."""
-        return (position - interval[0]) * (interval[1] - position) / self.problem.loss_scale
+        return (position - interval[0]) * (interval[1] - position) / (self.problem.horizon * self.problem.loss_scale)
