@@ -12,6 +12,8 @@ from distbb.engines.kernel.interior_point.obstacles import obstacles as interior
 from distbb.engines.kernel.scenarios.obstacles import obstacles as scenario_obstacles
 from distbb.engines.semidefinite.obstacles import may_use_semidefinite
 from distbb.engines.semidefinite.obstacles import obstacles as semidefinite_obstacles
+from distbb.engines.tangents.engine import TangentEngine
+from distbb.engines.tangents.outline import impact_of, outlined
 from distbb.errors import UnsupportedError
 from distbb.problem import Problem, SearchOptions
 from distbb.problem.presolve import presolved
@@ -56,7 +58,7 @@ def choose_engine(problem: Problem, options: SearchOptions) -> str:
     """
     for reason in refusals(problem):
         raise UnsupportedError(reason)
-    problem = as_trade_off(problem)
+    problem = outlined(as_trade_off(problem))
     for part in highs_obstacles(problem):
         raise UnsupportedError(f"No engine solves problems with {part}.")
     if options.engine == "auto":
@@ -70,7 +72,7 @@ def needed_kernels(problem: Problem, options: SearchOptions) -> list[str]:
     """What must be compiled."""
     if choose_engine(problem, options) == "highs":
         return []
-    problem = _for_kernel(as_trade_off(problem), options)
+    problem = _for_kernel(outlined(as_trade_off(problem)), options)
     backend = backend_for(problem)
     assert backend is not None
     return [backend, "semidefinite"] if may_use_semidefinite(problem, options) else [backend]
@@ -81,11 +83,20 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
     work.restart()
     name = choose_engine(problem, options)
     plain = as_trade_off(problem)
-    tight = presolved(plain) if name == "highs" else _for_kernel(plain, options)
-    engine, heuristic = _on_highs(tight, options) if name == "highs" else _on_kernel(tight, options)
+
+    def tightened(relaxed: Problem) -> Problem:
+        return presolved(relaxed) if name == "highs" else _for_kernel(relaxed, options)
+
+    build = _on_highs if name == "highs" else _on_kernel
+    tight = tightened(outlined(plain))
+    if impact_of(plain) is None:
+        engine, heuristic = build(tight, options)
+    else:
+        refining = TangentEngine(plain, options.gap, lambda relaxed: build(tightened(relaxed), options))
+        engine, heuristic = refining, lambda calls: refining
     if options.method == "bb":
         return Explorer(engine, None, Incumbent(problem, options.gap))
-    return Explorer(engine, heuristic(), Incumbent(problem, options.gap), opening_node(tight, name))
+    return Explorer(engine, heuristic(0), Incumbent(problem, options.gap), opening_node(tight, name))
 
 
 def kernel_engine(problem: Problem, options: SearchOptions, backend: str | None = None) -> "KernelEngine[Any]":
@@ -119,7 +130,7 @@ def _for_kernel(problem: Problem, options: SearchOptions) -> Problem:
     return problem if tight is problem or any(obstacles(tight)) else tight
 
 
-def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[], Heuristic]]:
+def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[int], Heuristic]]:
     from distbb.engines.dca.local_search import LocalSearch
     from distbb.engines.highs.engine import HighsEngine
     from distbb.engines.highs.local.moves import HighsMoves
@@ -127,7 +138,7 @@ def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callabl
     return HighsEngine(problem, options), partial(LocalSearch, HighsMoves(problem), options)
 
 
-def _on_kernel(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[], Heuristic]]:
+def _on_kernel(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[int], Heuristic]]:
     from distbb.engines.reduction.engine import ReducingEngine
     from distbb.engines.reduction.local import ReducingLocalSearch
     from distbb.engines.semidefinite.engine import SemidefiniteEngine

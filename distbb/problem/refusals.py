@@ -12,8 +12,6 @@ _RISKLESS = 1e-14  # of a typical risk
 
 def refusals(problem: Problem) -> Iterator[str]:
     """Why this combination of objective, risk and rules cannot be solved. Nothing if it can."""
-    if any(isinstance(cost.total, Power) for cost in problem.costs):
-        yield "impact_cost is not supported with an impact_power above 1."
     if not np.isfinite(problem.leverage):
         yield "An unlimited max_short or max_borrow is not supported: give a large number, such as 100."
     for limit in problem.return_limits:
@@ -39,8 +37,6 @@ def _unaffordable(problem: Problem) -> Iterator[str]:
 
 def _without_best_ratio(problem: Problem) -> Iterator[str]:
     risk = problem.risk
-    if risk.degree != 2:
-        yield f"The objective max-sharpe is not supported with risk {risk.name}: use variance or semivariance."
     if problem.soft_rows:
         yield "The objective max-sharpe is not supported with a penalty in limits: drop the penalty, or use utility."
     for asset in np.flatnonzero(risk.terms[0].variances() <= _RISKLESS * risk.scale ** (2 / risk.degree)):

@@ -3,7 +3,7 @@
 from distbb.engines.highs.model.goals import GOALS, Goal
 from distbb.engines.highs.model.program import RISK, Builder
 from distbb.engines.highs.model.risks import RISK_FORMS
-from distbb.engines.highs.model.rows import add_gain, add_row, add_step_cuts
+from distbb.engines.highs.model.rows import add_gain, add_row, add_soft_row, add_step_cuts
 from distbb.engines.highs.relaxation import smoothed
 from distbb.engines.highs.relaxation.contract import RelaxationSolver
 from distbb.engines.highs.relaxation.linear import LinearRelaxation
@@ -19,6 +19,8 @@ def formulate(problem: Problem) -> Goal:
     goal = GOALS[type(problem.objective)](builder)
     for row in problem.rows:
         add_row(builder, row)
+    for soft_row in problem.soft_rows:
+        add_soft_row(builder, soft_row)
     for steps in (cost for cost in costs if isinstance(cost, Steps)):
         add_step_cuts(builder, steps)
     if problem.objective.return_weight or problem.return_limits:

@@ -12,6 +12,7 @@ from distbb.problem.primitives import (
     RiskCap,
     SelfFinanced,
     Shortfall,
+    SoftRow,
     SquaredShortfall,
     TradeOff,
 )
@@ -21,4 +22,4 @@ _FORMS = (TradeOff, SelfFinanced, Ratio, Quadratic, SquaredShortfall, Shortfall,
 
 def obstacles(problem: Problem) -> Iterator[str]:
     """It takes any domain and any total, since those describe themselves on pieces."""
-    return problem.parts_beyond((*_FORMS, *map(type, problem.totals)))
+    return problem.parts_beyond((*_FORMS, SoftRow, *map(type, problem.totals)))

@@ -14,18 +14,24 @@ _MOST_DENSE = 200  # assets; a larger factor model keeps its known diagonal, and
 
 
 class PieceModel(OnPieces):
-    """The further variables are the worst return, if there are several, and a slack for each row."""
+    """The further variables are the worst return if there are several, two for each soft row, and a slack for each row.
+
+    The two take up what a soft row lacks and what it has in excess, at its price. The soft rows come first.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.term = variance_of(problem)
         self.risk_weight = problem.objective.risk_weight / self.unit
-        self._set_rows(self.rows, self.largest_return)
+        soft_rows = [PieceRow(self.charge(row.total), row.low, row.high) for row in problem.soft_rows]
+        self._set_rows(soft_rows + self.rows, self.largest_return)
         pull = self.risk_weight * self.term.covariances[0].times(self.term.benchmark)
         self.constant = float(self.term.benchmark @ pull)
         self.slope = self.flat(self.cost.slope - 2 * pull, np.zeros(self.extras))
         self.level = self.flat(self.cost.level, np.zeros(self.extras))
         self.slope[len(self.places)] -= self.return_weight * self.has_worst
+        prices = np.repeat([row.price / self.unit for row in problem.soft_rows], 2)
+        self.slope[len(self.places) + self.has_worst :][: len(prices)] = prices
 
     @property
     def perspective(self) -> Self:
@@ -54,11 +60,17 @@ class PieceModel(OnPieces):
     def _set_rows(self, rows: list[PieceRow], largest_return: float) -> None:
         """A slack takes each row's value. The safe bound needs finite ends, and a made-up one never binds."""
         size = self.problem.size
-        self.extras = self.has_worst + len(rows)
+        soft_rows = self.problem.soft_rows
+        first_slack = self.has_worst + 2 * len(soft_rows)
+        self.extras = first_slack + len(rows)
         self.linear = np.zeros((size + self.extras, len(rows)))
-        self.linear[size + self.has_worst :] = -np.eye(len(rows))
+        self.linear[size + first_slack :] = -np.eye(len(rows))
         is_touched = np.zeros((len(rows), size), bool)
         ends = [(-largest_return, largest_return)] * self.has_worst
+        for number, soft in enumerate(soft_rows):
+            most_excess = soft.most_excess(self.problem.leverage)
+            self.linear[size + len(ends) : size + len(ends) + 2, number] = 1.0, -1.0
+            ends += [(0.0, most_excess * np.isfinite(limit)) for limit in (soft.low, soft.high)]
         self.is_low_stated = np.zeros(len(rows), bool)
         for number, row in enumerate(rows):
             is_linear, slope, level = self.straight(row.charge)
@@ -72,8 +84,9 @@ class PieceModel(OnPieces):
             constant = float(level @ is_linear)
             ends.append((low - constant, high - constant))
         self.extra_low, self.extra_high = np.array(ends).T
-        self.is_equation: Mask = (self.extra_low == self.extra_high)[self.has_worst :] & ~is_touched.any(axis=1)
-        self.targets = self.extra_low[self.has_worst :]
+        self.is_equation: Mask = (self.extra_low == self.extra_high)[first_slack:] & ~is_touched.any(axis=1)
+        self.is_equation[: len(soft_rows)] = False
+        self.targets = self.extra_low[first_slack:]
         counts = np.append(self.exists.sum(axis=0), np.ones(self.extras, int))
         self.first: Ints = np.append(0, np.cumsum(counts))
         self.touches: Ints = np.append(is_touched.sum(axis=0), np.zeros(self.extras, int))

@@ -14,9 +14,9 @@ _AT_THE_CAP = 1 - 1e-6
 class ReducingLocalSearch:
     """Runs the kernel's local search on a trade-off near the incumbent, and polishes what it finds."""
 
-    def __init__(self, engine: ReducingEngine) -> None:
+    def __init__(self, engine: ReducingEngine, calls: int = 0) -> None:
         self._engine = engine
-        self._calls = 0
+        self._calls = calls
 
     def improve(self, point: Floats, incumbent: Incumbent, seconds: float, tally: Counter[str]) -> None:
         """A better portfolio moves the trade-off, so this goes on while it finds any."""

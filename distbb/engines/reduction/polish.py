@@ -8,7 +8,7 @@ from distbb.engines.kernel.engine import KernelEngine
 from distbb.engines.reduction.question import RiskReturnPlane
 from distbb.problem import Floats, Problem
 from distbb.problem.primitives import Ratio
-from distbb.search import Incumbent
+from distbb.search import ROOT, Incumbent, decode
 
 _MOST_SOLVES = 30
 _LEAP = 6.0  # of the price, while the best one is not bracketed
@@ -23,6 +23,8 @@ class Polisher:
         self._goal = goal
         self._kernel_for = kernel_for
         self._first = self.price = 0.1 * goal.problem.risk.scale / goal.problem.return_scale
+        self._is_linear_ratio = isinstance(goal.objective, Ratio) and goal.objective.degree == 1
+        self._knows_least_risk = False
 
     def polish(self, weights: Floats, incumbent: Incumbent, source: str) -> None:
         """Offer these weights, and then the best ones on the same positions, by a search over the price."""
@@ -30,6 +32,8 @@ class Polisher:
         incumbent.offer(weights, source)
         if not goal.objective.return_weight:
             return
+        if self._is_linear_ratio and not self._knows_least_risk:
+            self._find_least_risk()
         price = self.price
         low = 0.0
         high = inf
@@ -44,7 +48,7 @@ class Polisher:
             tried.append((price, gain, risk))
             is_too_high = risk > goal.cap or price > self._own_price(gain, risk)
             low, high = (low, price) if is_too_high else (price, high)
-            wanted = self._predict(tried)
+            wanted = self._own_price(gain, risk) if self._is_linear_ratio else self._predict(tried)
             if abs(wanted - price) < _SETTLED * price and risk <= goal.cap:
                 return
             if low > _DEAREST * self._first or high < self._first / _DEAREST:
@@ -53,12 +57,20 @@ class Polisher:
                 wanted = low * _LEAP if high == inf else max((low * high) ** 0.5, high / _LEAP)
             price = wanted
 
+    def _find_least_risk(self) -> None:
+        """Such a ratio has one question for all returns. Without a floor under the risk, it gives no finite bound."""
+        goal = self._goal
+        relaxed = self._kernel_for(goal.trade_off(0.0)).relax(decode(goal.problem, ROOT))
+        if relaxed is not None and relaxed.bound < inf:
+            goal.least_risk = max(relaxed.bound, 0.0)
+        self._knows_least_risk = True
+
     def _own_price(self, gain: float, risk: float) -> float:
         """What the objective would pay in risk for a unit of return."""
         goal = self._goal
         objective = self._goal.objective
         if isinstance(objective, Ratio):
-            return 2 * risk / (gain - goal.hurdle) if gain > goal.hurdle else inf
+            return objective.degree * risk / (gain - goal.hurdle) if gain > goal.hurdle else inf
         return objective.return_weight / objective.risk_weight if objective.risk_weight else inf
 
     def _predict(self, tried: list[tuple[float, float, float]]) -> float:

@@ -53,6 +53,7 @@ class RiskReturnPlane:
         self.objective = problem.objective
         self.cap = problem.most_risk + _MARGIN * abs(problem.most_risk)
         self.hurdle = self.objective.hurdle if isinstance(self.objective, Ratio) else 0.0
+        self.least_risk = 0.0  # that any portfolio has, as far as is known; only a ratio reads it
         top = min(abs(gain.coefficients).max() * problem.leverage + gain.constant for gain in problem.gains)
         top += problem.most_rebate
         low, high = problem.return_range
@@ -76,7 +77,7 @@ class RiskReturnPlane:
         """g: the largest risk that could beat the cutoff at this return."""
         objective = self.objective
         if isinstance(objective, Ratio):
-            return min(self.cap, ((gain - self.hurdle) / cutoff) ** 2 if cutoff < 0 else inf)
+            return min(self.cap, ((self.hurdle - gain) / cutoff) ** objective.degree if cutoff < 0 else inf)
         earned = objective.return_weight and objective.return_weight * gain
         return min(self.cap, (cutoff + earned) / objective.risk_weight if objective.risk_weight else inf)
 
@@ -84,7 +85,7 @@ class RiskReturnPlane:
         """The return from which the cap limits the risk, and not the objective."""
         objective = self.objective
         if isinstance(objective, Ratio):
-            return self.hurdle - cutoff * self.cap**0.5 if cutoff < 0 else -inf
+            return self.hurdle - cutoff * objective.size(self.cap) if cutoff < 0 else -inf
         return (objective.risk_weight * self.cap - cutoff) / objective.return_weight if objective.return_weight else inf
 
     def ask(self, interval: Interval, cutoff: float) -> Question:
@@ -113,13 +114,20 @@ class RiskReturnPlane:
         """A bound on the loss in the question's interval, given that risk ≥ level + slope·return there.
 
         Along that line the loss is least at an end: it is linear for a trade-off, and the squared ratio is convex.
+        For a ratio, the line bends where it meets the least risk.
         """
         high = min(question.high, (self.cap - level) / slope) if slope > 0 else question.high
         if level == inf or high < question.low or (not slope and level > self.cap):
             return inf
         ends = [(level + (slope and slope * gain), gain) for gain in (question.low, high)]
-        if level == -inf or (isinstance(self.objective, Ratio) and min(ends)[0] <= 0):
+        if level == -inf:
             return -inf
+        if isinstance(self.objective, Ratio):
+            if slope > 0 and question.low < (crossing := (self.least_risk - level) / slope) < high:
+                ends.append((self.least_risk, crossing))
+            ends = [(max(risk, self.least_risk), gain) for risk, gain in ends]
+            if min(ends)[0] <= 0:
+                return -inf
         return min(self.objective.loss(risk, gain) for risk, gain in ends if gain > -inf)
 
     def position(self, x: Floats) -> tuple[float, float]:

@@ -19,6 +19,7 @@ class Polyline(Total):
     knots: Floats  # rising; inf where an asset has fewer
     slopes: Floats
     levels: Floats
+    floor: float  # no weights give less
 
     @classmethod
     def of_sales(cls, origin: Floats, sizes: Floats, rates: Floats) -> Self:
@@ -31,24 +32,24 @@ class Polyline(Total):
         rates = np.vstack([rates, zeros])
         slopes = np.vstack([-rates[::-1], zeros])
         levels = np.vstack([(paid + rates * starts)[::-1], zeros])
-        return cls(np.minimum(starts[::-1], origin), slopes, levels)
+        return cls(np.minimum(starts[::-1], origin), slopes, levels, float(paid.min(axis=0).sum()))
 
     def times(self, factor: float) -> Self:
         """The same knots."""
-        return replace(self, slopes=factor * self.slopes, levels=factor * self.levels)
+        return replace(self, slopes=factor * self.slopes, levels=factor * self.levels, floor=factor * self.floor)
 
     def value(self, x: Floats) -> float:
         """The sum at these weights."""
+        return float(self.by_asset(x).sum())
+
+    def by_asset(self, x: Floats) -> Floats:
+        """What each weight pays."""
         slope, level = self._lines_at(x[None])
-        return float((slope * x + level).sum())
+        return slope[0] * x + level[0]
 
     def least(self) -> float:
-        """Each asset's is at a knot, if it has none beyond them."""
-        if (self.slopes[0] > 0).any() or (self.slopes[-1] < 0).any():
-            return -np.inf
-        knots = np.where(np.isfinite(self.knots), self.knots, 0.0)
-        slope, level = self._lines_at(knots)
-        return float((slope * knots + level).min(axis=0).sum())
+        """Its floor."""
+        return self.floor
 
     def cells(self) -> Cells:
         """Between the knots. Zero parts the pieces already."""
@@ -97,7 +98,7 @@ class Power(Total):
         return self._tangents_at(pieces.middle - self.origin)
 
     def under(self, trades: Floats) -> Polyline:
-        """The highest of its tangents at these trades, which rise in each column and then may be NaN."""
+        """The highest of its tangents at these trades, which rise in each column and then may be NaN. One is 0."""
         is_given = ~np.isnan(trades)
         trades = np.fmax.accumulate(trades, axis=0)
         unit = replace(self, origin=np.zeros_like(self.origin), rates=np.ones_like(self.rates))
@@ -105,7 +106,7 @@ class Power(Total):
         has_knot = is_given[1:] & (self.rates > 0)
         crossings = -np.diff(levels, axis=0) / np.where(has_knot, np.diff(slopes, axis=0), 1.0)
         knots = np.where(has_knot, self.origin + np.clip(crossings, trades[:-1], trades[1:]), np.inf)
-        return Polyline(knots, *self._tangents_at(trades))
+        return Polyline(knots, *self._tangents_at(trades), floor=0.0)
 
     def _tangents_at(self, trades: Floats) -> Charge:
         sizes = np.abs(trades)

@@ -142,6 +142,7 @@ class Builder:
         self.facets: list[Facets] = []
         self.low = [0.0, 0.0]
         self.high = [0.0, 0.0]
+        self._cost = [0.0, 0.0]
         self._row_low: list[float] = []
         self._row_high: list[float] = []
         self._row_tolerances: list[float] = []
@@ -178,8 +179,9 @@ class Builder:
         if slot.cap == np.inf:
             self.cover_risks(0, np.inf)
 
-    def add_columns(self, count: int, low: float, high: float) -> Ints:
+    def add_columns(self, count: int, low: float, high: float, cost: float = 0.0) -> Ints:
         """Extra columns in this range. Returns their numbers."""
+        self._cost += [cost] * count
         self.low += [low] * count
         self.high += [high] * count
         return np.arange(len(self.low) - count, len(self.low))
@@ -209,7 +211,7 @@ class Builder:
         return rows
 
     def build(self) -> Program:
-        """The program of all that was added. The goal sets its costs."""
+        """The program of all that was added. The goal sets the costs of RISK and GAIN."""
         values, columns, rows = np.hstack(self._entries)
         on_extras = np.zeros((len(self._row_low), len(self.low)))
         np.add.at(on_extras, (rows.astype(int), columns.astype(int)), values)
@@ -223,7 +225,7 @@ class Builder:
             levels=np.reshape([charge.level for charge in self._charges.values()], flat),
             row_low=np.array(self._row_low),
             row_high=np.array(self._row_high),
-            cost=np.zeros(len(self.low)),
+            cost=np.array(self._cost),
             low=np.array(self.low),
             high=np.array(self.high),
             curves=tuple(self._curves),

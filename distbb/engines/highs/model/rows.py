@@ -4,7 +4,7 @@ import numpy as np
 
 from distbb.engines.highs.model.program import GAIN, Builder
 from distbb.problem import Ints
-from distbb.problem.primitives import Changes, Charge, Count, Row, Steps, Total, Weighted
+from distbb.problem.primitives import Changes, Charge, Count, Row, SoftRow, Steps, Total, Weighted
 from distbb.problem.tolerances import MARGIN, TOLERANCE
 
 
@@ -16,6 +16,14 @@ def add_row(builder: Builder, row: Row) -> None:
     else:
         is_whole = isinstance(total, Count | Changes)
         builder.add_rows(row.low, row.high, charge=total.charge(builder.pieces), tolerance=0 if is_whole else TOLERANCE)
+
+
+def add_soft_row(builder: Builder, row: SoftRow) -> None:
+    """Two columns take up what the total lacks and what it has in excess, at the row's price."""
+    problem = builder.problem
+    columns = builder.add_columns(2, 0.0, row.most_excess(problem.leverage), row.price / problem.loss_scale)
+    constant = row.total.constant
+    builder.add_rows(row.low - constant, row.high - constant, row.total.coefficients, extras=[(columns, (1, -1))])
 
 
 def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from distbb.problem import Problem
-from distbb.problem.primitives import LotGrid, Quadratic, Ratio, RiskCap, TradeOff
+from distbb.problem.primitives import LotGrid, Quadratic, Ratio, RiskCap, SoftRow, TradeOff
 
 _MOST_WORK = 5e8  # multiplications in one step; a node takes about twenty steps, and limits wait for it
 
 
 def obstacles(problem: Problem) -> Iterator[str]:
     """It takes any domain and any total, since those describe themselves on pieces."""
-    yield from problem.parts_beyond((TradeOff, Ratio, RiskCap, Quadratic, LotGrid, *map(type, problem.totals)))
+    yield from problem.parts_beyond((TradeOff, Ratio, RiskCap, Quadratic, LotGrid, SoftRow, *map(type, problem.totals)))
     term, *other_terms = problem.risk.terms
     covariances = term.covariances if isinstance(term, Quadratic) else ()
     factors = max((problem.size if own.loadings is None else own.loadings.shape[1] for own in covariances), default=0)
@@ -22,6 +22,8 @@ def obstacles(problem: Problem) -> Iterator[str]:
             problem.risk_caps and weighs_both and not problem.has_linear_return
         ),
         "lots beside max_risk or max-sharpe": problem.grid and not problem.is_plain_trade_off,
-        "these rules and so large a covariance": problem.size * (factors + len(problem.rows)) ** 2 > _MOST_WORK,
+        "a penalty beside max_risk": problem.soft_rows and not problem.is_plain_trade_off,
+        "these rules and so large a covariance": problem.size * (factors + len(problem.rows + problem.soft_rows)) ** 2
+        > _MOST_WORK,
     }
     yield from (name for name, is_present in present.items() if is_present)

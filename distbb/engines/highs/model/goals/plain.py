@@ -33,7 +33,7 @@ class Goal:
     def take(self, program: Program) -> None:
         """Receive the finished rows."""
         problem = self.problem
-        cost = np.zeros_like(program.cost)
+        cost = program.cost.copy()
         cost[RISK] = problem.objective.risk_weight * problem.risk.scale / problem.loss_scale
         cost[GAIN] = -problem.objective.return_weight * problem.return_scale / problem.loss_scale
         self.program = replace(program, cost=cost)

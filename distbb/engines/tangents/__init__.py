@@ -1,0 +1,1 @@
+"""Market impact, stated by its tangents for any other engine. docs/piecewise.md explains it."""
