@@ -20,6 +20,7 @@ from distbb.problem.presolve import presolved
 from distbb.problem.primitives import Ratio
 from distbb.problem.refusals import refusals
 from distbb.problem.return_rows import as_trade_off
+from distbb.problem.soft_floors import with_soft_floors
 from distbb.search import Engine, Explorer, Heuristic, Incumbent
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
     """All that one worker needs to search this problem."""
     work.restart()
     name = choose_engine(problem, options)
-    plain = as_trade_off(problem)
+    plain = with_soft_floors(as_trade_off(problem))
 
     def tightened(relaxed: Problem) -> Problem:
         return presolved(relaxed) if name == "highs" else _for_kernel(relaxed, options)

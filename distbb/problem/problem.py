@@ -168,8 +168,9 @@ class Problem:
 
     @property
     def totals(self) -> list[Total]:
-        """Those of the costs, then those of the rows."""
-        return [*(cost.total for cost in self.costs), *(row.total for row in self.rows)]
+        """Those of the costs, then those of the rows, then the floors of the soft rows."""
+        floors = [row.floor for row in self.soft_rows if row.floor is not None]
+        return [*(cost.total for cost in self.costs), *(row.total for row in self.rows), *floors]
 
     def _range(self, is_meant: Callable[[Total], bool]) -> tuple[float, float]:
         rows = [row for row in self.rows if is_meant(row.total)]

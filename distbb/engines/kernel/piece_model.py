@@ -23,8 +23,8 @@ class PieceModel(OnPieces):
         super().__init__(problem)
         self.term = variance_of(problem)
         self.risk_weight = problem.objective.risk_weight / self.unit
-        soft_rows = [PieceRow(self.charge(row.total), row.low, row.high) for row in problem.soft_rows]
-        self._set_rows(soft_rows + self.rows, self.largest_return)
+        soft_rows, reliefs = self._soft_rows()
+        self._set_rows(soft_rows + self.rows, reliefs, self.largest_return)
         pull = self.risk_weight * self.term.covariances[0].times(self.term.benchmark)
         self.constant = float(self.term.benchmark @ pull)
         self.slope = self.flat(self.cost.slope - 2 * pull, np.zeros(self.extras))
@@ -57,7 +57,21 @@ class PieceModel(OnPieces):
         has_few_factors = loadings is not None and loadings.shape[1] < assets
         return not (has_few_factors and assets > _MOST_DENSE and known_diagonal(self.problem).any())
 
-    def _set_rows(self, rows: list[PieceRow], largest_return: float) -> None:
+    def _soft_rows(self) -> tuple[list[PieceRow], Floats]:
+        """The rows of the soft limits and of their floors, and each lack's and excess's coefficient in each."""
+        limits = self.problem.soft_rows
+        rows = []
+        reliefs = np.zeros((2 * len(limits), 2 * len(limits)))
+        for number, limit in enumerate(limits):
+            own = slice(2 * number, 2 * number + 2)
+            reliefs[own, len(rows)] = 1.0, -1.0
+            rows.append(PieceRow(self.charge(limit.total), limit.low, limit.high))
+            if limit.floor is not None:
+                reliefs[own, len(rows)] = -1.0
+                rows.append(PieceRow(self.charge(limit.floor), -np.inf, 0.0))
+        return rows, reliefs[:, : len(rows)]
+
+    def _set_rows(self, rows: list[PieceRow], reliefs: Floats, largest_return: float) -> None:
         """A slack takes each row's value. The safe bound needs finite ends, and a made-up one never binds."""
         size = self.problem.size
         soft_rows = self.problem.soft_rows
@@ -67,17 +81,18 @@ class PieceModel(OnPieces):
         self.linear[size + first_slack :] = -np.eye(len(rows))
         is_touched = np.zeros((len(rows), size), bool)
         ends = [(-largest_return, largest_return)] * self.has_worst
-        for number, soft in enumerate(soft_rows):
+        self.linear[size + self.has_worst : size + first_slack, : reliefs.shape[1]] = reliefs
+        for soft in soft_rows:
             most_excess = soft.most_excess(self.problem.leverage)
-            self.linear[size + len(ends) : size + len(ends) + 2, number] = 1.0, -1.0
             ends += [(0.0, most_excess * np.isfinite(limit)) for limit in (soft.low, soft.high)]
+        most_reliefs = np.abs(self.linear[size : size + first_slack].T) @ np.array([high for _, high in ends])
         self.is_low_stated = np.zeros(len(rows), bool)
         for number, row in enumerate(rows):
             is_linear, slope, level = self.straight(row.charge)
             self.linear[:size, number] = slope * is_linear
             is_touched[number] = ~is_linear
             self.linear[size, number] -= row.worst
-            least, most = np.add(self.range_of(row.charge), np.array([-1, 1]) * (0.1 + row.worst * largest_return))
+            least, most = np.add(self.range_of(row.charge), np.array([-1, 1]) * (0.1 + row.worst * largest_return + most_reliefs[number]))
             low = max(row.low, min(least, row.high))
             high = min(row.high, max(most, row.low))
             self.is_low_stated[number] = low == row.low
@@ -85,7 +100,7 @@ class PieceModel(OnPieces):
             ends.append((low - constant, high - constant))
         self.extra_low, self.extra_high = np.array(ends).T
         self.is_equation: Mask = (self.extra_low == self.extra_high)[first_slack:] & ~is_touched.any(axis=1)
-        self.is_equation[: len(soft_rows)] = False
+        self.is_equation[: reliefs.shape[1]] = False
         self.targets = self.extra_low[first_slack:]
         counts = np.append(self.exists.sum(axis=0), np.ones(self.extras, int))
         self.first: Ints = np.append(0, np.cumsum(counts))

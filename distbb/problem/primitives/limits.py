@@ -81,6 +81,7 @@ class SoftRow(NamedTuple):
     high: float
     price: float
     shown: Shown = Shown()
+    floor: Total | None = None  # no portfolio's excess is less; it only tightens relaxations
 
     def excess(self, x: Floats) -> float:
         """How far these weights pass the limit."""

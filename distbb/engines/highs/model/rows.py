@@ -24,6 +24,8 @@ def add_soft_row(builder: Builder, row: SoftRow) -> None:
     columns = builder.add_columns(2, 0.0, row.most_excess(problem.leverage), row.price / problem.loss_scale)
     constant = row.total.constant
     builder.add_rows(row.low - constant, row.high - constant, row.total.coefficients, extras=[(columns, (1, -1))])
+    if row.floor is not None:
+        builder.add_rows(-np.inf, 0.0, charge=row.floor.charge(builder.pieces), extras=[(columns, -1)])
 
 
 def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
