@@ -9,9 +9,11 @@ from typing_extensions import TypedDict
 
 from distbb.errors import InputError
 from distbb.problem.arrays import np
+from distbb.problem.checking import violations
 from distbb.problem.key import Source
+from distbb.problem.least_gain import least_gain
 from distbb.problem.primitives import Cells, Cost, Domain, Gauge, Row, Shown
-from distbb.problem.rule import Key, Rule, Statement, Values
+from distbb.problem.rule import Key, Problem, Rule, Statement, Values
 from distbb.problem.tax_lots import SaleQueue, is_recent, sale_queue
 
 
@@ -98,4 +100,17 @@ def _doubts(values: Values) -> Iterator[str]:
         yield "max_short has no effect in an account of tax lots, which holds no short positions."
 
 
-RULE = Rule("Taxes", _primitives, _doubts)
+def _conflicts(problem: Problem) -> Iterator[str]:
+    gains = problem.row("max_gain")
+    invested = problem.row("costs from cash") or problem.row("budget")
+    if gains is None or invested is None or not violations(problem, problem.holdings):
+        return
+    least = least_gain(problem, gains, invested)
+    if least > gains.high:
+        yield (
+            f"max_gain is {gains.shown(gains.high):,.2f}, but the sales that the cash and the other limits call for "
+            f"realise at least {gains.shown(least):,.2f}."
+        )
+
+
+RULE = Rule("Taxes", _primitives, _doubts, _conflicts)
