@@ -12,11 +12,15 @@ from distbb.engines.kernel.interior_point.obstacles import obstacles as interior
 from distbb.engines.kernel.scenarios.obstacles import obstacles as scenario_obstacles
 from distbb.engines.semidefinite.obstacles import may_use_semidefinite
 from distbb.engines.semidefinite.obstacles import obstacles as semidefinite_obstacles
+from distbb.engines.tangents.engine import TangentEngine
+from distbb.engines.tangents.outline import impact_of, outlined
 from distbb.errors import UnsupportedError
 from distbb.problem import Problem, SearchOptions
 from distbb.problem.presolve import presolved
 from distbb.problem.primitives import Ratio
 from distbb.problem.refusals import refusals
+from distbb.problem.return_rows import as_trade_off
+from distbb.problem.soft_floors import with_soft_floors
 from distbb.search import Engine, Explorer, Heuristic, Incumbent
 
 if TYPE_CHECKING:
@@ -55,6 +59,7 @@ def choose_engine(problem: Problem, options: SearchOptions) -> str:
     """
     for reason in refusals(problem):
         raise UnsupportedError(reason)
+    problem = outlined(as_trade_off(problem))
     for part in highs_obstacles(problem):
         raise UnsupportedError(f"No engine solves problems with {part}.")
     if options.engine == "auto":
@@ -68,7 +73,7 @@ def needed_kernels(problem: Problem, options: SearchOptions) -> list[str]:
     """What must be compiled."""
     if choose_engine(problem, options) == "highs":
         return []
-    problem = _for_kernel(problem, options)
+    problem = _for_kernel(outlined(as_trade_off(problem)), options)
     backend = backend_for(problem)
     assert backend is not None
     return [backend, "semidefinite"] if may_use_semidefinite(problem, options) else [backend]
@@ -78,11 +83,21 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
     """All that one worker needs to search this problem."""
     work.restart()
     name = choose_engine(problem, options)
-    tight = presolved(problem) if name == "highs" else _for_kernel(problem, options)
-    engine, heuristic = _on_highs(tight, options) if name == "highs" else _on_kernel(tight, options)
+    plain = with_soft_floors(as_trade_off(problem))
+
+    def tightened(relaxed: Problem) -> Problem:
+        return presolved(relaxed) if name == "highs" else _for_kernel(relaxed, options)
+
+    build = _on_highs if name == "highs" else _on_kernel
+    tight = tightened(outlined(plain))
+    if impact_of(plain) is None:
+        engine, heuristic = build(tight, options)
+    else:
+        refining = TangentEngine(plain, options.gap, lambda relaxed: build(tightened(relaxed), options))
+        engine, heuristic = refining, lambda calls: refining
     if options.method == "bb":
         return Explorer(engine, None, Incumbent(problem, options.gap))
-    return Explorer(engine, heuristic(), Incumbent(problem, options.gap), opening_node(tight, name))
+    return Explorer(engine, heuristic(0), Incumbent(problem, options.gap), opening_node(tight, name))
 
 
 def kernel_engine(problem: Problem, options: SearchOptions, backend: str | None = None) -> "KernelEngine[Any]":
@@ -116,7 +131,7 @@ def _for_kernel(problem: Problem, options: SearchOptions) -> Problem:
     return problem if tight is problem or any(obstacles(tight)) else tight
 
 
-def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[], Heuristic]]:
+def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[int], Heuristic]]:
     from distbb.engines.dca.local_search import LocalSearch
     from distbb.engines.highs.engine import HighsEngine
     from distbb.engines.highs.local.moves import HighsMoves
@@ -124,7 +139,7 @@ def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callabl
     return HighsEngine(problem, options), partial(LocalSearch, HighsMoves(problem), options)
 
 
-def _on_kernel(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[], Heuristic]]:
+def _on_kernel(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[int], Heuristic]]:
     from distbb.engines.reduction.engine import ReducingEngine
     from distbb.engines.reduction.local import ReducingLocalSearch
     from distbb.engines.semidefinite.engine import SemidefiniteEngine

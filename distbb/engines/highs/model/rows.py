@@ -4,7 +4,7 @@ import numpy as np
 
 from distbb.engines.highs.model.program import GAIN, Builder
 from distbb.problem import Ints
-from distbb.problem.primitives import Changes, Charge, Count, Row, Steps, Total, Weighted
+from distbb.problem.primitives import Changes, Charge, Count, Row, SoftRow, Steps, Total, Weighted
 from distbb.problem.tolerances import MARGIN, TOLERANCE
 
 
@@ -18,6 +18,16 @@ def add_row(builder: Builder, row: Row) -> None:
         builder.add_rows(row.low, row.high, charge=total.charge(builder.pieces), tolerance=0 if is_whole else TOLERANCE)
 
 
+def add_soft_row(builder: Builder, row: SoftRow) -> None:
+    """Two columns take up what the total lacks and what it has in excess, at the row's price."""
+    problem = builder.problem
+    columns = builder.add_columns(2, 0.0, row.most_excess(problem.leverage), row.price / problem.loss_scale)
+    constant = row.total.constant
+    builder.add_rows(row.low - constant, row.high - constant, row.total.coefficients, extras=[(columns, (1, -1))])
+    if row.floor is not None:
+        builder.add_rows(-np.inf, 0.0, charge=row.floor.charge(builder.pieces), extras=[(columns, -1)])
+
+
 def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
     """Hold the GAIN column under the net return of every mean, or at it where the return has a ceiling.
 
@@ -29,7 +39,7 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
     reach = (
         max(np.abs(gain.coefficients).max() * problem.leverage + abs(gain.constant) for gain in problem.gains) / unit
     )
-    reach += sum(builder.high[column] for column in paid)
+    reach += sum(builder.high[column] for column in paid) / problem.horizon
     if charge is not None:
         reach += np.abs(charge.slope).max() * problem.leverage + np.abs(charge.level).max(axis=0).sum()
     reach += MARGIN * (1 + reach)
@@ -39,7 +49,11 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
     for gain in problem.gains:
         floor = -gain.constant / unit
         builder.add_rows(
-            floor, np.inf if high == np.inf else floor, gain.coefficients / unit, charge, [(GAIN, -1), (paid, -1)]
+            floor,
+            np.inf if high == np.inf else floor,
+            gain.coefficients / unit,
+            charge,
+            [(GAIN, -1), (paid, -1 / problem.horizon)],
         )
 
 
