@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from distbb.common import work
@@ -10,10 +11,10 @@ from distbb.engines.highs.obstacles import obstacles as highs_obstacles
 from distbb.engines.kernel.active_set.obstacles import obstacles as active_set_obstacles
 from distbb.engines.kernel.interior_point.obstacles import obstacles as interior_point_obstacles
 from distbb.engines.kernel.scenarios.obstacles import obstacles as scenario_obstacles
+from distbb.engines.outer.engine import OuterEngine
+from distbb.engines.outer.impact import Outline, impact_of, outlined
 from distbb.engines.semidefinite.obstacles import may_use_semidefinite
 from distbb.engines.semidefinite.obstacles import obstacles as semidefinite_obstacles
-from distbb.engines.tangents.engine import TangentEngine
-from distbb.engines.tangents.outline import impact_of, outlined
 from distbb.errors import UnsupportedError
 from distbb.problem import Problem, SearchOptions
 from distbb.problem.presolve import presolved
@@ -74,6 +75,8 @@ def needed_kernels(problem: Problem, options: SearchOptions) -> list[str]:
     if choose_engine(problem, options) == "highs":
         return []
     problem = _for_kernel(outlined(as_trade_off(problem)), options)
+    if _takes_planes(problem):
+        return [*needed_kernels(problem.without_further_caps(), options), "scenarios"]
     backend = backend_for(problem)
     assert backend is not None
     return [backend, "semidefinite"] if may_use_semidefinite(problem, options) else [backend]
@@ -93,7 +96,7 @@ def build_explorer(problem: Problem, options: SearchOptions) -> Explorer:
     if impact_of(plain) is None:
         engine, heuristic = build(tight, options)
     else:
-        refining = TangentEngine(plain, options.gap, lambda relaxed: build(tightened(relaxed), options))
+        refining = OuterEngine(Outline(plain), options.gap, lambda relaxed: build(tightened(relaxed), options))
         engine, heuristic = refining, lambda calls: refining
     if options.method == "bb":
         return Explorer(engine, None, Incumbent(problem, options.gap))
@@ -131,6 +134,14 @@ def _for_kernel(problem: Problem, options: SearchOptions) -> Problem:
     return problem if tight is problem or any(obstacles(tight)) else tight
 
 
+def _takes_planes(problem: Problem) -> bool:
+    """Whether a variance would have a backend of its own, but for the caps on further risks."""
+    is_in_use = problem.objective.risk_weight or problem.most_risk < inf
+    if not (problem.further_caps and is_in_use and backend_for(problem) == "scenarios"):
+        return False
+    return backend_for(problem.without_further_caps()) in ("active_set", "interior_point")
+
+
 def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[int], Heuristic]]:
     from distbb.engines.dca.local_search import LocalSearch
     from distbb.engines.highs.engine import HighsEngine
@@ -140,10 +151,15 @@ def _on_highs(problem: Problem, options: SearchOptions) -> tuple[Engine, Callabl
 
 
 def _on_kernel(problem: Problem, options: SearchOptions) -> tuple[Engine, Callable[[int], Heuristic]]:
+    from distbb.engines.outer.caps import CapPlanes
     from distbb.engines.reduction.engine import ReducingEngine
     from distbb.engines.reduction.local import ReducingLocalSearch
     from distbb.engines.semidefinite.engine import SemidefiniteEngine
 
+    if _takes_planes(problem):
+        build_inner = partial(_on_kernel, options=options)
+        outer = OuterEngine(CapPlanes(problem), options.gap, build_inner, kernel_engine(problem, options, "scenarios"))
+        return outer, lambda calls: outer
     build: Callable[[Problem, SearchOptions], KernelEngine[Any]] = partial(kernel_engine, backend=backend_for(problem))
     if may_use_semidefinite(problem, options):
         build = SemidefiniteEngine

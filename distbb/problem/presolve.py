@@ -14,7 +14,18 @@ _MOST_SCENARIOS = 5000  # each becomes a row
 
 def presolved(problem: Problem) -> Problem:
     """Returns the problem itself if there is nothing to add."""
-    return counting.tightened(_without_zero_caps(problem))
+    return counting.tightened(_around_a_variance(_without_zero_caps(problem)))
+
+
+def _around_a_variance(problem: Problem) -> Problem:
+    """If the problem's own risk plays no part, a capped variance takes its place: the strongest bounds are for that."""
+    if problem.objective.risk_weight or problem.most_risk < np.inf:
+        return problem
+    for cap in problem.further_caps:
+        if cap.risk is not None and isinstance(cap.risk.terms[0], Quadratic):
+            others = tuple(other for other in problem.risk_caps if other is not cap)
+            return replace(problem, risk=cap.risk, risk_caps=(cap._replace(risk=None), *others))
+    return problem
 
 
 def _without_zero_caps(problem: Problem) -> Problem:

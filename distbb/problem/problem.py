@@ -198,6 +198,10 @@ class Problem:
         vars(other).update({name: value for name, value in vars(self).items() if name in _FROM_RULES})
         return other
 
+    def without_further_caps(self) -> "Problem":
+        """The same, with caps on its own risk alone."""
+        return replace(self, risk_caps=tuple(cap for cap in self.risk_caps if cap.risk is None))
+
     def without_discrete_rules(self) -> "Problem":
         """Drop counts, thresholds, lots and step fees. Returns the problem itself if it has none."""
         domains = tuple(domain for domain in self.domains if not domain.has_holes)

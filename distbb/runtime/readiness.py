@@ -44,7 +44,7 @@ def load_engine(
         warning = f"A fault in distbb kept the kernel from loading, so HiGHS is used. Please report it: {error!r:.300}"
         warnings.warn(f"{warning}\n{traceback.format_exc()}", RuntimeWarning, stacklevel=2)
         return _on_highs(options)._replace(warning=warning)
-    for module in ("kernel.moves", "reduction.local", "semidefinite.engine"):
+    for module in ("kernel.moves", "kernel.active_set.trades", "outer.caps", "reduction.local", "semidefinite.engine"):
         import_module(f"distbb.engines.{module}")
     return Usable(options)
 

@@ -92,7 +92,9 @@ class PieceModel(OnPieces):
             self.linear[:size, number] = slope * is_linear
             is_touched[number] = ~is_linear
             self.linear[size, number] -= row.worst
-            least, most = np.add(self.range_of(row.charge), np.array([-1, 1]) * (0.1 + row.worst * largest_return + most_reliefs[number]))
+            least, most = np.add(
+                self.range_of(row.charge), np.array([-1, 1]) * (0.1 + row.worst * largest_return + most_reliefs[number])
+            )
             low = max(row.low, min(least, row.high))
             high = min(row.high, max(most, row.low))
             self.is_low_stated[number] = low == row.low

@@ -28,7 +28,7 @@ class TradeModel(LegModel):
         ends = np.hstack([self._pieces.span(sides.buying, buys), self._pieces.span(sides.selling, sells)])
         self.floor, self.cap = np.sort(np.abs(ends - self.origin[self.asset]), axis=0)
         self.floor[self.floor < MARGIN] = 0.0  # a leg that is held at zero only wastes a pick
-        self.is_required = ~sides.keeping.any(axis=0)[self.asset]
+        self.is_required = np.logical_not(sides.keeping[:, self.asset].any(axis=0))
         self.kink = np.zeros(len(self.asset))
 
     def _set_counts(self) -> None:
@@ -40,7 +40,7 @@ class TradeModel(LegModel):
         """None where the node narrows the size of a trade."""
         allowed = narrowed_pieces(self._pieces, decisions).side != 0
         kept = TradeSides(*(side & allowed for side in self._sides))
-        can_keep, can_buy, can_sell = (side.any(axis=0) for side in kept)
+        can_keep, can_buy, can_sell = np.any(kept, axis=1)
         is_cut = (can_buy & (kept.buying != self._sides.buying)) | (can_sell & (kept.selling != self._sides.selling))
         if is_cut.any() or (~can_keep & (can_buy == can_sell)).any():
             return None

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distbb.common import work
-from distbb.engines.kernel.on_pieces import OnPieces
+from distbb.engines.kernel.on_pieces import OnPieces, PieceRow
 from distbb.engines.kernel.scenarios.core.state import FALLS, POSITIVE_SQUARES, SQUARES, WORST_SHARE
 from distbb.engines.kernel.scenarios.losses import Losses, losses_of
 from distbb.problem import Floats, Problem
 from distbb.problem.count import scarce_count
+from distbb.problem.primitives import Charge
 
 
 class Extra(NamedTuple):
@@ -43,9 +44,11 @@ class ScenarioModel(OnPieces):
         self.sources: list[Source] = []
         self.risk_weight = problem.objective.risk_weight * problem.risk.scale / self.unit
         self.kink_width = 0.0  # over which MAD's kinks are rounded, once a backend has found that to pay
-        self.most_risk = 0.0  # that the objective could pay
+        self.most_penalty = 0.0  # that the objective could pay for its risk and its soft limits
         if self.risk_weight:
             self._set_own_risk()
+        self.row_prices = [np.inf] * len(self.rows)  # of a unit of excess
+        self._set_soft_rows()
         self._set_caps()
         self.extra_low = np.array([extra.low for extra in self.extra_variables])
         self.extra_high = np.array([extra.high for extra in self.extra_variables])
@@ -61,7 +64,7 @@ class ScenarioModel(OnPieces):
         risk = self.problem.risk
         parts = [losses for term in risk.terms for losses in losses_of(term, risk.scale)]
         reach = 1 + 2 * max(losses.reach(self.problem.leverage) for losses in parts)
-        self.most_risk = self.risk_weight * (1 + parts[0].weights.sum()) * reach**risk.degree
+        self.most_penalty = self.risk_weight * (1 + parts[0].weights.sum()) * reach**risk.degree
         if len(parts) == 1 and parts[0].kind != FALLS:
             self.scenarios = parts[0]
             if parts[0].kind == WORST_SHARE:
@@ -69,6 +72,17 @@ class ScenarioModel(OnPieces):
             return
         self.sources += [Source(losses, np.inf) for losses in parts]
         self.extra_variables.append(Extra(-reach, 2 * reach, self.risk_weight))
+
+    def _set_soft_rows(self) -> None:
+        """Each end of a soft limit is a row of its own, with an upper limit."""
+        for soft in self.problem.soft_rows:
+            slope, level = self.charge(soft.total)
+            price = soft.price / self.unit
+            self.most_penalty += price * soft.most_excess(self.problem.leverage)
+            for sign, limit in ((1.0, soft.high), (-1.0, soft.low)):
+                if np.isfinite(limit):
+                    self.rows.append(PieceRow(Charge(sign * slope, sign * level), -np.inf, sign * limit))
+                    self.row_prices.append(price)
 
     def _set_caps(self) -> None:
         """Each is in units of its cap, so that a miss is relative to it."""

@@ -70,6 +70,7 @@ def _form(model: ScenarioModel) -> Form:
             constant = level.sum()
         low[r] = row.low - constant
         high[r] = row.high - constant
+        most[r] = model.row_prices[number]
     if model.scenarios is not None:
         kind, matrix, offsets, weights = model.scenarios
         rows = slice(rules, first_cut)
@@ -99,7 +100,7 @@ def _form(model: ScenarioModel) -> Form:
         first_cut=first_cut,
         is_curved=model.is_curved,
         constant=0.0,
-        ceiling=float(model.most_risk + np.abs(slope) @ np.maximum(-lows, highs) + np.abs(level).sum() + 1),
+        ceiling=float(model.most_penalty + np.abs(slope) @ np.maximum(-lows, highs) + np.abs(level).sum() + 1),
         piece_stride=piece_stride,
         variable_stride=by_row.shape[1],
         row_stride=row_stride,

@@ -60,9 +60,12 @@ def offer_point(state: KernelState) -> None:
     for i in range(form.variables):
         j = state.scratch.choice[i]
         loss += form.slope[j] * node.x[i] + form.level[j]
-    for r in range(form.rules, form.first_cut):
+    for r in range(form.bent, form.first_cut):
         excess = max(node.activity[r] - form.row_high[r], form.row_low[r] - node.activity[r], 0.0)
-        loss += 0.5 * excess**2 / form.row_softness[r] if form.is_curved else excess * form.row_most[r]
+        if form.row_softness[r] > 0:
+            loss += 0.5 * excess**2 / form.row_softness[r]
+        elif form.row_most[r] < np.inf:
+            loss += excess * form.row_most[r]
     if accept(state.counters, loss):
         for i in range(form.assets):
             j = state.scratch.choice[i]

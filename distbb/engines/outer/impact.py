@@ -7,6 +7,7 @@ import numpy as np
 from distbb.common import work
 from distbb.problem import Floats, Problem
 from distbb.problem.primitives import Power, Sum, Total
+from distbb.search import Incumbent, Portfolio
 
 _FIRST_TANGENTS = 4  # on each side of the holding
 _FIRST_RATIO = 3.0  # between the trades of neighbouring ones
@@ -26,7 +27,7 @@ def outlined(problem: Problem) -> Problem:
 
 
 class Outline:
-    """`relaxed` allows every portfolio that the problem does, at no greater loss. So its bounds hold for both."""
+    """Meets `Approximation`."""
 
     def __init__(self, problem: Problem) -> None:
         impact = impact_of(problem)
@@ -39,8 +40,9 @@ class Outline:
         shares = _FIRST_RATIO ** -np.arange(0.5, _FIRST_TANGENTS)[:, None]
         self._state(np.vstack([shares * sale, np.zeros(problem.size), shares * purchase]))
 
-    def refine(self, x: Floats) -> bool:
+    def refine(self, found: Portfolio, incumbent: Incumbent) -> bool:
         """Add tangents at and around the trades that it charges too little. Returns False if there are none."""
+        x = found.weights
         errors = self._impact.by_asset(x) - self._polyline.by_asset(x)
         if not errors.max() > _NO_ERROR * self._problem.return_scale:
             return False

@@ -1,1 +1,0 @@
-"""A variance beside caps on other risks. Planes stand in for those caps, so that the variance keeps its kernel."""

@@ -1,1 +1,0 @@
-"""Market impact, stated by its tangents for any other engine. docs/piecewise.md explains it."""
