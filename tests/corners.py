@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distbb.problem import Problem, build_problem, net_return, restated
-from distbb.problem.costs import proportional, steps
+from distbb.problem.costs import borrowing, impact, proportional, steps, taxes
 from distbb.problem.rules import (
     active_weights,
     budget,
@@ -27,9 +27,11 @@ from distbb.problem.rules import (
     turnover,
     yearly,
 )
-from tests.problems import make_problem, random_returns, with_risk_limits
+from tests import oracle
+from tests.problems import AS_OF, make_problem, random_lots, random_returns, with_risk_limits
 
 CAPITAL = 1000.0
+VOLUME = 5000.0
 RISKS = ["variance", "variance", "variance", "cvar", "mad", "semivariance", "max-drawdown", "cdar"]
 DRIFTS = [3e-8, 7e-8, 2e-7, 5e-7, 2e-6]  # yesterday's answer is very near a round figure
 
@@ -89,7 +91,32 @@ def _exposures(c):
         dict(of="beta", min=beta),
         dict(of="beta", min=beta, max=beta),
     )
-    return dict(limits=[limit])
+    is_soft = "max_assets" not in limit and c.rng.random() < 0.3
+    return dict(limits=[dict(limit, penalty=0.01) if is_soft else limit])
+
+
+def _impact(c):
+    most = np.abs(c.trade).max() * CAPITAL / VOLUME
+    return c.one_of(dict(impact_cost=0.01), dict(capital=CAPITAL, max_participation=float(typed(most))))
+
+
+def _taxes(c):
+    """The budget of gains is used up, and no asset that is not bought may be."""
+    if c.x.min() < 0:
+        return {}
+    stated = c.problem.stated
+    keys = dict(as_of=str(AS_OF), capital=CAPITAL, long_term_tax=0.2, short_term_tax=0.4, horizon=10.0)
+    keys["lot_order"] = c.one_of("least-tax", "hifo", "fifo", "lifo")
+    keys["lots"] = random_lots(c.rng, c.problem.holdings, stated.numbers["price"], CAPITAL)
+    keys["wash_days"] = 1
+    keys["recent_losses"] = tuple((asset, AS_OF.toordinal()) for asset in np.flatnonzero(c.trade <= 0))
+    gain = oracle.realised(oracle.Account(_with_keys(c.problem, keys)), c.x)[0]
+    return keys | c.one_of({}, dict(max_gain=float(typed(gain * CAPITAL))))
+
+
+def _returns(c):
+    is_refused = c.problem.stated["impact_cost"].any()
+    return {"min_return" if is_refused else c.one_of("min_return", "target_return"): net_return(c.problem, c.x)}
 
 
 def _trades(c):
@@ -118,7 +145,10 @@ def _yearly(c):
     stated = c.problem.stated
     active = c.x - stated.markets[0].benchmark
     volatility = (52 * stated.markets[0].covariances[0].quadratic(active)) ** 0.5
-    return c.one_of(dict(min_yearly_return=52 * net_return(c.problem, c.x)), dict(max_yearly_volatility=volatility))
+    return c.one_of(
+        dict(min_yearly_return=52 * oracle.net_return(oracle.Account(c.problem), c.x, 52)),
+        dict(max_yearly_volatility=volatility),
+    )
 
 
 def _risk_caps(c):
@@ -131,6 +161,9 @@ def _risk_caps(c):
 TIGHT = {
     proportional.ProportionalCostKeys: lambda c: dict(buy_cost=0.001, sell_cost=0.002),
     steps.StepCostKeys: _steps,
+    impact.ImpactKeys: _impact,
+    borrowing.BorrowingKeys: lambda c: dict(borrow_cost=0.001),
+    taxes.TaxKeys: _taxes,
     budget.BudgetKeys: lambda c: {} if c.problem.costs else c.one_of(dict(max_cash=0.0), dict(risk_free_rate=0.001)),
     counts.CountKeys: _counts,
     sizes.SizeKeys: _sizes,
@@ -145,7 +178,7 @@ TIGHT = {
     turnover.TurnoverKeys: lambda c: dict(max_turnover=typed(np.abs(c.trade).sum())),
     trades.TradeKeys: _trades,
     lots.LotKeys: _lots,
-    returns.ReturnKeys: lambda c: {c.one_of("min_return", "target_return"): net_return(c.problem, c.x)},
+    returns.ReturnKeys: _returns,
     risk_cap.RiskCapKeys: _risk_caps,
     yearly.YearlyKeys: _yearly,
 }
@@ -181,10 +214,14 @@ def plant(seed):
         history,
         benchmark=x if rng.random() < 0.3 else round_weights(rng, size),
         columns={"sector": labels, "group": labels},
-        numbers={"beta": rng.integers(5, 16, size) / 10, "price": rng.choice([10.0, 25.0, 50.0], size)},
+        numbers={
+            "beta": rng.integers(5, 16, size) / 10,
+            "price": rng.choice([10.0, 25.0, 50.0], size),
+            "daily_volume": np.full(size, VOLUME),
+        },
         holdings=holdings,
         risk=rng.choice(RISKS),
-        objective=rng.choice(["min-risk", "utility", "max-return"]),
+        objective=rng.choice(["min-risk", "utility", "max-return", "min-cost"]),
         max_weight=max(x.max(), 1.0),
         max_short=max(-x.min(), 0.0),
         periods_per_year=52,
@@ -200,6 +237,9 @@ def _with_keys(problem, keys):
     if "risk_limits" in keys:
         return with_risk_limits(problem, *keys["risk_limits"])
     stated = problem.stated
+    if "lots" in keys:
+        stated = replace(stated, lots=keys["lots"])
+        keys = {name: value for name, value in keys.items() if name != "lots"}
     if "max_yearly_volatility" in keys:
         own = () if stated["risk"] == "variance" else stated.markets
         stated = replace(stated, limit_markets=(*stated.limit_markets, own))

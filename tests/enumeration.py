@@ -8,13 +8,12 @@ import itertools
 import numpy as np
 from scipy.optimize import linprog, minimize
 
-from scripts.benchmark.mandate import Mandate
-from tests.oracle import dense, loss, risk, violations
+from tests.oracle import Account, dense, loss, realised, risk, violations
 
 
 def best_loss(problem):
     """The least loss of any portfolio, or inf if there is none. For up to about eight assets."""
-    best, problem = np.inf, Mandate(problem)
+    best, problem = np.inf, Account(problem)
     for choice in itertools.product(*(_ranges(problem, asset) for asset in range(problem.size))):
         low, high, side, fee = np.array(choice).T
         if _counts_fit(problem, side != 0, (low != high) | (low != problem.holdings)) and _budget_fits(
@@ -41,6 +40,12 @@ def _ranges(p, i):
         trades = [(0.0, 0.0, 0.0), (2e-7, np.inf, 0.0), (-np.inf, -2e-7, 0.0)]
     elif p.holdings[i] and p.target_return is not None and p.has_proportional_costs:
         trades = [(-np.inf, 0.0, 0.0), (0.0, np.inf, 0.0)]
+    if p.queues:
+        edges = [np.inf, 0.0, *-np.cumsum([lot[0] for lot in p.queues[i]])]
+        lots = [(low, high) for high, low in itertools.pairwise(edges)]
+        trades = [(max(a, low), min(b, high), fee) for a, b, fee in trades for low, high in lots if a < b] + [
+            trade for trade in trades if trade[0] == trade[1]
+        ]
     if smallest := p.min_trade[i]:
         trades = [(max(a, smallest) if a > 0 else a, min(b, -smallest) if b < 0 else b, fee) for a, b, fee in trades]
     sizes = (
@@ -94,8 +99,14 @@ class _Restriction:
         self.bounds, self.at_least_zero, self.zero, self.curved = [], [], [], []
         self.one = np.eye(1, self.WIDTH, self.WIDTH - 1)[0]
         self.x = np.array([self.variable(a, b) if a < b else a * self.one for a, b in zip(low, high, strict=True)])
+        self.impact = self.add_impact()
+        self.realised_gain, self.tax = self.realised()
         self.add_rules(side, fees)
-        self.gain = self.add_gain(fees)
+        self.gain = self.add_gain(side, fees)
+        self.penalties = 0 * self.one
+        for price, column, least, most in p.soft:
+            lack, excess = max(least, -99) * self.one - column @ self.x, column @ self.x - min(most, 99) * self.one
+            self.penalties += price * self.above(0 * self.one, lack, excess)
         self.risk = self.variable()
         for view in p.markets:
             self.add_risk(p, view, self.risk)
@@ -126,6 +137,27 @@ class _Restriction:
                 total += self.above(buy[i] * trade, -sell[i] * trade)
         return total
 
+    def add_impact(self):
+        p = self.p
+        if not p.impact_cost.any():
+            return 0 * self.one
+        paid = p.return_scale * self.variable(0)
+        self.curved.append(
+            lambda v: (
+                np.array([paid @ v - p.impact_cost @ abs(self.x @ v - p.holdings) ** p.impact_power]) / p.return_scale
+            )
+        )
+        return paid
+
+    def realised(self):
+        """The gain and the tax, which are linear on each range."""
+        at_low = realised(self.p, self.low)
+        forms = np.outer(at_low, self.one)
+        for i in np.flatnonzero(self.high > self.low + 1e-9):
+            at_high = realised(self.p, np.where(np.arange(self.p.size) == i, self.high, self.low))
+            forms += np.outer((at_high - at_low) / (self.high[i] - self.low[i]), self.x[i] - self.low[i] * self.one)
+        return forms
+
     def limit(self, form, low, high):
         if low == high:
             self.zero.append(form - low * self.one)
@@ -137,7 +169,11 @@ class _Restriction:
         invested = (side if p.budget == "gross" else ones) @ self.x
         self.limit(invested, *p.budget_range)
         if p.max_cash is not None:
-            self.limit(invested + self.traded(p.buy_cost, p.sell_cost) + fees * one, -np.inf, p.budget_range[1])
+            self.limit(
+                invested + self.traded(p.buy_cost, p.sell_cost) + fees * one + self.impact, -np.inf, p.budget_range[1]
+            )
+        if p.max_gain is not None:
+            self.limit(self.realised_gain, -np.inf, p.max_gain / p.capital)
         for column, low, high, *_ in p.exposures:
             self.limit(column @ self.x, low, high)
         if p.large_position is not None:
@@ -150,13 +186,15 @@ class _Restriction:
         if p.max_turnover is not None:
             self.at_least_zero.append(p.max_turnover * one - self.traded(ones, ones))
 
-    def add_gain(self, fees):
+    def add_gain(self, side, fees):
         p, one, unit = self.p, self.one, self.p.return_scale
-        paid = fees / unit * one
+        paid = (fees * one + self.impact + self.tax) / unit
         if p.objective == "revision":
             paid = self.self_financed_costs()
         elif p.has_proportional_costs:
             paid = paid + self.traded(p.buy_cost / unit, p.sell_cost / unit)
+        once, borrowing = paid, -(p.borrow_cost * (side < 0)) @ self.x / unit
+        self.paid = paid = once / (p.horizon or 1) + borrowing
         interest = (p.risk_free_rate or 0) * (one - self.x.sum(axis=0))
         gains = [
             (mean @ self.x - mean @ view.benchmark * one + interest) / unit - paid
@@ -166,6 +204,9 @@ class _Restriction:
         gain = gains[0] if len(gains) == 1 else -self.above(*(-gain for gain in gains))
         if p.min_return is not None:
             self.at_least_zero.append(gain - p.min_return / unit * one)
+        if p.min_yearly_return is not None:
+            yearly = gain + paid - borrowing - once / (p.horizon or p.periods_per_year)
+            self.at_least_zero.append(yearly - p.min_yearly_return / p.periods_per_year / unit * one)
         if p.target_return is not None:
             self.zero.append(gain - p.target_return / unit * one)
         return gain
@@ -212,17 +253,19 @@ class _Restriction:
     def solve(self):
         p, count = self.p, len(self.bounds)
         aversion = {"min-risk": 1, "max-return": 0}.get(p.objective, p.risk_aversion)
-        cost = aversion * p.risk_scale * self.risk - (p.objective != "min-risk") * p.return_scale * self.gain
+        earned = {"min-risk": 0 * self.one, "min-cost": -self.paid}.get(p.objective, self.gain)
+        cost = aversion * p.risk_scale * self.risk - p.return_scale * earned + self.penalties
         cost = cost / np.abs(cost).max(initial=1e-300)
         above, equal = (np.array([0 * self.one, *forms]) for forms in (self.at_least_zero, self.zero))
+        is_curved = self.curved or p.objective == "max-sharpe"
         first = linprog(
-            -self.gain[:count] if self.curved else cost[:count],
+            -self.gain[:count] if is_curved else cost[:count],
             *(-above[:, :count], above[:, -1], equal[:, :count], -equal[:, -1], self.bounds),
             options=dict(primal_feasibility_tolerance=1e-9),
         )
         if first.status != 0:
             return None
-        values = self.refine(first.x, cost) if self.curved else first.x
+        values = self.refine(first.x, cost) if is_curved else first.x
         return None if values is None else np.clip(self.x @ self.padded(values), self.low, self.high)
 
     def padded(self, values):
@@ -238,7 +281,9 @@ class _Restriction:
         def objective(values):
             v = self.padded(values)
             if p.objective == "max-sharpe":
-                return np.log(max(self.risk @ v, 1e-12)) / 2 - np.log(max(self.gain @ v - hurdle, 1e-12))
+                return np.log(max(self.risk @ v, 1e-12)) / (2 if "variance" in p.risk else 1) - np.log(
+                    max(self.gain @ v - hurdle, 1e-12)
+                )
             return cost @ v
 
         constraints = [dict(type="ineq", fun=lambda u, f=f: f(self.padded(u))) for f in self.curved]

@@ -11,7 +11,7 @@ from distbb.problem import Covariance, RelativeMarket, SearchOptions, net_return
 from distbb.search import ROOT
 from scripts.benchmark.mandate import Group
 from tests.enumeration import best_loss
-from tests.problems import make_problem, on_markets, random_returns, with_risk_limits
+from tests.problems import AS_OF, make_problem, on_markets, random_lots, random_returns, with_risk_limits
 
 # Each model is a list of the traits below.
 MODELS = [
@@ -81,6 +81,24 @@ RULES = [
     "cdar-limit mad-limit",
     "semivariance-limit",
 ]
+# Costs, taxes and soft limits. The tax traits need holdings.
+CHARGES = [
+    "holdings tax",
+    "holdings tax fifo costs spare-cash",
+    "holdings tax hifo gain-budget",
+    "holdings tax lifo wash",
+    "holdings tax wash trades",
+    "holdings tax withdrawal lots",
+    "holdings impact",
+    "holdings impact costs spare-cash trades",
+    "holdings impact tax",
+    "holdings impact participation square",
+    "shorts borrowing holdings costs horizon",
+    "holdings fee horizon spare-cash",
+    "soft",
+    "benchmark soft-classes",
+    "shorts soft holdings costs",
+]
 COMPANY = [
     "floor",
     "utility",
@@ -122,7 +140,9 @@ def _optimum(model, seed):
 
 def draw(model, seed, assets=None):
     traits, rng = set(model.split()), np.random.default_rng(seed)
-    size = assets or (4 if traits & {"shorts", "any-short", "steps", "trades", "least-trade", "fee", "lots"} else 5)
+    size = assets or (
+        4 if traits & {"shorts", "any-short", "steps", "trades", "least-trade", "fee", "lots", "tax", "impact"} else 5
+    )
     returns = _returns(seed, size, traits)
     risks = sorted(traits & {"semivariance", "mad", "cvar", "max-drawdown", "cdar"})
     keys = dict(
@@ -140,6 +160,12 @@ def draw(model, seed, assets=None):
             keys[key] = keys.get(key, type(value)()) + value if key == "limits" else value
     if traits & set(_NEED_COLUMNS):
         keys |= _columns(np.random.default_rng([seed, 2]), size)
+    for trait, settings in _charges(np.random.default_rng([seed, 3]), size, keys).items():
+        keys.update(settings if trait in traits else {})
+    if "withdrawal" in traits:
+        keys["holdings"] = 1.2 * keys["holdings"]
+    if "tax" in traits:
+        keys["lots"] = random_lots(np.random.default_rng([seed, 4]), keys["holdings"], keys["numbers"]["price"], 100.0)
     if keys["risk"] not in ("variance", "semivariance"):
         keys["risk_aversion"] = 0.2
     scale = 1e-4 if "tiny" in traits else 1e4 if "huge" in traits else 1
@@ -151,6 +177,7 @@ def draw(model, seed, assets=None):
     limits = {
         "floor": dict(min_return=net_return(problem, x) + rng.uniform(0, 0.002) * scale),
         "target": dict(target_return=net_return(problem, x) + rng.uniform(-0.001, 0.001) * scale),
+        "yearly": dict(periods_per_year=12, min_yearly_return=12 * net_return(problem, x) + 0.02),
         "unreachable": dict(target_return=problem.stated.markets[0].means.max() + 1e-5 * scale),
         "cap": dict(max_risk=problem.risk.value(x) * rng.uniform(0.7, 1.1)),
     }
@@ -180,7 +207,29 @@ def random_model(seed):
             return " ".join(sorted(traits))
 
 
-_NEED_COLUMNS = ("exposure", "classes", "lots", "scarce")
+_NEED_COLUMNS = ("exposure", "classes", "lots", "scarce", "tax", "participation", "soft", "soft-classes")
+
+
+def _charges(rng, size, keys):
+    taxes = dict(as_of=str(AS_OF), long_term_tax=0.2, short_term_tax=0.4, capital=100.0, horizon=20.0)
+    volumes = dict(keys.get("numbers", {}), daily_volume=rng.uniform(200, 600, size))
+    return {
+        "tax": taxes,
+        **{order: dict(lot_order=order) for order in ("fifo", "lifo", "hifo")},
+        "gain-budget": dict(max_gain=rng.uniform(-3, 2)),
+        "wash": dict(wash_days=30, recent_losses=((int(rng.integers(size)), AS_OF.toordinal() - 30),)),
+        "impact": dict(impact_cost=rng.uniform(0.002, 0.02, size)),
+        "square": dict(impact_power=2.0),
+        "participation": dict(max_participation=0.1, capital=100.0, numbers=volumes),
+        "borrowing": dict(borrow_cost=rng.uniform(0, 0.002, size), risk_aversion=0.5),
+        "horizon": dict(horizon=4.0),
+        "soft": dict(limits=(dict(of="beta", min=1.2, max=1.25, penalty=rng.uniform(2e-4, 2e-3)),)),
+        "soft-classes": dict(
+            limits=(dict(by="sector", active=True, min=-0.02, max=0.02, penalty=5e-4),), min_weight=0.3
+        ),
+        "min-cost": dict(objective="min-cost", risk_aversion=rng.uniform(1, 10)),
+        "costs-alone": dict(objective="min-cost", risk_aversion=0.0),
+    }
 
 
 def _columns(rng, size):

@@ -20,7 +20,20 @@ from distbb.search import Incumbent
 
 NEIGHBOURS = 4  # solved points that are tried as the start of the next
 # The fields of a point that follow from its portfolio.
-_SCORED = ("objective", "bound", "gap", "weights", "risk", "expected_return", "costs", "orders", "limits", "yearly")
+_SCORED = (
+    "objective",
+    "bound",
+    "gap",
+    "weights",
+    "risk",
+    "expected_return",
+    "costs",
+    "orders",
+    "limits",
+    "yearly",
+    "lots",
+    "cost_parts",
+)
 
 
 class PointTask(NamedTuple):

@@ -45,6 +45,8 @@ def verify_result(
     findings.record(_wrong_figures(problem, claimed, x), "objective, risk, return and costs are those of the weights")
     if claimed.orders and x is not None:
         findings.record(_wrong_orders(problem, claimed, x), "the orders lead from the holdings to the weights")
+    if x is not None and (problem.stated.lots is not None or claimed.lots or claimed.cost_parts):
+        findings.record(_wrong_lists(problem, claimed, x), "each cost, and any lots to sell, are those of the weights")
     findings.record(_wrong_proof(problem, claimed, gap), "status, bound and gap agree with each other")
     if not findings.faults and (claimed.bound is not None or claimed.status == Status.INFEASIBLE):
         _solve_again(problem, claimed, x, search, findings)
@@ -69,7 +71,7 @@ def _wrong_orders(problem: Problem, claimed: Result, x: Floats) -> list[str]:
     wrong = [
         name
         for name in dict.fromkeys([*actual, *listed])
-        if name not in actual or name not in listed or not _is_same_order(listed[name], actual[name])
+        if name not in actual or name not in listed or not _is_same_record(listed[name], actual[name])
     ]
     faults = []
     if wrong:
@@ -79,7 +81,17 @@ def _wrong_orders(problem: Problem, claimed: Result, x: Floats) -> list[str]:
     return faults
 
 
-def _is_same_order(claimed: Mapping[str, Any], actual: Mapping[str, Any]) -> bool:
+def _wrong_lists(problem: Problem, claimed: Result, x: Floats) -> list[str]:
+    actual = build_result(problem, claimed.status, x, None, None)
+    lists = {"lots": (claimed.lots, actual.lots), "cost_parts": (claimed.cost_parts, actual.cost_parts)}
+    return [
+        f"{name}: they are not those that the weights give"
+        for name, (listed, true) in lists.items()
+        if len(listed) != len(true) or not all(map(_is_same_record, listed, true))
+    ]
+
+
+def _is_same_record(claimed: Mapping[str, Any], actual: Mapping[str, Any]) -> bool:
     return all(
         claimed[name] == value if isinstance(value, str) else _agree(claimed[name], value, 1e-12)
         for name, value in actual.items()

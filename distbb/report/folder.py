@@ -48,7 +48,7 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
     if os.path.isfile(out):
         raise InputError(f"out: {out} is a file; name a folder")
     is_batch = os.path.lexists(out / BATCH_LOG)  # otherwise a results.csv is the user's own
-    names = RUN_FILES if is_batch else (*SOLVE_FILES, *FRONTIER_FILES)
+    names: tuple[str, ...] = RUN_FILES if is_batch else (*SOLVE_FILES, *FRONTIER_FILES)
     if _is_our_lots_file(out / LOTS):
         names = (*names, LOTS)
     earlier = [out / name for name in names if os.path.lexists(out / name)]

@@ -60,7 +60,7 @@ class PieceModel(OnPieces):
     def _soft_rows(self) -> tuple[list[PieceRow], Floats]:
         """The rows of the soft limits and of their floors, and each lack's and excess's coefficient in each."""
         limits = self.problem.soft_rows
-        rows = []
+        rows: list[PieceRow] = []
         reliefs = np.zeros((2 * len(limits), 2 * len(limits)))
         for number, limit in enumerate(limits):
             own = slice(2 * number, 2 * number + 2)
@@ -92,7 +92,9 @@ class PieceModel(OnPieces):
             self.linear[:size, number] = slope * is_linear
             is_touched[number] = ~is_linear
             self.linear[size, number] -= row.worst
-            least, most = np.add(self.range_of(row.charge), np.array([-1, 1]) * (0.1 + row.worst * largest_return + most_reliefs[number]))
+            least, most = np.add(
+                self.range_of(row.charge), np.array([-1, 1]) * (0.1 + row.worst * largest_return + most_reliefs[number])
+            )
             low = max(row.low, min(least, row.high))
             high = min(row.high, max(most, row.low))
             self.is_low_stated[number] = low == row.low

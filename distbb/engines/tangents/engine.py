@@ -44,6 +44,12 @@ class Candidates(Incumbent):
 class TangentEngine:
     """Meets `Engine` and `Heuristic`. Each worker has an outline of its own: a node means the same under any."""
 
+    # These belong to the present outline.
+    _engine: Engine
+    _local_search: Callable[[int], Heuristic]
+    _heuristic: Heuristic | None
+    _candidates: Candidates
+
     def __init__(self, problem: Problem, gap: float, build: Build) -> None:
         self.tuning = b""
         self._problem = problem
@@ -89,7 +95,7 @@ class TangentEngine:
     def _rebuild(self) -> None:
         relaxed = self._outline.relaxed
         self._engine, self._local_search = self._build(relaxed)
-        self._heuristic: Heuristic | None = None
+        self._heuristic = None
         self._candidates = Candidates(relaxed, self._gap)
         if self.tuning:
             self._engine.adopt(self.tuning)

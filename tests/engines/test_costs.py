@@ -1,0 +1,92 @@
+"""Taxes, impact, borrowing, soft limits and ratios against brute force, on both engines."""
+
+import numpy as np
+import pytest
+
+from distbb.engines.choice import build_explorer, choose_engine
+from distbb.engines.tangents.outline import Outline
+from distbb.problem import SearchOptions, loss, net_return, plain_reason, restated
+from distbb.problem.soft_floors import with_soft_floors
+from distbb.search import ROOT
+from tests import oracle
+from tests.enumeration import best_loss
+from tests.mandates import CHARGES, assert_proves_the_optimum, draw, search
+
+ENGINES = pytest.mark.parametrize("engine", ["highs", "auto"])
+COMPANY = ["min-cost", "utility", "min-cost cvar floor", "cap", "min-cost semivariance", "costs-alone mad yearly"]
+
+
+@ENGINES
+@pytest.mark.parametrize("charge", CHARGES)
+@pytest.mark.parametrize(("seed", "company"), list(enumerate(COMPANY)))
+def test_each_charge_agrees_with_enumeration(engine, charge, seed, company):
+    assert_proves_the_optimum(f"{charge} {company}", seed, engine=engine, method=("bb", "bb-dca")[seed % 2])
+
+
+@ENGINES
+@pytest.mark.parametrize("risk", ["cvar", "mad", "max-drawdown", "cdar"])
+@pytest.mark.parametrize(("seed", "company"), list(enumerate(["plain", "holdings tax", "holdings impact", "groups"])))
+def test_a_ratio_to_any_risk_agrees_with_enumeration(engine, risk, seed, company):
+    assert_proves_the_optimum(f"sharpe {risk} {company}", seed, engine=engine)
+
+
+@ENGINES
+@pytest.mark.parametrize("model", ["holdings costs yearly", "revision holdings costs horizon", "sharpe holdings tax"])
+def test_the_horizon_of_a_limit_or_an_objective_agrees_with_enumeration(engine, model):
+    assert_proves_the_optimum(model, 1, engine=engine)
+
+
+@ENGINES
+@pytest.mark.parametrize("keys", [dict(objective="min-cost", risk_aversion=0.0, max_risk=1e-3), dict(min_return=0.012)])
+def test_a_rebate_lifts_the_return_past_every_mean(engine, keys):
+    problem = restated(draw("holdings tax all", 1), horizon=1.0, **keys)
+    incumbent, bound = search(problem, engine=engine)
+    assert plain_reason(problem) is None
+    assert net_return(problem, incumbent.best.weights) > problem.stated.markets[0].means.max()
+    assert incumbent.loss == pytest.approx(best_loss(problem), rel=1e-5) and bound >= incumbent.cutoff
+
+
+@pytest.mark.parametrize("charge", CHARGES)
+def test_a_variance_reaches_a_kernel(charge):
+    assert choose_engine(draw(f"{charge} min-cost", 0), SearchOptions()) == "compiled"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_budget_of_gains_is_plainly_out_of_reach_only_if_it_is(seed):
+    problem = draw("holdings tax withdrawal trades costs spare-cash all no-thresholds", seed)
+    account = oracle.Account(problem)
+    x = search(restated(problem, objective="min-cost", risk_aversion=0.0, short_term_tax=0.2))[0].best.weights
+    gain = 100 * oracle.realised(account, x)[0]
+    assert plain_reason(restated(problem, max_gain=gain)) is None
+    assert "realise at least" in plain_reason(restated(problem, max_gain=gain - 30))
+
+
+def test_an_outline_stays_under_the_impact_and_meets_it_where_it_was_refined():
+    problem = draw("holdings impact utility", 0)
+    outline = Outline(problem)
+    points = np.random.default_rng(0).dirichlet(np.ones(problem.size), 50)
+    while outline.refine(points[0]):
+        assert all(loss(outline.relaxed, x) <= loss(problem, x) + 1e-16 for x in points)
+    assert loss(outline.relaxed, points[0]) == pytest.approx(loss(problem, points[0]), rel=1e-12)
+
+
+@pytest.mark.parametrize("risk", ["variance", "cvar"])
+def test_workers_with_outlines_of_their_own_lose_no_portfolio(risk):
+    problem = draw(f"holdings impact costs utility {risk}", 2, assets=9)
+    explorers = [build_explorer(problem, SearchOptions(engine=name, gap=1e-6)) for name in ("auto", "highs", "auto")]
+    pool, turn, closed = [ROOT], 0, np.inf
+    while pool:
+        explorers[turn % 3].incumbent = explorers[0].incumbent
+        expansion = explorers[turn % 3].expand(pool, np.inf, max_nodes=1)
+        pool, turn, closed = expansion.open, turn + 1, min(closed, expansion.closed_bound)
+    assert turn > 3 and closed >= explorers[0].incumbent.cutoff
+    assert explorers[0].incumbent.loss == pytest.approx(search(problem)[0].loss, rel=3e-6)
+
+
+def test_the_floor_of_a_soft_limit_is_under_its_excess_and_equals_it_for_one_position():
+    problem = with_soft_floors(draw("benchmark soft-classes", 0))
+    for row in problem.soft_rows:
+        for x in np.random.default_rng(0).dirichlet(np.full(problem.size, 0.3), 200):
+            assert row.floor.value(x) <= row.excess(x) + 1e-15
+        for x in np.eye(problem.size):
+            assert row.floor.value(x) == pytest.approx(row.excess(x))
