@@ -60,7 +60,7 @@ class PieceModel(OnPieces):
     def _soft_rows(self) -> tuple[list[PieceRow], Floats]:
         """The rows of the soft limits and of their floors, and each lack's and excess's coefficient in each."""
         limits = self.problem.soft_rows
-        rows = []
+        rows: list[PieceRow] = []
         reliefs = np.zeros((2 * len(limits), 2 * len(limits)))
         for number, limit in enumerate(limits):
             own = slice(2 * number, 2 * number + 2)

@@ -54,6 +54,12 @@ class Candidates(Incumbent):
 class OuterEngine:
     """Meets `Engine` and `Heuristic`. Each worker has an approximation of its own: a node means the same under any."""
 
+    # These belong to the present approximation.
+    _engine: Engine
+    _local_search: Callable[[int], Heuristic]
+    _heuristic: Heuristic | None
+    _candidates: Candidates
+
     def __init__(self, approximation: Approximation, gap: float, build: Build, exact: Engine | None = None) -> None:
         """`exact` solves the true problem, and takes a node that refining does not help."""
         self.tuning = b""
@@ -63,8 +69,6 @@ class OuterEngine:
         self._exact = exact
         self._retries: Counter[bytes] = Counter()
         self._local_calls = 0
-        self._heuristic: Heuristic | None = None
-        self._candidates: Candidates
         self._rebuild()
         self.name = self._engine.name
 
