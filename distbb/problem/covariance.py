@@ -32,6 +32,11 @@ class Covariance:
         """How many numbers the common part has."""
         return len(self.specific) ** 2 if self.loadings is None else self.loadings.size
 
+    @property
+    def is_low_rank(self) -> bool:
+        """Whether its shape alone shows it to be singular, as with more assets than periods."""
+        return self.loadings is not None and self.loadings.shape[1] < np.count_nonzero(self.specific == 0)
+
     def variances(self) -> Floats:
         """The diagonal of the whole matrix."""
         if self.loadings is not None:

@@ -15,6 +15,7 @@ from distbb.engines import choice
 from distbb.errors import ClusterError
 from distbb.problem import Floats, Problem, Result, SearchOptions, Status
 from distbb.problem.primitives import Ratio
+from distbb.runtime.advice import advice
 from distbb.runtime.driver import Driver
 from distbb.runtime.fleet import Fleet
 from distbb.runtime.interrupts import stop_requests
@@ -105,6 +106,8 @@ def _search(
         with suppress(KeyboardInterrupt):
             monitor.show(seconds, driver.most_workers)
     result = conclude(replace(begun, engine=monitor.engine), coordinator, limit, monitor.warnings)
+    if result.status in (Status.TIME_LIMIT, Status.NODE_LIMIT):
+        result = replace(result, warnings=(*result.warnings, advice(begun.problem, options, result)))
     result = replace(result, wall_seconds=time.perf_counter() - started, workers=driver.most_workers)
     return replace(result, solve_seconds=begun.state.seconds + seconds)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from distbb.engines.tangents.outline import Outline
 
 from distbb.engines.choice import build_explorer, choose_engine
-from distbb.engines.tangents.outline import Outline
 from distbb.problem import SearchOptions, loss, net_return, plain_reason, restated
 from distbb.problem.soft_floors import with_soft_floors
 from distbb.search import ROOT

@@ -129,12 +129,20 @@ def _covariance(market: Market, relative: bool, keys: Settings, journal: Journal
     returns = _returns(market, relative)
     periods, assets = returns.shape
     if keys["covariance"] == "sample" and assets >= periods:
-        journal.warn(
-            f"With {assets:,} assets and only {periods:,} periods the sample covariance is singular, and proofs are "
-            "slow. --covariance ledoit-wolf or --covariance factor would be faster."
-        )
+        journal.warn(_singular_warning(assets, periods, keys))
     if keys["covariance"] == "factor" and keys["factors"] >= min(assets, periods - 1):
         journal.warn(
             f"{keys['factors']} factors span all of the data, so this is the sample covariance. Lower factors."
         )
     return estimate_covariance(returns, market.probabilities, keys["covariance"], keys["factors"])
+
+
+def _singular_warning(assets: int, periods: int, keys: Settings) -> str:
+    cause = f"With {assets:,} assets and only {periods:,} periods the sample covariance is singular"
+    remedy = "--covariance ledoit-wolf or --covariance factor"
+    if keys["max_short"] and not keys["ridge"]:
+        return (
+            f"{cause}. With short positions some portfolios then seem to have no risk, and the gap may stay above "
+            f"100%. Use {remedy}."
+        )
+    return f"{cause}, and proofs are slow. {remedy} would be faster."
