@@ -11,7 +11,7 @@ from distbb.engines.kernel.tuning import tune, tuning_seconds
 from distbb.engines.perspective.tuning import ROUNDS
 from distbb.problem import Floats, Ints
 from distbb.problem.primitives import OUT
-from distbb.search import ROOT, Decisions, Dive, Incumbent, Node, decode
+from distbb.search import ROOT, Dive, Incumbent, Node, decode
 
 TRIAL_SHARE = 0.15  # of a bound's cost is first spent on trying to do without it
 _STEP_SECONDS = 0.1
@@ -31,7 +31,7 @@ class Root(Generic[Restriction]):
         self._incumbent = incumbent
         self._max_nodes = max_nodes
         self._may_tune = may_tune
-        self._sides = decode(backend.model.problem, ROOT).sides
+        self._decisions = decode(backend.model.problem, ROOT)
         self._bound = -np.inf
         self._fixed_away = np.inf
         self._node_seconds = 0.0
@@ -57,13 +57,13 @@ class Root(Generic[Restriction]):
 
     @property
     def _restriction(self) -> Restriction:
-        restriction = self._backend.model.restriction(Decisions(self._sides))
+        restriction = self._backend.model.restriction(self._decisions)
         assert restriction is not None
         return restriction
 
     @property
     def _live_assets(self) -> Ints:
-        return np.flatnonzero(self._sides > OUT)
+        return np.flatnonzero(self._decisions.sides > OUT)
 
     def _tighten(self) -> Iterator[Dive]:
         if self._tuning_seconds() == np.inf:
@@ -86,8 +86,8 @@ class Root(Generic[Restriction]):
         return (yield from self._relax())
 
     def _what_is_left(self, relaxation: Relaxation, wants_semidefinite: bool = False) -> Dive:
-        code = Decisions(self._sides, (), relaxation.count_price, wants_semidefinite).encode()
-        return Dive([Node(self._bound, 0, code)], self._fixed_away, self._nodes, relaxation.weights)
+        left = self._decisions._replace(count_price=relaxation.count_price, wants_semidefinite=wants_semidefinite)
+        return Dive([Node(self._bound, 0, left.encode())], self._fixed_away, self._nodes, relaxation.weights)
 
     def _pause(self) -> Dive:
         root = ROOT._replace(bound=min(self._bound, self._fixed_away))

@@ -93,12 +93,13 @@ class OuterEngine:
         return Dive([node._replace(bound=max(node.bound, bound))], inf, dive.nodes, dive.point)
 
     def improve(self, point: Floats, incumbent: Incumbent, seconds: float, tally: Counter[str]) -> None:
-        """The engine's own local search, on the approximation."""
-        self._heuristic = self._heuristic or self._local_search(self._local_calls)
-        self._local_calls += 1
-        self._heuristic.improve(point, self._candidates.follow(incumbent), seconds, tally)
-        if not self._take_candidate(incumbent):
-            self._refine(incumbent)
+        """The engine's own local search, on the approximation. Until there is a portfolio, it goes on after refining."""
+        for _ in range(_MOST_RETRIES):
+            self._heuristic = self._heuristic or self._local_search(self._local_calls)
+            self._local_calls += 1
+            self._heuristic.improve(point, self._candidates.follow(incumbent), seconds, tally)
+            if self._take_candidate(incumbent) or not self._refine(incumbent) or incumbent.best is not None:
+                return
 
     def _take_candidate(self, incumbent: Incumbent) -> bool:
         """Offer what was found. Returns whether the pruning that was done with it stands."""

@@ -9,8 +9,8 @@ import numpy as np
 from distbb.common import work
 from distbb.engines.kernel.active_set.backend import ActiveSetBackend
 from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD
-from distbb.engines.kernel.active_set.model import LegModel
 from distbb.engines.kernel.active_set.moves import LegMoves
+from distbb.engines.kernel.active_set.trades import leg_model
 from distbb.engines.kernel.backend import Relaxation
 from distbb.engines.kernel.engine import KernelEngine
 from distbb.engines.kernel.root import Root
@@ -21,7 +21,7 @@ from distbb.engines.semidefinite.memory import Memory
 from distbb.engines.semidefinite.root import SemidefiniteRoot
 from distbb.engines.semidefinite.sharpening import Sharpening, is_small
 from distbb.problem import Bytes, Floats, Problem, SearchOptions
-from distbb.search import Decisions, Dive, Incumbent, Node, decode
+from distbb.search import Dive, Incumbent, Node, decode
 from distbb.search.engine import MOST_PAUSED
 
 _LONGEST_TRIAL = 0.5  # seconds
@@ -31,7 +31,7 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
     """`--engine compiled` uses the bound at the root only, `semidefinite` at every large node, and `auto` measures."""
 
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
-        self.model = LegModel(problem)
+        self.model = leg_model(problem)
         super().__init__(ActiveSetBackend(self.model, options.without), LegMoves, options)
         self._is_forced = options.engine == "semidefinite"
         self.name = "semidefinite" if self._is_forced else self.name
@@ -69,8 +69,10 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
         if not node.code or self.options.engine == "compiled":
             return False
         decisions = decode(self.problem, node)
-        is_wanted = (self._is_forced or decisions.wants_semidefinite) and not decisions.intervals
-        return is_wanted and not is_small(self.model, self.model.decisions(decisions.sides))
+        if not (self._is_forced or decisions.wants_semidefinite):
+            return False
+        legs = self.model.restriction(decisions)
+        return legs is not None and not is_small(self.model, legs)
 
     def _root(self, incumbent: Incumbent, max_nodes: int) -> Root[Bytes]:
         return SemidefiniteRoot(
@@ -93,7 +95,8 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
     def _expand(self, node: Node, incumbent: Incumbent, max_nodes: int) -> Iterator[Dive]:
         """Yields the node paused after each step, and at last its children."""
         decisions = decode(self.problem, node)
-        legs = self.model.decisions(decisions.sides)
+        legs = self.model.restriction(decisions)
+        assert legs is not None
         relaxation = self.backend.relax(legs, 1e-2, count_price=decisions.count_price)
         node = node._replace(bound=max(node.bound, relaxation.bound))
         if node.bound >= incumbent.cutoff:
@@ -108,14 +111,11 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
             yield Dive([], min(sharpening.bound, sharpening.fixed_away), 1, solver="semidefinite")
             return
         is_better = sharpening.beats(relaxation.bound, incumbent.cutoff)
-        children = [
-            Node(
-                bound,
-                node.depth + 1,
-                Decisions(self.model.sides_of(child), (), relaxation.count_price, is_better).encode(),
-            )
-            for bound, child in sharpening.children()
-        ]
+        children = []
+        for bound, child in sharpening.children():
+            stored = self.model.stored_node(child)
+            stored = stored._replace(count_price=relaxation.count_price, wants_semidefinite=is_better)
+            children.append(Node(bound, node.depth + 1, stored.encode()))
         yield Dive(children, sharpening.fixed_away, 1, sharpening.weights, solver="semidefinite")
 
     def _work(self, sharpening: Sharpening, node: Node, incumbent: Incumbent) -> Generator[Dive, None, None]:

@@ -7,6 +7,8 @@ import numpy as np
 from distbb.engines.kernel.active_set.model import LegModel
 from distbb.problem import Floats, Ints, Mask
 
+_BOTH_LEGS = 1.0  # times the asset's variance
+
 
 class Lifted(NamedTuple):
     """The loss is v'Cv, and the equations are N'v = 0. Legs that are not listed are dropped."""
@@ -43,11 +45,16 @@ class Lifted(NamedTuple):
 
 
 def loss_matrix(model: LegModel) -> Floats:
-    """C for all legs, with a stretch of 1."""
+    """C for all legs, with a stretch of 1.
+
+    No portfolio uses both legs of an asset, so their entry may be anything. A high one deters the relaxation.
+    """
+    risk = model.covariance.common(model.asset) * np.outer(model.sign, model.sign)
+    risk += np.diag(model.known_diagonal[model.asset])
+    paired = np.flatnonzero(model.partner >= 0)
+    risk[paired, model.partner[paired]] = _BOTH_LEGS * risk[paired, paired]
     cost = np.zeros((len(model.asset) + 1, len(model.asset) + 1))
-    cost[1:, 1:] = model.risk_weight * (
-        model.covariance.common(model.asset) + np.diag(model.known_diagonal[model.asset])
-    )
+    cost[1:, 1:] = model.risk_weight * risk
     cost[0, 1:] = cost[1:, 0] = model.cost.below / 2
     cost[0, 0] = model.cost.constant
     return cost

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from distbb.engines.kernel.active_set.obstacles import obstacles as kernel_obstacles
 from distbb.problem import Problem, SearchOptions
-from distbb.problem.primitives import Count, Distance, Quadratic, Ratio, RiskCap, TradeOff, Weighted
+from distbb.problem.count import limits_trades
+from distbb.problem.primitives import Distance
 
 MOST_ASSETS = 3000  # a step on more would take seconds, and gigabytes
 
@@ -17,15 +18,13 @@ FEWEST_AT_ROOT = 161  # with fewer, the root alone gains the kernel little: it r
 def obstacles(problem: Problem) -> Iterator[str]:
     """Name each part of the problem that the semidefinite bound cannot take."""
     yield from kernel_obstacles(problem)
-    yield from problem.parts_beyond((TradeOff, Ratio, RiskCap, Quadratic, Weighted, Distance, Count))
+    has_kinks = any(isinstance(total, Distance) and total.origin.any() for total in problem.totals)
+    has_budget = any(low == high for low, high in (problem.net_range, problem.gross_range))
     present = {
-        "short positions": problem.has_shorts,
-        "costs or limits on trades": any(
-            isinstance(total, Distance) and total.origin.any() for total in problem.totals
-        ),
+        "costs on holdings or a limit on turnover, without max_trades": has_kinks and not limits_trades(problem),
         "return_scenarios": len(problem.gains) > 1 and problem.objective.return_weight,
         "no risk in the objective or under a cap": not (problem.objective.risk_weight or problem.risk_caps),
-        "a budget that may hold cash": problem.net_range[0] < problem.net_range[1],
+        "a budget that may hold cash": not has_budget,
         f"more than {MOST_ASSETS:,} assets": problem.size > MOST_ASSETS,
     }
     yield from (name for name, is_present in present.items() if is_present)

@@ -30,7 +30,8 @@ def prove(lifted: Lifted, root: Floats, target: Floats, wanted: Floats, row_pric
         root = _exact_on_held(root, whole, wanted, np.flatnonzero(lifted.is_held) + 1)
     taken = root @ root.T
     largest = max(float(np.abs(whole).max()), float(np.diag(taken).max()))
-    reach = 1 + float(lifted.stretch.max()) * lifted.model.problem.leverage  # no Σ|v| is larger
+    most_moved = lifted.model.problem.leverage + float(np.abs(lifted.model.origin).sum())
+    reach = 1 + float(lifted.stretch.max()) * most_moved  # no Σ|v| is larger
     return _minimise(lifted, whole - taken, row_prices, _ROUNDING * largest * reach**2)
 
 

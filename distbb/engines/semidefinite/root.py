@@ -13,6 +13,7 @@ from distbb.problem import Bytes
 from distbb.search import Dive, Incumbent
 
 _HOPELESS_GAP = 0.1  # a large tree with a wider one gets no long trial
+_TWO_SIDED_GAP = 0.5  # with shorts or trades, the kernel alone is faster under this gap at the root
 _FAR_SHORT = 8.5  # legs: with this lack the kernel's tree takes seconds
 _PATIENCE = 3.0  # the legs that the root drops are gone from the whole tree
 
@@ -62,7 +63,7 @@ class SemidefiniteRoot(Root[Bytes]):
     def _raise_bound(self, relaxation: Relaxation) -> Iterator[Dive]:
         sharpening = self._sharpen(self._restriction, self._bound, relaxation)
         yield from self._paced(self._bounds(sharpening))
-        self._sides = self._model.sides_of(sharpening.decisions)
+        self._decisions = self._model.stored_node(sharpening.decisions)
         self._fixed_away = sharpening.fixed_away
         if self._bound < self._incumbent.cutoff:
             relaxation = yield from self._tune()
@@ -75,7 +76,8 @@ class SemidefiniteRoot(Root[Bytes]):
     def _is_worth_trying(self, relaxation: Relaxation) -> bool:
         model = self._model
         is_crowded = np.count_nonzero(relaxation.amounts) > model.most[0]
-        is_promising = is_crowded and model.is_worth_tuning(len(model.asset))
+        is_wide = not model.is_two_sided or self._incumbent.gap_to(relaxation.bound) > _TWO_SIDED_GAP
+        is_promising = is_crowded and is_wide and model.is_worth_tuning(len(model.asset))
         return (self._is_forced or is_promising) and not is_small(model, self._restriction)
 
     def _trial_seconds(self) -> float:

@@ -96,7 +96,7 @@ class Sharpening:
         leg = self._leg_to_branch_on()
         held = self.decisions.copy()
         dropped = self.decisions.copy()
-        held[leg] = HELD
+        self._model.hold(held, leg)
         dropped[leg] = DROPPED
         return [
             (max(self.bound, self.bound_if_held[leg]), held),
@@ -121,10 +121,13 @@ class Sharpening:
 
     def _decide_legs(self, cutoff: float) -> bool:
         """Returns whether the node is still large."""
-        for ruled_out, decision in ((self.bound_if_held, DROPPED), (self.bound_if_dropped, HELD)):
-            if (is_decided := (self.decisions == OPEN) & (ruled_out >= cutoff)).any():
-                self.fixed_away = min(self.fixed_away, float(ruled_out[is_decided].min()))
-                self.decisions[is_decided] = decision
+        is_useless = (self.decisions == OPEN) & (self.bound_if_held >= cutoff)
+        self.fixed_away = float(self.bound_if_held[is_useless].min(initial=self.fixed_away))
+        self.decisions[is_useless] = DROPPED
+        for leg in np.flatnonzero(self.bound_if_dropped >= cutoff):
+            if self.decisions[leg] == OPEN:
+                self.fixed_away = min(self.fixed_away, float(self.bound_if_dropped[leg]))
+                self._model.hold(self.decisions, leg)
         if is_small(self._model, self.decisions):
             return False
         live = np.count_nonzero(self.decisions != DROPPED)

@@ -198,9 +198,23 @@ class LegModel:
         """Many nodes as every engine reads them, where each leg outside `legs` is dropped."""
         return [Decisions(sides) for sides in self.sides(legs, decisions)]
 
-    def sides_of(self, decisions: Bytes) -> Bytes:
-        """The sides that each asset may still take under one decision for each leg."""
-        return self.sides(np.arange(len(decisions)), decisions[None])[0]
+    def stored_node(self, decisions: Bytes) -> Decisions:
+        """One node as every engine reads it, from one decision for each leg."""
+        return self.stored(np.arange(len(decisions)), decisions[None])[0]
+
+    @cached_property
+    def partner(self) -> Ints:
+        """The other leg of each leg's asset, or -1."""
+        is_short = (self.sign < 0).astype(int)
+        legs = np.full((2, self.problem.size), -1)
+        legs[is_short, self.asset] = np.arange(len(self.asset))
+        return legs[1 - is_short, self.asset]
+
+    def hold(self, decisions: Bytes, leg: int) -> None:
+        """Decide to hold an open leg, which drops its partner."""
+        decisions[leg] = HELD
+        if self.partner[leg] >= 0:
+            decisions[self.partner[leg]] = DROPPED
 
     def weights(self, sizes: Floats, legs: Ints | slice = slice(None)) -> Floats:
         """The assets' weights, from the sizes of these legs."""
