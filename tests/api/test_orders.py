@@ -124,7 +124,6 @@ def test_a_frontier_keeps_the_rules(prices):
         (dict(limits=[{"by": "sector", "mx": 0.3}]), "'mx'"),
         (dict(risk_limits=[{"risk": "cvar"}]), "both risk and max"),
         (dict(risk_limits=[{"risk": "variance", "max": 1, "active": True}]), "benchmark"),
-        (dict(risk="max-drawdown", objective="max-sharpe"), "max-sharpe is not supported"),
     ],
 )
 def test_what_cannot_be_meant_is_refused_by_name(prices, keys, words):

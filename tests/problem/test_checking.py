@@ -8,6 +8,7 @@ import pytest
 from distbb.problem import build_problem, violations
 from distbb.problem.registry import RULES
 from distbb.problem.scoring import costs
+from distbb.problem.statement import TaxLots
 from tests.problems import make_problem, random_returns
 
 RETURNS = random_returns(0, 4)
@@ -22,6 +23,12 @@ COLUMNS = {"group": ("a", "a", "b", "b")}
 def mandate(**keys):
     return make_problem(RETURNS, holdings=HOLDINGS, numbers=NUMBERS, columns=COLUMNS, **keys)
 
+
+# One lot of each asset that is held, bought at half its price.
+HELD = np.flatnonzero(HOLDINGS)
+LOTS = TaxLots(
+    HELD, (1000 * HOLDINGS / NUMBERS["price"])[HELD], NUMBERS["price"][HELD] / 2, np.full(len(HELD), 730_000)
+)
 
 # The name of what breaks, a key, its value at the level of WEIGHTS, a tighter value, and other keys that it needs.
 LIMITS = [
@@ -52,6 +59,8 @@ LIMITS = [
     ("max_yearly_volatility", "max_yearly_volatility", (52 * VARIANCE) ** 0.5, (51.99 * VARIANCE) ** 0.5, {}),
     ("costs from cash", "buy_cost", 0.01, 0.0101, dict(net_exposure=1.004, max_cash=0.01)),
     ("step_costs", "step_costs", [(0.4, 1e-3)], [(0.39999, 1e-3)], {}),
+    ("costs from cash", "impact_cost", 0.01, 0.0101, dict(net_exposure=1.0026, max_cash=0.01, impact_power=2)),
+    ("max_gain", "max_gain", 200.0, 199.99, dict(capital=1000.0, as_of="2024-01-01", lots=LOTS)),
 ]
 
 
@@ -69,7 +78,9 @@ def test_a_limit_is_met_at_its_level_and_broken_just_inside_it(name, key, met, m
 
 def test_every_rule_in_the_registry_has_a_limit_here():
     tested = {row[1] for row in LIMITS}
-    assert [keys.__name__ for keys in RULES if not tested & keys.__annotations__.keys()] == []
+    assert [keys.__name__ for keys in RULES if not tested & keys.__annotations__.keys()] == [
+        "BorrowingKeys"
+    ]  # no limit
 
 
 @pytest.mark.parametrize("weight", [np.nan, np.inf])

@@ -75,7 +75,7 @@ def test_a_hurdle_that_only_the_search_shows_to_be_too_high():
         ("worst target", "target_return.*return_scenarios"),
         ("revision steps", "revision.*step_costs"),
         ("revision target", "revision.*target_return"),
-        ("sharpe cvar", "max-sharpe.*cvar"),
+        ("sharpe soft", "max-sharpe.*penalty"),
     ],
 )
 def test_unsupported_combinations_are_refused_by_name(model, words):

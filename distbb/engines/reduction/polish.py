@@ -1,7 +1,7 @@
 """The best weights on one discrete choice, by a search over the price of return."""
 
 from collections.abc import Callable
-from math import inf
+from math import inf, log
 from typing import Any
 
 from distbb.engines.kernel.engine import KernelEngine
@@ -14,6 +14,9 @@ _MOST_SOLVES = 30
 _LEAP = 6.0  # of the price, while the best one is not bracketed
 _DEAREST = 1e6  # times the first price: at that, only the return counts
 _SETTLED = 1e-8
+_MOST_AIMS = 6
+_USUAL_COST = 0.005  # of the scale of returns, as a first guess
+_NEAR_THE_CAP = 0.03
 
 
 class Polisher:
@@ -56,6 +59,26 @@ class Polisher:
             if not low < wanted < high or not price / _LEAP**2 < wanted < price * _LEAP**2:
                 wanted = low * _LEAP if high == inf else max((low * high) ** 0.5, high / _LEAP)
             price = wanted
+
+    def price_at_cap(self) -> float:
+        """The price at which the root's relaxation reaches the cap. Risk grows roughly with a power of the price."""
+        goal = self._goal
+        price = goal.cap / (_USUAL_COST * goal.problem.return_scale)
+        power = 1.5
+        last = None
+        for _ in range(_MOST_AIMS):
+            relaxed = self._kernel_for(goal.trade_off(price)).relax(decode(goal.problem, ROOT))
+            if relaxed is None or not relaxed.is_solved:
+                break
+            gain, least_risk = goal.position(relaxed.weights)
+            risk = max(relaxed.bound + price * gain, least_risk, goal.cap / _LEAP**2)
+            if last is not None:
+                power = min(max(log(risk / last[1]) / log(price / last[0]), 0.5), 3.0)
+            last = price, risk
+            price *= min((goal.cap / risk) ** (1 / power), _LEAP)
+            if abs(risk / goal.cap - 1) < _NEAR_THE_CAP:
+                break
+        return price
 
     def _find_least_risk(self) -> None:
         """Such a ratio has one question for all returns. Without a floor under the risk, it gives no finite bound."""

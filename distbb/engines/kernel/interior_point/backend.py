@@ -8,7 +8,7 @@ from distbb.common import work
 from distbb.engines.kernel import calls
 from distbb.engines.kernel.backend import Relaxation, Subtree, Task
 from distbb.engines.kernel.interior_point.core.dive import FAILED, run
-from distbb.engines.kernel.interior_point.core.interior import CUT_OFF, SOLVED
+from distbb.engines.kernel.interior_point.core.interior import CUT_OFF, SOLVED, STALLED
 from distbb.engines.kernel.interior_point.core.state import KernelState
 from distbb.engines.kernel.interior_point.workspace import build_state
 from distbb.engines.kernel.native.search import Call
@@ -18,6 +18,9 @@ from distbb.problem import Floats
 from distbb.problem.primitives import Pieces
 from distbb.search import Incumbent, Node
 from distbb.search.regions import tightest_decisions
+
+_MOST_RUNS = 2  # of one relaxation: thousands of pieces can take more steps than one run has
+_MET = 1e-9  # a miss of the rows that is only rounding
 
 
 class InteriorPointBackend:
@@ -54,7 +57,11 @@ class InteriorPointBackend:
         state = self.state
         if tilt is not None:
             state.data.level[:] += model.flat(tilt, np.zeros(model.extras)) / model.unit
-        outcome, bound = self._run(restriction, calls.begin_relaxation(state.counters, self._start is None, precision))
+        for _ in range(_MOST_RUNS):
+            call = calls.begin_relaxation(state.counters, self._start is None, precision)
+            outcome, bound = self._run(restriction, call)
+            if outcome != STALLED or self._start is None:
+                break
         state.data.level[:] = model.level
         shares, amounts = self._shares_and_amounts(restriction)
         row_prices = state.node.row_prices.copy()
@@ -116,9 +123,10 @@ class InteriorPointBackend:
         outcome, bound = run(state, call)
         work.spend(1.5e-4 + float(state.counters["work"]) / calls.WORK_A_SECOND)
         start = state.first[state.data.assets + 2 * count :]
-        if outcome not in (SOLVED, CUT_OFF) or not np.isfinite(start).all():
+        is_under_way = outcome == STALLED and state.counters["miss"] < _MET  # it only ran out of steps
+        if not (outcome in (SOLVED, CUT_OFF) or is_under_way) or not np.isfinite(start).all():
             self._start = None
-        elif bound < state.counters["cutoff"] and outcome == SOLVED:
+        elif bound < state.counters["cutoff"] and outcome != CUT_OFF:
             self._start = start.copy()
         return outcome, bound
 
