@@ -82,19 +82,26 @@ def match_rows(table: Table, market: Market, named: str | None = None, may_repea
                 f"{counted(size, 'asset')}. Add a column named asset."
             )
         return AssetRows(table, None, list(market.names), np.arange(size), size)
-    unmatched = [row for row, name in enumerate(table.texts(column)) if assets.find(name) is None]
+    places = _places(table, column, assets)
+    unmatched = np.flatnonzero(places < 0).tolist()
     remarks = [row for row in unmatched if _is_remark(table, row, column)]
     table = table.keeping(np.delete(np.arange(len(table.rows)), remarks))
     if len(table.rows) == 0:
         raise InputError(f"{table.source} names no asset. Give it a row for each.")
     names = table.texts(column)
-    places = np.array([-1 if place is None else place for place in map(assets.find, names)])
+    places = np.delete(places, remarks)
     seen: set[int] = set()
     for row, place in enumerate(places.tolist()):
         if place in seen and place >= 0 and not may_repeat:
             raise InputError(f"{table.place(row)} lists {names[row]} a second time. Keep one row for each asset.")
         seen.add(place)
     return AssetRows(table, column, names, places, size)
+
+
+def _places(table: Table, column: int, assets: Names) -> Ints:
+    """Of each row's asset, or -1. A name is looked up once, however many lots bear it."""
+    names, codes = table.coded(column)
+    return np.array([-1 if place is None else place for place in map(assets.find, names)], np.int64)[codes]
 
 
 def _name_column(table: Table, assets: Names) -> int | None:
@@ -105,10 +112,9 @@ def _name_column(table: Table, assets: Names) -> int | None:
         unknown = [j for j, name in enumerate(table.words) if name not in value_words]
         columns = [j for j in unknown[:10] if j == 0 or table.is_text(j)]
 
-    def matches(column: int) -> int:
-        return sum(assets.find(name) is not None for name in table.texts(column))
-
-    return max(columns, key=matches, default=None)
+    if len(columns) == 1:
+        return columns[0]
+    return max(columns, key=lambda column: (_places(table, column, assets) >= 0).sum(), default=None)
 
 
 def _with_assets_as_rows(table: Table, assets: Names) -> Table:

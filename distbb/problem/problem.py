@@ -146,6 +146,11 @@ class Problem:
         is_linear = (isinstance(cost.total, Distance) and not cost.total.origin.any() for cost in self.costs)
         return len(self.gains) == 1 and all(is_linear)
 
+    @property
+    def has_exact_return(self) -> bool:
+        """Whether one row on pieces states the net return, so that it can have a ceiling. Impact is only outlined."""
+        return len(self.gains) == 1 and not any(cost.kind == "impact" for cost in self.costs)
+
     @cached_property
     def most_rebate(self) -> float:
         """The most by which the costs can raise the net return, as the tax on a loss does."""

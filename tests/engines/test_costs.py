@@ -1,26 +1,36 @@
 """Taxes, impact, borrowing, soft limits and ratios against brute force, on both engines."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from distbb.engines.choice import build_explorer, choose_engine
 from distbb.engines.tangents.outline import Outline
-from distbb.problem import SearchOptions, loss, net_return, plain_reason, restated
+from distbb.problem import Covariance, SearchOptions, loss, net_return, plain_reason, restated
 from distbb.problem.soft_floors import with_soft_floors
 from distbb.search import ROOT
 from tests import oracle
 from tests.enumeration import best_loss
 from tests.mandates import CHARGES, assert_proves_the_optimum, draw, search
+from tests.problems import AS_OF, make_problem, random_lots, random_returns
 
 ENGINES = pytest.mark.parametrize("engine", ["highs", "auto"])
 COMPANY = ["min-cost", "utility", "min-cost cvar floor", "cap", "min-cost semivariance", "costs-alone mad yearly"]
+COMPANY += ["min-cost cap"]
+# Enumeration is slow on impact beside scenarios, so one such model will do.
+MODELS = [
+    (f"{charge} {company}", seed)
+    for charge in CHARGES
+    for seed, company in enumerate(COMPANY)
+    if "impact " not in charge or not {"cvar", "mad"} & set(company.split())
+]
 
 
 @ENGINES
-@pytest.mark.parametrize("charge", CHARGES)
-@pytest.mark.parametrize(("seed", "company"), list(enumerate(COMPANY)))
-def test_each_charge_agrees_with_enumeration(engine, charge, seed, company):
-    assert_proves_the_optimum(f"{charge} {company}", seed, engine=engine, method=("bb", "bb-dca")[seed % 2])
+@pytest.mark.parametrize(("model", "seed"), MODELS)
+def test_each_charge_agrees_with_enumeration(engine, model, seed):
+    assert_proves_the_optimum(model, seed, engine=engine, method=("bb", "bb-dca")[seed % 2])
 
 
 @ENGINES
@@ -49,6 +59,20 @@ def test_a_rebate_lifts_the_return_past_every_mean(engine, keys):
 @pytest.mark.parametrize("charge", CHARGES)
 def test_a_variance_reaches_a_kernel(charge):
     assert choose_engine(draw(f"{charge} min-cost", 0), SearchOptions()) == "compiled"
+
+
+def test_a_large_account_under_a_cap_starts_near_its_optimum():
+    rng = np.random.default_rng(0)
+    history, holdings = random_returns(0, 110, 150), rng.dirichlet(np.ones(110))
+    keys = dict(as_of=str(AS_OF), capital=1e5, short_term_tax=0.4, long_term_tax=0.2, horizon=52, holdings=holdings)
+    prices = np.full(110, 10.0)
+    lots = random_lots(rng, holdings, prices, 1e5)
+    factors = Covariance.from_loadings(rng.normal(0, 0.01, (110, 3)), history.var(axis=0))
+    problem = make_problem(history, np.full(110, 1 / 110), factors, numbers={"price": prices}, lots=lots, **keys)
+    problem = restated(problem, objective="min-cost", risk_aversion=0.0, max_risk=problem.risk.value(holdings) / 10)
+    explorer = build_explorer(problem, SearchOptions())
+    explorer.heuristic.improve(holdings, explorer.incumbent, 0.0, Counter())
+    assert explorer.incumbent.loss == pytest.approx(search(problem, gap=1e-3)[0].loss, rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from distbb.common.threads import one_blas_thread
 from distbb.problem import Covariance, Floats
 
 _PARTIAL_EIGENSOLVE_FROM = 1000  # below this, importing SciPy costs more than it saves
@@ -59,7 +60,8 @@ def _principal_components(root: Floats, factors: int) -> Covariance:
 
 def _top_eigenpairs(gram: Floats, count: int) -> tuple[Floats, Floats]:
     if len(gram) < _PARTIAL_EIGENSOLVE_FROM:
-        values, vectors = np.linalg.eigh(gram)
+        with one_blas_thread():  # on a busy machine, threads that wait for each other make it many times slower
+            values, vectors = np.linalg.eigh(gram)
         return values[-count:], vectors[:, -count:]
     from scipy.linalg import eigh
 

@@ -1,6 +1,7 @@
 """The kernel's DCA and swaps, on the trade-off that agrees with the goal around the best portfolio."""
 
 from collections import Counter
+from math import inf
 
 from distbb.common import work
 from distbb.engines.reduction.engine import ReducingEngine
@@ -49,10 +50,8 @@ class ReducingLocalSearch:
         """Costs on holdings tie each weight to a short piece, so polishing cannot carry a portfolio far."""
         engine = self._engine
         problem = engine.problem
-        is_costly = (
-            problem.objective.return_weight and not problem.objective.risk_weight and not problem.has_linear_return
-        )
-        if not is_costly or not 0 < problem.most_risk < float("inf") or problem.size <= _FEW_ASSETS:
+        weighs_costs = problem.objective.return_weight and not problem.has_linear_return
+        if not (weighs_costs and 0 < problem.most_risk < inf and problem.size > _FEW_ASSETS):
             return
         engine.polisher.price = engine.polisher.price_at_cap()
         trade_off = engine.goal.trade_off(engine.polisher.price)

@@ -16,7 +16,7 @@ _DEAREST = 1e6  # times the first price: at that, only the return counts
 _SETTLED = 1e-8
 _MOST_AIMS = 6
 _USUAL_COST = 0.005  # of the scale of returns, as a first guess
-_NEAR_THE_CAP = 0.03
+_NEAR_PRICE = 0.02
 
 
 class Polisher:
@@ -61,7 +61,10 @@ class Polisher:
             price = wanted
 
     def price_at_cap(self) -> float:
-        """The price at which the root's relaxation reaches the cap. Risk grows roughly with a power of the price."""
+        """The price at which the root's relaxation reaches the cap, or the objective's own if that is lower.
+
+        The risk grows roughly with a power of the price.
+        """
         goal = self._goal
         price = goal.cap / (_USUAL_COST * goal.problem.return_scale)
         power = 1.5
@@ -76,7 +79,8 @@ class Polisher:
                 power = min(max(log(risk / last[1]) / log(price / last[0]), 0.5), 3.0)
             last = price, risk
             price *= min((goal.cap / risk) ** (1 / power), _LEAP)
-            if abs(risk / goal.cap - 1) < _NEAR_THE_CAP:
+            price = min(price, self._own_price(gain, risk))
+            if abs(price / last[0] - 1) < _NEAR_PRICE:
                 break
         return price
 

@@ -56,6 +56,9 @@ class RiskReturnPlane:
         self.least_risk = 0.0  # that any portfolio has, as far as is known; only a ratio reads it
         top = min(abs(gain.coefficients).max() * problem.leverage + gain.constant for gain in problem.gains)
         top += problem.most_rebate
+        # With a cap and both terms, g bends down, and a line misses it beyond the interval. Only pieces take those.
+        is_bent = bool(problem.risk_caps and self.objective.risk_weight and self.objective.return_weight)
+        self._keeps_ceilings = problem.has_linear_return or (is_bent and problem.has_exact_return)
         low, high = problem.return_range
         self.whole = (
             max(low, self.hurdle if isinstance(self.objective, Ratio) else -inf),
@@ -63,13 +66,13 @@ class RiskReturnPlane:
         )
 
     def trade_off(self, price: float, low: float = -inf, high: float = inf) -> Problem:
-        """Minimise risk - price·return, with no cap. A ceiling on a return that is not linear is left out."""
+        """Minimise risk - price·return, with no cap. A ceiling on a return that is not linear is left out if it can be."""
         problem = self.problem
         least, most = self.problem.return_range
         # An equation would change what the diagonal is valid for.
         high = max(high, low + _MARGIN * problem.return_scale)
         low = max(low, least)
-        high = most if high >= self.whole[1] or not problem.has_linear_return else high
+        high = most if high >= self.whole[1] or not self._keeps_ceilings else high
         limits = (ReturnLimit("return", low, high),) if low > -inf or high < inf else ()
         return problem.with_goal(TradeOff("trade-off", 1.0, price), limits)
 

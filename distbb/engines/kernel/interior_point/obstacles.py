@@ -18,10 +18,10 @@ def obstacles(problem: Problem) -> Iterator[str]:
     present = {
         "several benchmarks": other_terms,
         "risk_scenarios": len(covariances) > 1,
-        "max_risk beside this objective and costs on holdings or return_scenarios": (
-            problem.risk_caps and weighs_both and not problem.has_linear_return
+        "max_risk beside this objective and impact_cost or return_scenarios": (
+            problem.risk_caps and weighs_both and not problem.has_exact_return
         ),
-        "lots beside max_risk or max-sharpe": problem.grid and not problem.is_plain_trade_off,
+        "lots beside max-sharpe": problem.grid and isinstance(problem.objective, Ratio),
         "a penalty beside max_risk": problem.soft_rows and not problem.is_plain_trade_off,
         "these rules and so large a covariance": problem.size * (factors + len(problem.rows + problem.soft_rows)) ** 2
         > _MOST_WORK,
