@@ -198,5 +198,5 @@ def test_a_stored_split_is_used_only_if_it_is_valid():
 
 
 def test_the_compiled_engine_refuses_by_name_what_it_does_not_solve():
-    with pytest.raises(UnsupportedError, match="risk = cvar"):
-        choose_engine(draw("cvar floor", 0), SearchOptions(engine="compiled"))
+    with pytest.raises(UnsupportedError, match="objective = revision"):
+        choose_engine(draw("revision holdings costs", 0), SearchOptions(engine="compiled"))

@@ -16,6 +16,7 @@ from distbb.errors import UnsupportedError
 from distbb.problem import SearchOptions, restated
 from distbb.search import ROOT
 from tests.mandates import assert_proves_the_optimum, draw, search
+from tests.problems import make_problem, random_returns
 from tests.supports import losses_by_support, relaxed_root, tracking
 
 
@@ -99,6 +100,29 @@ def test_the_tree_finds_and_proves_the_best_support(seed, periods, at_every_node
 )
 def test_every_model_that_it_takes_agrees_with_enumeration(model, seed, at_every_node):
     assert_proves_the_optimum(model, seed, engine="semidefinite", method="bb")
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "keys",
+    [
+        dict(max_assets=4, max_short=0.3),
+        dict(max_assets=4, max_short=0.3, budget="gross", min_weight=0.1),
+        dict(max_trades=4),
+        dict(max_trades=4, max_weight=0.25, max_turnover=0.3, objective="utility", risk_aversion=50, buy_cost=0.002),
+    ],
+    ids=["shorts", "gross", "trades", "costs"],
+)
+def test_with_two_legs_an_asset_a_cutoff_just_above_the_optimum_does_not_lose_it(keys, seed, at_every_node):
+    if "max_trades" in keys:
+        keys = keys | dict(holdings=np.random.default_rng(seed).dirichlet(np.full(12, 2.0)))
+    problem = make_problem(random_returns(seed, 12, periods=30), benchmark=np.full(12, 1 / 12), **keys)
+    plain, _ = search(problem, engine="compiled", method="bb")
+    explorer = build_explorer(problem, SearchOptions(engine="semidefinite", method="bb", gap=1e-6))
+    explorer.incumbent.best = plain.best._replace(loss=plain.loss + 1e-5 * abs(plain.loss))
+    expansion = explorer.expand([ROOT], np.inf)
+    assert explorer.incumbent.loss == pytest.approx(plain.loss, rel=3e-6)
+    assert not expansion.open and expansion.tally["semidefinite"]
 
 
 @pytest.mark.parametrize("seed", range(4))

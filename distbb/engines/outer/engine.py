@@ -93,7 +93,7 @@ class OuterEngine:
         return Dive([node._replace(bound=max(node.bound, bound))], inf, dive.nodes, dive.point)
 
     def improve(self, point: Floats, incumbent: Incumbent, seconds: float, tally: Counter[str]) -> None:
-        """The engine's own local search, on the approximation. Until there is a portfolio, it goes on after refining."""
+        """The engine's own local search, on the approximation. It is repeated until there is a portfolio."""
         for _ in range(_MOST_RETRIES):
             self._heuristic = self._heuristic or self._local_search(self._local_calls)
             self._local_calls += 1
