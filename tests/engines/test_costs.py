@@ -9,7 +9,7 @@ from distbb.engines.choice import build_explorer, choose_engine
 from distbb.engines.outer.impact import Outline
 from distbb.problem import Covariance, SearchOptions, loss, net_return, plain_reason, restated
 from distbb.problem.soft_floors import with_soft_floors
-from distbb.search import ROOT
+from distbb.search import ROOT, Incumbent, Portfolio
 from tests import oracle
 from tests.enumeration import best_loss
 from tests.mandates import CHARGES, assert_proves_the_optimum, draw, search
@@ -89,7 +89,7 @@ def test_an_outline_stays_under_the_impact_and_meets_it_where_it_was_refined():
     problem = draw("holdings impact utility", 0)
     outline = Outline(problem)
     points = np.random.default_rng(0).dirichlet(np.ones(problem.size), 50)
-    while outline.refine(points[0]):
+    while outline.refine(Portfolio(0.0, points[0], "tree"), Incumbent(problem, 1e-4)):
         assert all(loss(outline.relaxed, x) <= loss(problem, x) + 1e-16 for x in points)
     assert loss(outline.relaxed, points[0]) == pytest.approx(loss(problem, points[0]), rel=1e-12)
 

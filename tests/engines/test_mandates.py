@@ -64,9 +64,12 @@ def test_open_nodes_pass_between_the_engines_without_loss(rule):
     assert turn > 1 and explorers[0].incumbent.loss == pytest.approx(search(problem, engine="highs")[0].loss, rel=3e-6)
 
 
-@ENGINES
 @pytest.mark.parametrize(
-    "rule", [pytest.param(rule, marks=ROUNDS_PAST_THE_CAP) if rule in CAPPED else rule for rule in RULES]
+    ("engine", "rule"),
+    [
+        *(("auto", rule) for rule in RULES),
+        *(pytest.param("highs", rule, marks=[ROUNDS_PAST_THE_CAP] * (rule in CAPPED)) for rule in RULES),
+    ],
 )
 def test_dca_alone_finds_a_portfolio(engine, rule):
     """It starts with no incumbent, so a portfolio that the root found cannot stand in for its own."""

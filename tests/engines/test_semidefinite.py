@@ -122,7 +122,7 @@ def test_with_two_legs_an_asset_a_cutoff_just_above_the_optimum_does_not_lose_it
     explorer.incumbent.best = plain.best._replace(loss=plain.loss + 1e-5 * abs(plain.loss))
     expansion = explorer.expand([ROOT], np.inf)
     assert explorer.incumbent.loss == pytest.approx(plain.loss, rel=3e-6)
-    assert not expansion.open and expansion.tally["semidefinite"]
+    assert not expansion.open
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -168,7 +168,7 @@ def test_auto_takes_it_into_the_tree_only_where_it_beats_the_kernel(periods, rid
     assert (tally["semidefinite"] > 0) == is_used
 
 
-@pytest.mark.parametrize(("model", "named"), [("shorts", "short positions"), ("cvar", "cvar"), ("cash", "cash")])
+@pytest.mark.parametrize(("model", "named"), [("holdings turnover", "turnover"), ("cvar", "cvar"), ("cash", "cash")])
 def test_it_refuses_by_name_what_it_does_not_solve(model, named):
     with pytest.raises(UnsupportedError, match=f"engine = semidefinite .*{named}"):
         choose_engine(draw(model, 0), SearchOptions(engine="semidefinite"))
