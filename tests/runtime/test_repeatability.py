@@ -20,8 +20,10 @@ FEW = dict(max_assets=5, min_weight=0.05)
 # The number of assets, the keys, and the engine, backend and status that show the path to be the one meant.
 PATHS = {
     "active set": (30, dict(max_assets=6, min_weight=0.05), "compiled", "active_set", "optimal"),
-    "interior point": (20, dict(max_trades=5, min_trade=0.02), "compiled", "interior_point", "optimal"),
-    "LP": (12, dict(risk="cvar", **FEW), "highs", None, "optimal"),
+    "interior point": (20, dict(max_trades=5, min_trade=0.02, max_assets=12), "compiled", "interior_point", "optimal"),
+    "trades": (20, dict(max_trades=5, min_trade=0.02), "compiled", "active_set", "optimal"),
+    "scenarios": (16, dict(risk="mad", **FEW), "compiled", "scenarios", "optimal"),
+    "LP": (12, dict(engine="highs", risk="cvar", **FEW), "highs", "scenarios", "optimal"),
     "QP": (16, dict(engine="highs", **FEW), "highs", "active_set", "optimal"),
     "cap": (30, dict(objective="max-return", max_risk=4e-4, **FEW), "compiled", "active_set", "optimal"),
     "semidefinite": (40, dict(engine="semidefinite", max_assets=8), "semidefinite", "active_set", "optimal"),
@@ -32,9 +34,15 @@ PATHS = {
         "active_set",
         "node-limit",
     ),
-    "node limit on HiGHS": (30, dict(risk="mad", node_limit=40, **FEW), "highs", None, "node-limit"),
+    "node limit on HiGHS": (
+        30,
+        dict(engine="highs", risk="mad", node_limit=40, **FEW),
+        "highs",
+        "scenarios",
+        "node-limit",
+    ),
     "dca": (40, dict(method="dca", **FEW), "compiled", "active_set", "local"),
-    "dca on HiGHS": (20, dict(method="dca", risk="cvar", **FEW), "highs", None, "local"),
+    "dca on HiGHS": (20, dict(engine="highs", method="dca", risk="cvar", **FEW), "highs", "scenarios", "local"),
 }
 
 
