@@ -1,38 +1,32 @@
 """Many problems over the workers, one to a worker at a time."""
 
-import json
-import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
-from distbb.api.batch_problems import SHARED_OPTIONS, Entry, failure_of, gather_entries, named_problems
-from distbb.api.conflicts import explained
-from distbb.api.solving import Keywords, Voice, check_callback
+from distbb.api.batch_accounts import book_work, find_book
+from distbb.api.batch_problems import Entry, Work, failure_of, gather_entries, is_one_input, named_problems
+from distbb.api.solving import Keywords, Voice, check_callback, with_explanation
 from distbb.api.sweep import in_this_process, solve_step
-from distbb.common.files import sole_use
 from distbb.common.threads import one_blas_thread
-from distbb.data.spec.sources import ReadSource
-from distbb.errors import DistbbError, InputError
-from distbb.problem import Result, SearchOptions, Status
+from distbb.data.spec.shelf import SHARED_OPTIONS
+from distbb.errors import DistbbError
+from distbb.problem import Problem, Result, SearchOptions, Status
 from distbb.problem.options import search_options
-from distbb.problem.result.batch import Batch, Failure, stored_outcome
-from distbb.report.batch import clear_tables, read_batch_log, save_tables
-from distbb.report.folder import BATCH_FILES, BATCH_LOG
+from distbb.problem.result.batch import Batch, Failure, PackedResult
+from distbb.report.batch import BatchFolder, LogEntry, table_rows
 from distbb.runtime.fanout import map_tasks
 
 Count = Callable[[int, int], None]  # is told how many problems are done, and of how many
 
 
 class Finished(NamedTuple):
-    """What a worker sends back for one problem."""
+    """What a worker sends back for one problem. It packs the result and writes out its rows, so the driver keeps up."""
 
-    name: str
-    outcome: Result | Failure
-    line: str  # for the log; the worker writes it out, so that the driver keeps up
+    entry: LogEntry
+    rows: tuple[bytes, ...] = ()  # for each of the folder's tables
     is_stopped: bool = False
 
 
@@ -40,6 +34,7 @@ def batch(problems: Any, *, progress: Count | None = None, overwrite: bool = Fal
     """Solve many problems, such as accounts or dates, over the workers. One that fails does not stop the rest.
 
     `problems` is a list, or a dict by name. Each is a problem file, or a dict of keys that includes `data`.
+    It may also be one problem file or table whose `holdings` have a column `account`: that is solved for each account.
     `keys` apply to them all, and limits to each one. `progress` is called with the number done and the total.
     With `out`, a second call skips the problems that are done and have not changed, unless it is to `overwrite`.
     """
@@ -49,111 +44,91 @@ def batch(problems: Any, *, progress: Count | None = None, overwrite: bool = Fal
 
 def solve_batch(problems: Any, keys: Mapping[str, Any], voice: Voice, progress: Count, overwrite: bool) -> Batch:
     """Read the problems and solve them, for `distbb.batch` and the command alike."""
-    named = named_problems(problems)
     options = search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
+    if not is_one_input(problems):
+        problems = named_problems(problems)
+    book = find_book(problems, keys)
+    if book is not None:
+        return run_batch(book_work(book, voice), options, voice, progress, overwrite)
+    named = named_problems(problems)
     entries, sources = gather_entries(named, keys)
     for note in dict.fromkeys(note for source in sources.values() for note in source.journal.notes):
         voice.announce(note)
-    return run_batch(list(named), entries, sources, options, voice, progress, overwrite)
+    return run_batch(Work.of_problems(named, entries, sources), options, voice, progress, overwrite)
 
 
-def run_batch(
-    names: Sequence[str],
-    entries: Iterable[Entry],
-    sources: Mapping[str, ReadSource],
-    options: SearchOptions,
-    voice: Voice,
-    progress: Count,
-    overwrite: bool = False,
-) -> Batch:
+def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count, overwrite: bool = False) -> Batch:
     """Solve the entries that `out` does not have yet, and save the tables. Ctrl-C keeps what is done."""
     began = time.perf_counter()
-    out = options.out
     skipped: list[str] = []
-    outcomes: dict[str, Result | Failure] = {}
+    outcomes: dict[str, PackedResult | Failure] = {}
 
     def to_do() -> Iterator[Entry]:
-        for entry in entries:
+        for entry in work.entries:
             if _is_done(entry, earlier.get(entry.name)):
-                outcomes[entry.name] = earlier[entry.name]["outcome"]
+                outcomes[entry.name] = earlier[entry.name].outcome
                 skipped.append(entry.name)
             else:
                 yield entry
 
     with ExitStack() as stack:
-        earlier = {} if out is None else _take_folder(out, overwrite, stack)
-        work = partial(_solve, sources)
-        count = len(names) - len(earlier)
-        answers = map_tasks(work, to_do(), options, voice.announce, count=count, on_crash=_crashed)
+        folder = None if options.out is None else BatchFolder(options.out, work.is_book)
+        earlier = {} if folder is None else folder.take(overwrite, work.inputs, stack)
+        solve = partial(_solve, work.load, folder is not None)
+        count = len(work.names) - len(earlier)
+        answers = map_tasks(solve, to_do(), options, voice.announce, count=count, on_crash=_crashed)
         with suppress(KeyboardInterrupt), closing(answers):
             for _, solved in answers:
-                outcomes[solved.name] = solved.outcome
-                if out is not None:
-                    with suppress(OSError), (out / BATCH_LOG).open("a") as log:  # the tables will fail too, and say so
-                        log.write(solved.line)
-                progress(len(outcomes), len(names))
+                outcomes[solved.entry.name] = solved.entry.outcome
+                if folder is not None:
+                    folder.add(solved.entry, solved.rows)
+                progress(len(outcomes), len(work.names))
                 if solved.is_stopped:
                     break
-        in_order = {name: outcomes.get(name) or Result(Status.INTERRUPTED) for name in names}
-        done = Batch.of(in_order, len(skipped), time.perf_counter() - began)
-        if out is not None:
+        unsolved = PackedResult.of(Result(Status.INTERRUPTED))
+        in_order = {name: outcomes.get(name, unsolved) for name in work.names}
+        done = Batch.of(in_order, len(skipped), time.perf_counter() - began, work.is_book)
+        if folder is not None:
             try:
-                save_tables(out, done)
+                folder.save_tables(done)
             except DistbbError as error:
                 voice.fail(f"The tables were not saved: {error}.")
     return done
-
-
-def _take_folder(out: Path, overwrite: bool, stack: ExitStack) -> dict[str, dict[str, Any]]:
-    """Returns what an earlier batch left there."""
-    strangers = [name for name in BATCH_FILES if os.path.lexists(out / name)]
-    if strangers and BATCH_LOG not in strangers and not overwrite:
-        raise InputError(f"out: {out} holds a {strangers[0]} of no batch; name another folder, or add --overwrite")
-    stack.enter_context(sole_use(out))
-    try:
-        earlier = {} if overwrite else read_batch_log(out)
-        with (out / BATCH_LOG).open("w" if overwrite else "a") as log:
-            is_cut_short = log.tell() > 0 and not (out / BATCH_LOG).read_bytes().endswith(b"\n")
-            if is_cut_short:
-                log.write("\n")
-        clear_tables(out)
-    except OSError as error:
-        raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
-    return earlier
 
 
 def _effort(options: SearchOptions) -> list[Any]:
     return [options.method, options.engine, options.gap, options.time_limit, options.node_limit, options.seed]
 
 
-def _is_done(entry: Entry, earlier: dict[str, Any] | None) -> bool:
+def _is_done(entry: Entry, earlier: LogEntry | None) -> bool:
     """The same problem, with a proof that is good enough, or with a search that would only be repeated."""
-    if earlier is None or isinstance(earlier["outcome"], Failure):
+    if earlier is None or isinstance(earlier.outcome, Failure):
         return False
-    result = earlier["outcome"]
-    is_within_gap = result.status == Status.OPTIMAL and result.gap <= entry.options.gap
-    is_proved = is_within_gap or result.status == Status.INFEASIBLE
-    is_repeat = result.status != Status.INTERRUPTED and earlier.get("effort") == _effort(entry.options)
-    return earlier.get("fingerprint") == entry.fingerprint and (is_proved or is_repeat)
+    status = earlier.outcome.cells["status"]
+    is_within_gap = status == Status.OPTIMAL and earlier.outcome.cells["gap"] <= entry.options.gap
+    is_proved = is_within_gap or status == Status.INFEASIBLE
+    is_repeat = status != Status.INTERRUPTED and earlier.effort == _effort(entry.options)
+    return earlier.fingerprint == entry.fingerprint and (is_proved or is_repeat)
 
 
-def _solved(entry: Entry, outcome: Result | Failure, is_stopped: bool = False) -> Finished:
-    stored = {"problem": entry.name, "fingerprint": entry.fingerprint, "effort": _effort(entry.options)}
-    return Finished(entry.name, outcome, json.dumps(stored | stored_outcome(outcome)) + "\n", is_stopped)
+def _logged(entry: Entry, outcome: PackedResult | Failure) -> LogEntry:
+    return LogEntry(entry.name, entry.fingerprint, _effort(entry.options), outcome)
 
 
-def _solve(sources: Mapping[str, ReadSource], entry: Entry) -> Finished:
+def _solve(load: Callable[[Entry], Problem], wants_rows: bool, entry: Entry) -> Finished:
     if entry.failure is not None:
-        return _solved(entry, entry.failure)
+        return Finished(_logged(entry, entry.failure))
     try:
         with one_blas_thread():  # idle threads would spin through the search, on the other workers' cores
-            problem = entry.load(sources)
+            problem = load(entry)
             options = in_this_process(entry.options)
         result, is_stopped = solve_step(problem, options)
-        return _solved(entry, explained(problem, result, options), is_stopped)
+        result = with_explanation(problem, result, options)
+        rows = table_rows(entry.name, result) if wants_rows else ()
+        return Finished(_logged(entry, PackedResult.of(result)), rows, is_stopped)
     except Exception as error:
-        return _solved(entry, failure_of(error))
+        return Finished(_logged(entry, failure_of(error)))
 
 
 def _crashed(entry: Entry, error: DistbbError) -> Finished:
-    return _solved(entry, failure_of(error))
+    return Finished(_logged(entry, failure_of(error)))

@@ -2,20 +2,22 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from distbb.data import Journal, Settings, gather_settings
 from distbb.data.spec.load import load_settings
-from distbb.data.spec.shelf import OnShelf, Shelf, digest
+from distbb.data.spec.shelf import SHARED_OPTIONS, OnShelf, Shelf, digest, without_paths
 from distbb.data.spec.sources import ReadSource
 from distbb.errors import DistbbError, InputError
 from distbb.problem import Problem, SearchOptions
 from distbb.problem.result.batch import Failure
 
-SHARED_OPTIONS = ("workers", "max_workers", "address", "out")  # these are the batch's, and not a problem's
+if TYPE_CHECKING:
+    from distbb.data.book.reading import Account
 
 
 class Entry(NamedTuple):
@@ -24,18 +26,33 @@ class Entry(NamedTuple):
     name: str
     fingerprint: str  # changes with the problem's keys and files
     options: SearchOptions
-    problem: Settings | Problem | None
+    problem: "Settings | Problem | Account | None"
     failure: Failure | None = None
 
     def load(self, sources: Mapping[str, ReadSource]) -> Problem:
         """Build the problem, taking the data that it shares with others from `sources`."""
         if isinstance(self.problem, Problem):
             return self.problem
-        assert self.problem is not None
+        assert isinstance(self.problem, Settings)
         data = self.problem.data
         if isinstance(data, OnShelf):
             data = sources[data.digest]
         return load_settings(replace(self.problem, data=data)).problem
+
+
+class Work(NamedTuple):
+    """A batch that is ready to run."""
+
+    names: list[str]
+    entries: Iterable[Entry]
+    load: Callable[[Entry], Problem]  # it travels to each machine once, with the data that the entries share
+    is_book: bool = False  # the entries are accounts
+    inputs: tuple[Path, ...] = ()  # files that no table of results may replace
+
+    @classmethod
+    def of_problems(cls, names: Iterable[str], entries: Iterable[Entry], sources: Mapping[str, ReadSource]) -> "Work":
+        """A batch of separate problems, which share at most their data."""
+        return cls(list(names), entries, partial(Entry.load, sources=sources))
 
 
 def failure_of(error: Exception) -> Failure:
@@ -59,10 +76,18 @@ def _is_problem(item: Any) -> bool:
     return isinstance(item, str | os.PathLike) and Path(item).suffix == ".toml"
 
 
+def is_one_input(problems: Any) -> bool:
+    """Whether it is a single file or table, and no collection of problems."""
+    return isinstance(problems, str | os.PathLike) or hasattr(problems, "shape") or not isinstance(problems, Iterable)
+
+
 def named_problems(problems: Any) -> dict[str, Any]:
     """A file is named by its stem or, where stems repeat, by its path. Any other problem has its number."""
-    if isinstance(problems, str | os.PathLike) or hasattr(problems, "shape") or not isinstance(problems, Iterable):
-        raise InputError("problems must be a list of problem files or of dicts of keys, or a dict of those by name")
+    if is_one_input(problems):
+        raise InputError(
+            "problems must be a list of problem files or of dicts of keys, or a dict of those by name. "
+            "One problem is a batch only if its holdings have a column named account"
+        )
     if isinstance(problems, Mapping):
         names = list(map(str, problems))
         items = list(problems.values())
@@ -101,13 +126,18 @@ def gather_entries(
     gather_settings(Path("any.csv"), common)  # a fault in these is not that of one problem
     gathered: dict[str, Settings | Failure] = {}
     for name, problem in problems.items():
-        own = dict(problem) if isinstance(problem, Mapping) else {"data": problem}
         try:
-            gathered[name] = gather_settings(own.pop("data", None), common | own)
+            gathered[name] = settings_of(problem, common)
         except InputError as error:
             gathered[name] = failure_of(error)
     shelf = Shelf(settings for settings in gathered.values() if isinstance(settings, Settings))
     return (_entry(name, settings, shelf) for name, settings in gathered.items()), shelf.sources
+
+
+def settings_of(problem: Any, keys: Mapping[str, Any]) -> Settings:
+    """Those of one listed problem: a file, a table, or a dict of keys that includes `data`."""
+    own = dict(problem) if isinstance(problem, Mapping) else {"data": problem}
+    return gather_settings(own.pop("data", None), {**keys, **own})
 
 
 def _entry(name: str, settings: Settings | Failure, shelf: Shelf) -> Entry:
@@ -116,18 +146,7 @@ def _entry(name: str, settings: Settings | Failure, shelf: Shelf) -> Entry:
     options = replace(settings.options, workers=0, max_workers=None, address=None, out=None)
     try:
         settings = shelf.portable(settings)
-        fingerprint = digest((_content(settings.data), _content(dict(sorted(settings.given.items())))))
+        fingerprint = digest((without_paths(settings.data), without_paths(dict(sorted(settings.given.items())))))
     except Exception as error:  # also a value that cannot travel
         return Entry(name, "", options, None, failure_of(error))
     return Entry(name, fingerprint, options, replace(settings, journal=Journal(warnings=settings.journal.warnings)))
-
-
-def _content(value: Any) -> Any:
-    """Without the paths, which differ with the folder that a batch is run from."""
-    if type(value) is dict:
-        return [(key, _content(item)) for key, item in value.items()]
-    if type(value) is tuple:
-        return [_content(item) for item in value]
-    if isinstance(value, ReadSource):
-        return value.found
-    return getattr(value, "content", value) if isinstance(value, Path) else value

@@ -11,10 +11,10 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from distbb.api.batch import run_batch
-from distbb.api.batch_problems import Entry
-from distbb.api.conflicts import explained
+from distbb.api.batch_accounts import book_work
+from distbb.api.batch_problems import Entry, Work
 from distbb.api.frontier import Levels, sweep_levels
-from distbb.api.solving import Voice, saved, solve_problem
+from distbb.api.solving import Voice, saved, solve_problem, with_explanation
 from distbb.errors import ClusterError
 from distbb.problem import FrontierPoint, SearchOptions, Status
 from distbb.problem.options import TREE_METHODS
@@ -23,8 +23,9 @@ from distbb.runtime.jobs.folder import SITTING, TASK, JobFolder
 from distbb.runtime.jobs.keeper import STOPPED, WORTH_A_RESTART
 from distbb.runtime.jobs.log import ERROR, NOTE, PROGRESS, RESULT, log_line
 from distbb.runtime.run import resume_search
+from distbb.runtime.storage.book import restored_book
 from distbb.runtime.storage.checkpoint import read_checkpoint
-from distbb.runtime.storage.task import read_task
+from distbb.runtime.storage.task import StoredTask, read_task
 
 LONGEST_SILENCE_SECONDS = 10.0
 _LEVELS = "levels.json"  # where a frontier's points lie
@@ -122,7 +123,7 @@ def _solve(folder: JobFolder) -> dict[str, Any]:
     else:
         start = None if state.portfolio is None else state.portfolio.weights
         result = solve_problem(problem, options, start=start, **callbacks)
-    return saved(folder.path, problem, explained(problem, result, options), _VOICE).to_dict()
+    return saved(folder.path, problem, with_explanation(problem, result, options), _VOICE).to_dict()
 
 
 def _frontier(folder: JobFolder) -> dict[str, Any]:
@@ -158,15 +159,24 @@ def _frontier(folder: JobFolder) -> dict[str, Any]:
 def _batch(folder: JobFolder) -> dict[str, Any]:
     task = read_task(folder.path / TASK)
     progress = _ProgressLog()
+    is_book = "book" in task.details
+    work = book_work(restored_book(task.details.pop("book")), _VOICE) if is_book else _problems(folder, task)
+
+    def count(done: int, total: int) -> None:
+        progress({"done": done, "total": total}, done == total)
+
+    done = run_batch(work, _on_this_cluster(folder, task.options), _VOICE, count)
+    if not is_book:
+        return done.to_dict()
+    # The whole results of a book are too many for a line of the log. A client fetches them from the folder.
+    return {"accounts": done.rows(), "skipped": done.skipped, "wall_seconds": done.wall_seconds}
+
+
+def _problems(folder: JobFolder, task: StoredTask) -> Work:
     entries = []
     for name, fingerprint, own_options, stored_failure in task.details["entries"]:
         failure = Failure(*stored_failure) if stored_failure else None
         entries.append(
             Entry(name, fingerprint, _on_this_cluster(folder, own_options), task.problems.get(name), failure)
         )
-    options = _on_this_cluster(folder, task.options)
-
-    def count(done: int, total: int) -> None:
-        progress({"done": done, "total": total}, done == total)
-
-    return run_batch([entry.name for entry in entries], entries, {}, options, _VOICE, count).to_dict()
+    return Work.of_problems([entry.name for entry in entries], entries, {})

@@ -6,16 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from distbb.api.batch_problems import SHARED_OPTIONS, failure_of, gather_entries, is_batch, named_problems
+from distbb.api.batch_accounts import book_work, find_book
+from distbb.api.batch_problems import failure_of, gather_entries, is_batch, is_one_input, named_problems
 from distbb.api.frontier import Levels, load_frontier
 from distbb.api.solving import Voice, load_aloud, with_start
 from distbb.common.text import counted
 from distbb.data import Settings, gather_settings
+from distbb.data.spec.shelf import SHARED_OPTIONS
 from distbb.errors import InputError
 from distbb.problem import SearchOptions, loss
 from distbb.problem.options import search_options
 from distbb.runtime.jobs.folder import CHECKPOINT, TASK
 from distbb.runtime.run import begin
+from distbb.runtime.storage.book import stored_book
 from distbb.runtime.storage.checkpoint import write_checkpoint
 from distbb.runtime.storage.task import StoredTask, write_task
 from distbb.search import Portfolio
@@ -49,7 +52,7 @@ class Submission(NamedTuple):
             task = StoredTask({"": problem}, options, {"levels": levels._asdict(), "starts": starts})
         else:
             problems, keys = self.subject
-            task = _batch_task(problems, keys, options)
+            task = _batch_task(problems, keys, options, voice)
         write_task(folder / TASK, task)
         return folder / TASK
 
@@ -57,26 +60,33 @@ class Submission(NamedTuple):
 def submission(data: Any, keys: Mapping[str, Any], kind: str | None, levels: Levels, initial: Any) -> Submission:
     """Decide which kind of job is meant, and refuse arguments that do not fit it."""
     has_levels = any(part is not None for part in levels[:3]) or levels.exact
-    kind = kind or _implied_kind(data, has_levels)
+    kind = kind or _implied_kind(data, keys, has_levels)
     if kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     if has_levels and kind != "frontier":
         raise InputError(f"points, returns, asset_counts and exact are for a frontier, not a {kind}")
     if kind != "batch":
         settings = gather_settings(data, keys)
-        name = Path(data).name if isinstance(data, str | os.PathLike) else "a table"
-        return Submission(kind, name, settings.options, settings, levels, initial)
+        return Submission(kind, _input_name(data), settings.options, settings, levels, initial)
     if initial is not None:
         raise InputError("initial is one portfolio, so it cannot start a batch")
-    problems = named_problems(data)
     options = search_options(**{name: keys.get(name) for name in SHARED_OPTIONS})
+    if is_one_input(data):
+        return Submission(kind, _input_name(data), options, (data, keys), levels, None)
+    problems = named_problems(data)
     return Submission(kind, counted(len(problems), "problem"), options, (problems, keys), levels, None)
 
 
-def _implied_kind(data: Any, has_levels: bool) -> str:
+def _input_name(data: Any) -> str:
+    return Path(data).name if isinstance(data, str | os.PathLike) else "a table"
+
+
+def _implied_kind(data: Any, keys: Mapping[str, Any], has_levels: bool) -> str:
     if is_batch(data):
         return "batch"
-    return "frontier" if has_levels else "solve"
+    if has_levels:
+        return "frontier"
+    return "solve" if gather_settings(data, keys)["accounts"] is None else "batch"
 
 
 def _portable(options: SearchOptions) -> SearchOptions:
@@ -90,8 +100,12 @@ def _store_solve(folder: Path, settings: Settings, initial: Any, options: Search
     write_checkpoint(folder, begin(problem, options, portfolio))
 
 
-def _batch_task(problems: Mapping[str, Any], keys: Mapping[str, Any], options: SearchOptions) -> StoredTask:
-    entries, sources = gather_entries(problems, keys)
+def _batch_task(problems: Any, keys: Mapping[str, Any], options: SearchOptions, voice: Voice) -> StoredTask:
+    book = find_book(problems, keys)
+    if book is not None:
+        book_work(book, voice)  # so that a fault in the market is found before the job is sent
+        return StoredTask({}, options, {"book": stored_book(book)})
+    entries, sources = gather_entries(named_problems(problems), keys)
     loaded = {}
     listed = []
     for entry in entries:

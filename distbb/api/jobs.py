@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 from distbb.errors import ClusterError, DistbbError, InfeasibleError
 from distbb.problem import Result, Status
 from distbb.problem.options import search_options
-from distbb.problem.result.batch import Batch
+from distbb.problem.result.batch import Batch, Failure, PackedResult
 from distbb.problem.result.frontier import Frontier
-from distbb.report.folder import CHECKPOINT, RUN_FILES, check_folder, claim_folder
+from distbb.report.batch import read_batch_log
+from distbb.report.folder import BATCH_LOG, CHECKPOINT, RUN_FILES, check_folder, claim_folder
 from distbb.runtime.jobs.client import Jobs, connect
 from distbb.runtime.jobs.log import ACTIVE, RESULT, JobLog, JobStatus
 
@@ -100,7 +101,7 @@ class Job:
             fetch_files(jobs, job, folder, overwrite)
             if folder == self._out:
                 self._overwrite = True  # the files there are now its own
-        answer = answer_of(job)
+        answer = answer_of(jobs, job, folder)
         if isinstance(answer, Result) and answer.status == Status.INFEASIBLE:
             raise InfeasibleError(answer.message)
         return answer
@@ -131,10 +132,15 @@ def checked_changes(given: dict[str, Any]) -> dict[str, Any]:
     return {name: getattr(checked, name) for name in names}
 
 
-def answer_of(job: JobLog) -> Answer:
-    """The result, frontier or batch of a job that has ended. Raises ClusterError if it has none."""
+def answer_of(jobs: Jobs, job: JobLog, fetched: Path | None) -> Answer:
+    """The result, frontier or batch of a job that has ended. Raises ClusterError if it has none.
+
+    `fetched` is a copy of the job's folder, if there is one.
+    """
     stored = job.latest(RESULT)
     if stored is not None:
+        if "accounts" in stored:
+            return _book_of(jobs, job, stored, fetched)
         if "problems" in stored:
             return Batch.from_dict(stored)
         if "sweep" in stored:
@@ -143,6 +149,24 @@ def answer_of(job: JobLog) -> Answer:
     if job.state == "stopped":
         raise ClusterError(f"job {job.id} stopped with no result. `distbb jobs resume {job.id}` goes on")
     raise ClusterError(f"job {job.id} has no result: {job.failure}")
+
+
+def _book_of(jobs: Jobs, job: JobLog, summary: dict[str, Any], fetched: Path | None) -> Batch:
+    """The job's log has a row for each account, and its folder the whole results."""
+    with tempfile.TemporaryDirectory(prefix="distbb-") as scratch:
+        if fetched is None:
+            jobs.fetch(job.id, [BATCH_LOG], Path(scratch))
+        entries = read_batch_log(fetched or Path(scratch))
+    outcomes: dict[str, Result | PackedResult | Failure] = {}
+    for row in summary["accounts"]:
+        name = row["account"]
+        if row["status"] == Status.INTERRUPTED and row["objective"] is None:  # the folder may have an older entry
+            outcomes[name] = Result(Status.INTERRUPTED)
+        elif name in entries:
+            outcomes[name] = entries[name].outcome
+        else:
+            outcomes[name] = Failure(f"its result is missing from {BATCH_LOG} in the folder of job {job.id}", 1)
+    return Batch.of(outcomes, summary["skipped"], summary["wall_seconds"], is_book=True)
 
 
 def fetch_files(jobs: Jobs, job: JobLog, out: Path, overwrite: bool) -> list[str]:

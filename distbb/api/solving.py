@@ -3,12 +3,15 @@
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 from distbb.api.conflicts import explained
+from distbb.api.explanation.portfolio import explain_portfolio
 from distbb.api.portfolios import initial_weights
+from distbb.common.threads import one_blas_thread
 from distbb.data import Settings, gather_settings
 from distbb.data.spec.load import Loaded, load_settings
 from distbb.engines.choice import choose_engine
@@ -88,12 +91,21 @@ def solve_data(
         claim_folder(options.out, overwrite, loaded.files)
     result = solve_problem(problem, options, start=start, progress=progress, announce=voice.announce, stream=stream)
     if stream is None and options.method not in FIRST_ORDER_METHODS:
-        result = explained(problem, result, options)
+        result = with_explanation(problem, result, options)
     result = replace(result, wall_seconds=time.perf_counter() - began)
     for warning in result.warnings:
         if warning not in problem.warnings:
             voice.warn(warning)
     return result if options.out is None else saved(options.out, problem if stream is None else None, result, voice)
+
+
+def with_explanation(problem: Problem, result: Result, options: SearchOptions) -> Result:
+    """Add what explains the portfolio, or else why there is none. The search is over, so its time does not grow."""
+    if result.objective is None:
+        return explained(problem, result, options)
+    with suppress(KeyboardInterrupt), one_blas_thread():
+        return explain_portfolio(problem, result)
+    return result
 
 
 def with_start(problem: Problem, initial: Any, options: SearchOptions, voice: Voice) -> tuple[Problem, Floats | None]:

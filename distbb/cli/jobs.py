@@ -106,7 +106,7 @@ def result(
             f"job {job.id} is still {job.state}. Add --wait, or `distbb jobs stop` it for its best so far"
         )
     has_failed = out is not None and not _fetched(jobs, job, out, overwrite)
-    answer = answer_of(job)
+    answer = answer_of(jobs, job, None if has_failed else out)
     if isinstance(answer, Batch):
         show_batch(answer, as_json, has_failed)
     for warning in answer.warnings:

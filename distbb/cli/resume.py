@@ -26,8 +26,7 @@ def resume(
 
     The checkpoint holds the problem, so the data is not needed. Workers, address and limits are not carried over.
     """
-    from distbb.api.conflicts import explained
-    from distbb.api.solving import saved
+    from distbb.api.solving import saved, with_explanation
     from distbb.runtime.run import resume_search
     from distbb.runtime.storage.checkpoint import read_checkpoint
 
@@ -40,7 +39,7 @@ def resume(
         options = replace(checkpoint.options, out=folder, **{name: getattr(given, name) for name in names})
         display.announce(f"Going on from {checkpoint.state.nodes:,} nodes and {checkpoint.state.seconds:.1f} s.")
         result = resume_search(checkpoint, options, progress=display.progress, announce=display.announce)
-        result = explained(checkpoint.problem, result, options)
+        result = with_explanation(checkpoint.problem, result, options)
         for warning in result.warnings:
             display.warn(warning)
         result = saved(folder, checkpoint.problem, result, display.voice)

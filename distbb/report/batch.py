@@ -1,45 +1,185 @@
 """The files of a batch's folder."""
 
+import codecs
+import errno
 import json
-from contextlib import suppress
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from distbb.common.files import replacing, sole_use
+from distbb.errors import DistbbError, InputError
+from distbb.problem import Result
 from distbb.problem.orders import Order
-from distbb.problem.result.batch import (
-    COLUMNS,
-    Batch,
-    Failure,  # noqa: F401  (users' older pickles of a batch look for it here)
-    read_outcome,
+from distbb.problem.result.batch import Batch, Failure, PackedResult, read_outcome
+from distbb.report.folder import (
+    BATCH_CSV,
+    BATCH_FILES,
+    BATCH_LOG,
+    BATCH_LOTS,
+    BATCH_ORDERS,
+    BATCH_WEIGHTS,
+    LOTS,
+    ORDERS,
+    REPORT,
+    RESULT,
+    csv_lines,
+    write_csv,
+    write_file,
 )
-from distbb.report.folder import BATCH_CSV, BATCH_LOG, BATCH_ORDERS, BATCH_WEIGHTS, write_csv
+
+_BOOK_FILES = (ORDERS, LOTS, REPORT)
+_COLUMNS = (("asset", "weight"), tuple(Order.__annotations__), tuple(LotSale.__annotations__))
 
 
-def read_batch_log(out: Path) -> dict[str, dict[str, Any]]:
+class LogEntry(NamedTuple):
+    """One line of the log: how a problem ended, and what a later run needs to know whether it may skip it."""
+
+    name: str
+    fingerprint: str
+    effort: list[Any]
+    outcome: PackedResult | Failure
+
+    def line(self) -> str:
+        """As it stands in the file."""
+        head = {"problem": self.name, "fingerprint": self.fingerprint, "effort": self.effort}
+        if isinstance(self.outcome, Failure):
+            return json.dumps(head | {"error": self.outcome._asdict()}) + "\n"
+        return f'{json.dumps(head).removesuffix("}")}, "result": {self.outcome.json()}}}\n'
+
+
+def read_batch_log(out: Path) -> dict[str, LogEntry]:
     """Each problem's latest entry. A line that was cut short is left out."""
-    path = out / BATCH_LOG
-    if not path.exists():
+    if not (out / BATCH_LOG).exists():
         return {}
     entries = {}
-    for line in path.read_bytes().splitlines():
-        with suppress(ValueError, KeyError, TypeError):
-            entry = json.loads(line)
-            entries[entry["problem"]] = entry | {"outcome": read_outcome(entry)}
+    with (out / BATCH_LOG).open("rb") as log:
+        for line in log:
+            with suppress(ValueError, KeyError, TypeError):
+                stored = json.loads(line)
+                found = read_outcome(stored)
+                outcome = PackedResult.of(found) if isinstance(found, Result) else found
+                name = stored["problem"]
+                entries[name] = LogEntry(name, stored.get("fingerprint"), stored.get("effort"), outcome)
     return entries
 
 
-def clear_tables(out: Path) -> None:
-    """Remove an earlier batch's tables, so that they cannot pass for this one's."""
-    for name in (BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS):
-        (out / name).unlink(missing_ok=True)
+def table_rows(name: str, result: Result) -> tuple[bytes, ...]:
+    """One problem's lines in the tables of weights, of orders and of lots."""
+    _, order_columns, lot_columns = _COLUMNS
+    weights = ((name, *position) for position in result.weights.items())
+    orders = ((name, *map(order.get, order_columns)) for order in result.orders)
+    lots = ((name, *map(lot.get, lot_columns)) for lot in result.lots)
+    return tuple(csv_lines(rows).encode("utf-8", "backslashreplace") for rows in (weights, orders, lots))
 
 
-def save_tables(out: Path, batch: Batch) -> None:
-    """Write the weights, the orders and the summary of all problems as CSV files."""
-    results = batch.results.items()
-    columns = tuple(Order.__annotations__)
-    weights = ((name, *position) for name, result in results for position in result.weights.items())
-    write_csv(out / BATCH_WEIGHTS, ("problem", "asset", "weight"), weights)
-    orders = ((name, *map(order.get, columns)) for name, result in results for order in result.orders)
-    write_csv(out / BATCH_ORDERS, ("problem", *columns), orders)
-    write_csv(out / BATCH_CSV, COLUMNS, (list(row.values()) for row in batch.rows()))
+class BatchFolder:
+    """Keeps each result as it comes, and at the end writes the tables in the order of the problems.
+
+    Their lines wait in a temporary file, since those of a large book would not fit in memory.
+    """
+
+    def __init__(self, out: Path, is_book: bool) -> None:
+        self._out = out
+        self._is_book = is_book
+        self._tables = (BATCH_WEIGHTS, ORDERS, LOTS) if is_book else (BATCH_WEIGHTS, BATCH_ORDERS, BATCH_LOTS)
+        self._spans: dict[str, list[tuple[int, int]]] = {}  # by problem: where its lines for each table wait
+        self._is_ascii = True
+
+    def take(self, overwrite: bool, inputs: Iterable[Path], stack: ExitStack) -> dict[str, LogEntry]:
+        """Lock the folder until `stack` closes, and return what an earlier batch left there."""
+        out = self._out
+        replaced = self._replaced_files(overwrite, inputs)
+        stack.enter_context(sole_use(out))
+        try:
+            earlier = {} if overwrite else read_batch_log(out)
+            with (out / BATCH_LOG).open("w+b" if overwrite else "a+b") as log:
+                log.seek(max(log.tell() - 1, 0))
+                if log.read(1) not in (b"", b"\n"):  # the last line was cut short
+                    log.write(b"\n")
+            for name in replaced:  # so that an earlier batch's tables cannot pass for this one's
+                if name != BATCH_LOG:
+                    (out / name).unlink()
+            self._waiting = stack.enter_context(tempfile.TemporaryFile(dir=out, buffering=0))  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
+        return earlier
+
+    def _replaced_files(self, overwrite: bool, inputs: Iterable[Path]) -> list[str]:
+        """Those that this run writes anew. Refuses a folder in which one of them is somebody else's."""
+        out = self._out
+        has_log = os.path.lexists(out / BATCH_LOG)
+        has_solve = os.path.lexists(out / RESULT)
+        own = list(BATCH_FILES)
+        if self._is_book or (has_log and not has_solve and _first_column(out / ORDERS) == "account"):
+            own += _BOOK_FILES
+        if self._is_book:
+            own.append(RESULT)  # a solve's result must not stay beside the book's orders
+        found = [name for name in own if os.path.lexists(out / name)]
+        strangers = [name for name in found if not has_log or name == RESULT or self._is_foreign_table(name)]
+        if strangers and not overwrite:
+            raise InputError(f"out: {out} holds a {strangers[0]} of no batch; name another folder, or add --overwrite")
+        needed = {path.resolve() for path in inputs}
+        if clash := [out / name for name in found if (out / name).resolve() in needed]:
+            raise InputError(f"out: this run reads {clash[0]}, so it will not overwrite it; name another folder")
+        return found
+
+    def _is_foreign_table(self, name: str) -> bool:
+        return name in (ORDERS, LOTS) and _first_column(self._out / name) != "account"
+
+    def add(self, entry: LogEntry, rows: Sequence[bytes]) -> None:
+        """Log a problem's outcome, and keep its `table_rows`."""
+        with suppress(OSError):  # the tables will fail too, and say so
+            with (self._out / BATCH_LOG).open("a") as log:
+                log.write(entry.line())
+            if rows:
+                self._keep(entry.name, rows)
+
+    def _keep(self, name: str, rows: Sequence[bytes]) -> None:
+        spans = []
+        for lines in rows:
+            spans.append((self._waiting.seek(0, os.SEEK_END), len(lines)))
+            if self._waiting.write(lines) < len(lines):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            self._is_ascii &= lines.isascii()
+        self._spans[name] = spans
+
+    def save_tables(self, batch: Batch) -> None:
+        """Write the weights, the orders, the lots and the summary of all problems as CSV files."""
+        try:
+            for name in batch.results:
+                if name not in self._spans:  # an earlier run solved it
+                    self._keep(name, table_rows(name, batch.results[name]))
+            for place, table in enumerate(self._tables):
+                has_rows = any(spans[place][1] for spans in self._spans.values())
+                if has_rows or table != BATCH_LOTS:
+                    with replacing(self._out / table) as file:
+                        file.writelines(self._table(batch, place))
+        except OSError as error:
+            raise DistbbError(f"cannot write to {self._out}: {error.strerror}") from error
+        rows = batch.rows()
+        write_csv(self._out / BATCH_CSV, list(rows[0]), (list(row.values()) for row in rows))
+        if self._is_book:
+            from distbb.report.batch_page import batch_page
+
+            write_file(self._out / REPORT, batch_page(rows))
+
+    def _table(self, batch: Batch, place: int) -> Iterator[bytes]:
+        if not self._is_ascii:
+            yield codecs.BOM_UTF8  # Excel takes UTF-8 only with the mark
+        yield ",".join((batch.label, *_COLUMNS[place])).encode() + b"\n"
+        for name in batch.results:
+            start, length = self._spans[name][place]
+            self._waiting.seek(start)
+            yield self._waiting.read(length)
+
+
+def _first_column(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return file.read(20).removeprefix(codecs.BOM_UTF8).partition(b",")[0].decode(errors="replace")
+    except OSError:
+        return ""

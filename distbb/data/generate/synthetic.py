@@ -18,7 +18,7 @@ WORST_RETURN = -0.95
 BATCH_CELLS = 2_000_000
 
 # Each use of the seed has its own stream, so asking for holdings does not change the returns.
-_MODEL, _SHOCKS, _TAILS, _PRICES, _HOLDINGS = range(5)
+_MODEL, _SHOCKS, _TAILS, _PRICES, _HOLDINGS, INDEX, ACCOUNTS = range(7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class SyntheticMarket:
 
     def return_batches(self, periods: int) -> Iterator[Floats]:
         """Independent fat-tailed returns, a few megabytes at a time. All assets share a week's turbulence."""
-        _require_between("periods", periods, 2, 10**9)
-        shocks = _stream(self.seed, _SHOCKS)
-        tails = _stream(self.seed, _TAILS)
+        require_between("periods", periods, 2, 10**9)
+        shocks = stream(self.seed, _SHOCKS)
+        tails = stream(self.seed, _TAILS)
         assets, factors = self.loadings.shape
         rows = max(1, BATCH_CELLS // assets)
         for first in range(0, periods, rows):
@@ -51,8 +51,12 @@ class SyntheticMarket:
 
     def prices(self, periods: int = 260) -> pa.Table:
         """A `date` column, then each asset's prices: one row more than `returns(periods)`, which they give."""
-        first = np.round(_stream(self.seed, _PRICES).lognormal(4.0, 0.6, len(self.names)), 2)
-        return self._dated(np.cumprod(np.vstack([first, 1 + self._history(periods)]), axis=0, dtype=float))
+        return self._dated(self.price_history(periods))
+
+    def price_history(self, periods: int) -> Floats:
+        """The same prices as an array of weeks by assets."""
+        first = np.round(stream(self.seed, _PRICES).lognormal(4.0, 0.6, len(self.names)), 2)
+        return np.cumprod(np.vstack([first, 1 + self._history(periods)]), axis=0, dtype=float)
 
     def scenarios(self, count: int) -> Iterator[pa.Table]:
         """Numbered, equally likely returns, in tables of a few megabytes."""
@@ -68,7 +72,7 @@ class SyntheticMarket:
 
     def holdings(self, positions: int = 10) -> pa.Table:
         """An example portfolio (`asset`, `weight`) in whole percents that add up to one."""
-        rng = _stream(self.seed, _HOLDINGS)
+        rng = stream(self.seed, _HOLDINGS)
         count = min(positions, len(self.names))
         held = np.sort(rng.choice(len(self.names), count, replace=False))
         percents = 1 + rng.multinomial(100 - count, np.full(count, 1 / count))
@@ -93,10 +97,10 @@ def synthetic_market(assets: int = 50, factors: int = 5, seed: int = 0) -> Synth
 
     The first factor is the market, up to eight more are sectors, and the rest are styles.
     """
-    _require_between("assets", assets, 1, 100_000)
-    _require_between("factors", factors, 1, 200)
-    _require_between("seed", seed, 0, 2**63 - 1)
-    rng = _stream(seed, _MODEL)
+    require_between("assets", assets, 1, 100_000)
+    require_between("factors", factors, 1, 200)
+    require_between("seed", seed, 0, 2**63 - 1)
+    rng = stream(seed, _MODEL)
     sector_factors = min(factors - 1, len(SECTORS))
     sector = np.arange(assets) % max(sector_factors, 4)
     beta = np.clip(rng.normal(1.0, 0.25, assets), 0.2, None)
@@ -114,10 +118,12 @@ def synthetic_market(assets: int = 50, factors: int = 5, seed: int = 0) -> Synth
     return SyntheticMarket(names, tuple(SECTORS[i] for i in sector), mean, loadings, residual**2, seed)
 
 
-def _stream(seed: int, use: int) -> np.random.Generator:
+def stream(seed: int, use: int) -> np.random.Generator:
+    """The random numbers for one use of the seed."""
     return np.random.default_rng([seed, use])
 
 
-def _require_between(name: str, value: int, low: int, high: int) -> None:
+def require_between(name: str, value: int, low: int, high: int) -> None:
+    """Refuse a size that is out of range, by the name of its flag."""
     if not low <= value <= high:
         raise InputError(f"{name} must be between {low:,} and {high:,}, not {value:,}.")
