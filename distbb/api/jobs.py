@@ -13,7 +13,7 @@ from distbb.problem.options import search_options
 from distbb.problem.result.batch import Batch, Failure, PackedResult
 from distbb.problem.result.frontier import Frontier
 from distbb.report.batch import read_batch_log
-from distbb.report.folder import BATCH_LOG, CHECKPOINT, RUN_FILES, check_folder, claim_folder
+from distbb.report.folder import BATCH_LOG, CHECKPOINT, LOTS, RUN_FILES, check_folder, claim_folder
 from distbb.runtime.jobs.client import Jobs, connect
 from distbb.runtime.jobs.log import ACTIVE, RESULT, JobLog, JobStatus
 
@@ -173,6 +173,8 @@ def fetch_files(jobs: Jobs, job: JobLog, out: Path, overwrite: bool) -> list[str
     """The run folder as it is on the head. Of a job with no result, only the checkpoint."""
     claim_folder(out, overwrite)
     names = [name for name in RUN_FILES if "previous" not in name] if job.latest(RESULT) else [CHECKPOINT]
+    if job.latest(RESULT) and not os.path.lexists(out / LOTS):  # one that is still there is the user's own
+        names.append(LOTS)
     try:
         return jobs.fetch(job.id, names, out)
     except OSError as error:

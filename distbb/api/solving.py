@@ -90,7 +90,7 @@ def solve_data(
     if options.out is not None:
         claim_folder(options.out, overwrite, loaded.files)
     result = solve_problem(problem, options, start=start, progress=progress, announce=voice.announce, stream=stream)
-    if stream is None and options.method not in FIRST_ORDER_METHODS:
+    if stream is None and (result.objective is not None or options.method not in FIRST_ORDER_METHODS):
         result = with_explanation(problem, result, options)
     result = replace(result, wall_seconds=time.perf_counter() - began)
     for warning in result.warnings:

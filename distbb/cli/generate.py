@@ -35,7 +35,9 @@ def generate(
     book: Annotated[
         int | None, typer.Option(metavar="N", help="Make --holdings a book of this many accounts, with tax lots.")
     ] = None,
-    lots: Annotated[int | None, typer.Option(metavar="N", help="Tax lots in each account. Default: two an asset.")] = None,
+    lots: Annotated[
+        int | None, typer.Option(metavar="N", help="Tax lots in each account. Default: two an asset.")
+    ] = None,
     accounts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write each account's cash and tax rates.")
     ] = None,

@@ -12,10 +12,12 @@ import typer
 from distbb.common.text import counted, percent, printable
 from distbb.errors import InfeasibleError
 from distbb.problem import Result, Status
-from distbb.problem.result.solve import effort, figures, verdict
-from distbb.problem.result.tables import has_own_orders, limits_table, orders_table, weights_table
+from distbb.problem.result import tables
+from distbb.problem.result.solve import before_and_after, effort, figures, verdict
+from distbb.problem.result.tables import TextTable
 
 NO_PORTFOLIO = 4
+LISTED_RISKS = 5  # the largest shares of risk; the report and --json have them all
 
 
 def say(text: str) -> None:
@@ -42,17 +44,28 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
         print("  ".join([first, *others]).rstrip())
 
 
-def print_result(result: Result) -> None:
-    """Print the weights, orders, limits and figures for a person to read."""
-    if result.weights:
-        print_table(*weights_table(result.weights))
-        print()
-    if has_own_orders(result.orders):
-        print_table(*orders_table(result.orders))
-        print()
+def _tables(result: Result) -> Iterator[TextTable]:
+    yield tables.weights_table(result.weights)
+    if tables.has_own_orders(result.orders):
+        yield tables.orders_table(result.orders)
+    yield tables.gains_table(result.lots)
+    yield tables.costs_table(result.cost_parts)
+    yield before_and_after(result)
     if len(result.limits) > 1:
-        print_table(*limits_table(result.limits))
-        print()
+        yield tables.limits_table(result.limits)
+    by_asset = tables.largest_shares(result.risk_shares, LISTED_RISKS)
+    yield ("Risk from", "Share"), [(name, percent(share)) for name, share in by_asset]
+    if result.specific_share is not None:
+        by_factor = [*tables.largest_shares(result.factor_shares, LISTED_RISKS), ("Specific", result.specific_share)]
+        yield ("Risk by factor", "Share"), [(name, percent(share)) for name, share in by_factor]
+
+
+def print_result(result: Result) -> None:
+    """Print the weights, the orders, what explains them and the figures, for a person to read."""
+    for headers, rows in _tables(result):
+        if rows:
+            print_table(headers, rows)
+            print()
     lines = [*figures(result), ("Search", effort(result))]
     if result.weights:
         invested = f"{percent(sum(result.weights.values()))} in {counted(len(result.weights), 'asset')}"

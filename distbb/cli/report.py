@@ -16,7 +16,7 @@ def report(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help=f"Default: {REPORT} in the run folder.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one HTML page about a run or a frontier. It works offline."""
+    """Write one HTML page about a solve, a frontier or a batch. It works offline."""
     from distbb.report.render import render
 
     page = render(run)

@@ -35,6 +35,7 @@ class Market:
     exposures: dict[str, Floats] = field(default_factory=dict)  # to each factor of the user's model
     past: Past | None = None
     last_day: str | None = None  # of a history with dates, as 2024-12-31
+    factor_root: Floats | None = None  # R, where R @ R.T is the covariance of the factors
 
     def subset(self, assets: Ints) -> "Market":
         """The market of those assets alone, in that order."""

@@ -29,6 +29,9 @@ class PortfolioKeys(TypedDict, total=False):
         Source, Key("The current portfolio: a file of weights, values, shares or tax lots.", table=True)
     ]
     cash: Annotated[float | None, Key("Money that the account holds beside its shares. Negative for a withdrawal.")]
+    accounts: Annotated[
+        Source, Key("For a batch: a table of the keys that differ among the accounts of the holdings.", table=True)
+    ]
     absent_assets: Annotated[
         Literal["error", "rescale"] | None,
         Key("If a benchmark or the holdings have assets that the data lacks: refuse, or scale up the rest."),

@@ -54,6 +54,8 @@ class Statement:
     limit_markets: tuple[tuple[RelativeMarket, ...], ...] = ()  # for each of `risk_limits`; empty for the own risk
     past: Past | None = None
     lots: TaxLots | None = None
+    exposures: dict[str, Floats] = field(default_factory=dict)  # to each factor of the user's model
+    factor_root: Floats | None = None  # R, where R @ R.T is their covariance; None if that is the identity
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]

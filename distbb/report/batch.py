@@ -1,8 +1,10 @@
 """The files of a batch's folder."""
 
 import codecs
+import csv
 import errno
 import json
+import math
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,10 +13,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from distbb.common.files import replacing, sole_use
+from distbb.common.text import from_spreadsheet
 from distbb.errors import DistbbError, InputError
 from distbb.problem import Result
 from distbb.problem.orders import Order
-from distbb.problem.result.batch import Batch, Failure, PackedResult, read_outcome
+from distbb.problem.result.batch import COLUMNS, WORDS, Batch, Failure, PackedResult, read_outcome
+from distbb.problem.tax_lots import LotSale
+from distbb.report.batch_page import batch_page
 from distbb.report.folder import (
     BATCH_CSV,
     BATCH_FILES,
@@ -22,11 +27,14 @@ from distbb.report.folder import (
     BATCH_LOTS,
     BATCH_ORDERS,
     BATCH_WEIGHTS,
+    FRONTIER_JSON,
     LOTS,
     ORDERS,
     REPORT,
     RESULT,
     csv_lines,
+    is_our_lots_file,
+    lot_cells,
     write_csv,
     write_file,
 )
@@ -67,12 +75,34 @@ def read_batch_log(out: Path) -> dict[str, LogEntry]:
     return entries
 
 
+def read_batch_rows(out: Path) -> list[dict[str, Any]]:
+    """The table of results, as `Batch.rows` gave it. A column that an older release did not write is empty."""
+    path = out / BATCH_CSV
+    if not path.is_file():
+        raise InputError(f"the batch in {out} has not ended, so it has no {BATCH_CSV}: run it again to finish it")
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            lines = list(csv.DictReader(file))
+        label = "account" if "account" in lines[0] else "problem"
+        cells = [{name: _cell(name, line.get(name)) for name in COLUMNS[1:]} for line in lines]
+        return [{label: from_spreadsheet(line[label])} | own for line, own in zip(lines, cells, strict=True)]
+    except (OSError, ValueError, LookupError, TypeError, csv.Error) as error:
+        raise InputError(f"cannot read {path} ({error!r:.100}): run the batch again to write it anew") from error
+
+
+def _cell(column: str, text: str | None) -> str | float | None:
+    if column in WORDS:
+        return from_spreadsheet(text or "")
+    if text and not math.isfinite(float(text)):
+        raise ValueError(f"{text} is no figure")
+    return float(text) if text else None
+
+
 def table_rows(name: str, result: Result) -> tuple[bytes, ...]:
     """One problem's lines in the tables of weights, of orders and of lots."""
-    _, order_columns, lot_columns = _COLUMNS
     weights = ((name, *position) for position in result.weights.items())
-    orders = ((name, *map(order.get, order_columns)) for order in result.orders)
-    lots = ((name, *map(lot.get, lot_columns)) for lot in result.lots)
+    orders = ((name, *map(order.get, Order.__annotations__)) for order in result.orders)
+    lots = ((name, *lot_cells(lot)) for lot in result.lots)
     return tuple(csv_lines(rows).encode("utf-8", "backslashreplace") for rows in (weights, orders, lots))
 
 
@@ -116,9 +146,17 @@ class BatchFolder:
         own = list(BATCH_FILES)
         if self._is_book or (has_log and not has_solve and _first_column(out / ORDERS) == "account"):
             own += _BOOK_FILES
+        elif has_log and not has_solve and not os.path.lexists(out / FRONTIER_JSON):
+            own.append(REPORT)  # it is about the earlier batch
         if self._is_book:
             own.append(RESULT)  # a solve's result must not stay beside the book's orders
         found = [name for name in own if os.path.lexists(out / name)]
+        if LOTS in found and not is_our_lots_file(out / LOTS):  # users give that name to their holdings too
+            if self._is_book:
+                raise InputError(
+                    f"out: {out / LOTS} is a file of yours, and a book writes its own; name another folder"
+                )
+            found.remove(LOTS)
         strangers = [name for name in found if not has_log or name == RESULT or self._is_foreign_table(name)]
         if strangers and not overwrite:
             raise InputError(f"out: {out} holds a {strangers[0]} of no batch; name another folder, or add --overwrite")
@@ -128,7 +166,7 @@ class BatchFolder:
         return found
 
     def _is_foreign_table(self, name: str) -> bool:
-        return name in (ORDERS, LOTS) and _first_column(self._out / name) != "account"
+        return name == ORDERS and _first_column(self._out / name) != "account"
 
     def add(self, entry: LogEntry, rows: Sequence[bytes]) -> None:
         """Log a problem's outcome, and keep its `table_rows`."""
@@ -163,8 +201,6 @@ class BatchFolder:
         rows = batch.rows()
         write_csv(self._out / BATCH_CSV, list(rows[0]), (list(row.values()) for row in rows))
         if self._is_book:
-            from distbb.report.batch_page import batch_page
-
             write_file(self._out / REPORT, batch_page(rows))
 
     def _table(self, batch: Batch, place: int) -> Iterator[bytes]:

@@ -36,10 +36,11 @@ BATCH_LOG = "results.jsonl"
 BATCH_CSV = "results.csv"
 BATCH_WEIGHTS = "results-weights.csv"
 BATCH_ORDERS = "results-orders.csv"
+BATCH_LOTS = "results-lots.csv"
 
 SOLVE_FILES = (RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT, TRACE, CHECKPOINT, "checkpoint.previous.arrow")
 FRONTIER_FILES = (FRONTIER_JSON, FRONTIER_CSV, FRONTIER_WEIGHTS)
-BATCH_FILES = (BATCH_LOG, BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS)
+BATCH_FILES = (BATCH_LOG, BATCH_CSV, BATCH_WEIGHTS, BATCH_ORDERS, BATCH_LOTS)
 RUN_FILES = (*SOLVE_FILES, *FRONTIER_FILES, *BATCH_FILES)
 
 
@@ -49,7 +50,7 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
         raise InputError(f"out: {out} is a file; name a folder")
     is_batch = os.path.lexists(out / BATCH_LOG)  # otherwise a results.csv is the user's own
     names = RUN_FILES if is_batch else (*SOLVE_FILES, *FRONTIER_FILES)
-    if _is_our_lots_file(out / LOTS):
+    if is_our_lots_file(out / LOTS):
         names = (*names, LOTS)
     earlier = [out / name for name in names if os.path.lexists(out / name)]
     if earlier and not overwrite:
@@ -57,11 +58,11 @@ def check_folder(out: Path, overwrite: bool) -> list[Path]:
     return earlier
 
 
-def _is_our_lots_file(path: Path) -> bool:
+def is_our_lots_file(path: Path) -> bool:
     """Users give that name to their holdings too, so only its header tells."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.readline(200).strip() == ",".join(LotSale.__annotations__)
+            return file.readline(200).strip().removeprefix("account,") == ",".join(LotSale.__annotations__)
     except OSError:
         return False
 
@@ -86,7 +87,7 @@ def save_run(out: Path, problem: "Problem | None", result: Result) -> None:
 
     An earlier answer goes first and the new result.json comes last, so that no mix of the two can pass for a whole.
     """
-    lots = [LOTS] if _is_our_lots_file(out / LOTS) else []
+    lots = [LOTS] if is_our_lots_file(out / LOTS) else []
     for name in (RESULT, WEIGHTS, ORDERS, PORTFOLIO, REPORT, *lots):
         try:
             (out / name).unlink(missing_ok=True)
@@ -117,7 +118,7 @@ def _save_portfolio(out: Path, problem: "Problem | None", result: Result) -> Non
     if problem is not None:
         from distbb.report.positions import describe_portfolio
 
-        write_json(out / PORTFOLIO, {"format_version": FORMAT_VERSION, **describe_portfolio(problem, result.weights)})
+        write_json(out / PORTFOLIO, {"format_version": FORMAT_VERSION, **describe_portfolio(problem, result)})
 
 
 def read_result(path: Path) -> Result:
@@ -157,13 +158,17 @@ def write_json(path: Path, content: object) -> None:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a table that a spreadsheet opens with all its text as text."""
+    text = ",".join(header) + "\n" + csv_lines(rows)
+    write_file(path, text if text.isascii() else "\ufeff" + text)  # Excel takes UTF-8 only with the mark
+
+
+def csv_lines(rows: Iterable[Sequence[object]]) -> str:
+    """The rows as `write_csv` writes them."""
     buffer = io.StringIO()
     # Quoting all text keeps a semicolon in a name from starting a new cell where that is the list separator.
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    buffer.write(",".join(header) + "\n")
     writer.writerows([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    text = buffer.getvalue()
-    write_file(path, text if text.isascii() else "\ufeff" + text)  # Excel takes UTF-8 only with the mark
+    return buffer.getvalue()
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -4,25 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from distbb.problem import Floats, Ints, Problem, Statement
+from distbb.problem import Floats, Problem, Result, Statement
 
-ITEMISED = 200  # positions whose risk is told apart; each takes two evaluations of the risk
-NUDGE = 1e-6
 DRAWN_PERIODS = 600
 
 
-def describe_portfolio(problem: Problem, weights: dict[str, float]) -> dict[str, Any]:
+def describe_portfolio(problem: Problem, result: Result) -> dict[str, Any]:
     """All that a report needs to know of the problem."""
-    x = np.array([weights.get(name, 0.0) for name in problem.names])
-    largest = np.argsort(-np.abs(x), kind="stable")[: min(len(weights), ITEMISED)]
-    *shares, rest = _risk_shares(problem, x, largest)
+    x = np.array([result.weights.get(name, 0.0) for name in problem.names])
+    largest = sorted(result.weights, key=lambda name: -abs(result.weights[name]))
     return {
         "assets": problem.size,
         "objective": problem.objective.name,
         "risk": problem.risk.name,
         "holdings": {problem.names[i]: float(weight) for i, weight in enumerate(problem.stated["holdings"]) if weight},
-        "risk_shares": {problem.names[i]: share for i, share in zip(largest, shares, strict=True)},
-        "other_risk_share": rest,
+        "risk_shares": {name: result.risk_shares.get(name, 0.0) for name in largest},
+        "other_risk_share": sum(share for name, share in result.risk_shares.items() if name not in result.weights),
         "history": _history(problem.stated, x),
         "groups": {
             column: _by_group(cells, x, problem.stated)
@@ -68,24 +65,3 @@ def _by_group(cells: tuple[str, ...], x: Floats, stated: Statement) -> dict[str,
     return {
         str(name): [float(own), float(theirs)] for name, own, theirs in zip(names, *sums, strict=True) if own or theirs
     }
-
-
-def _risk_shares(problem: Problem, x: Floats, assets: Ints) -> list[float]:
-    """Euler's allocation for each of `assets`, then for all others together, against the worst benchmark.
-
-    A position's share is how fast the risk grows as that position grows in proportion. Central differences
-    serve every risk measure, and split the slope evenly at a kink.
-    """
-    worst = max(problem.risk.terms, key=lambda term: term.value(x))
-    active = x - worst.benchmark
-
-    def slope(members: Ints) -> float:
-        step = np.zeros(problem.size)
-        step[members] = NUDGE * active[members]
-        return worst.value(x + step) - worst.value(x - step)
-
-    others = np.setdiff1d(np.arange(problem.size), assets)
-    slopes = [*map(slope, assets[:, None]), slope(others)]
-    total = sum(slopes)
-    is_riskless = abs(total) <= 1e-9 * NUDGE * problem.risk.scale
-    return [0.0 if is_riskless else part / total for part in slopes]

@@ -7,12 +7,17 @@ from distbb.errors import InputError
 from distbb.problem.result import FORMAT_VERSION
 from distbb.problem.result.frontier import Frontier
 from distbb.report import folder
+from distbb.report.batch import read_batch_rows
+from distbb.report.batch_page import batch_page
 from distbb.report.frontier import frontier_page
 from distbb.report.run_page import Event, run_page
 
 
 def render(run: Path) -> str:
-    """The HTML page about the solve or the frontier that this folder holds."""
+    """The HTML page about the solve, the frontier or the batch that this folder holds."""
+    is_batch = not any((run / name).is_file() for name in (folder.RESULT, folder.FRONTIER_JSON))
+    if is_batch and (run / folder.BATCH_LOG).is_file():
+        return batch_page(read_batch_rows(run))
     if (run / folder.FRONTIER_JSON).is_file():
         return frontier_page(Frontier.from_dict(folder.read_json(run / folder.FRONTIER_JSON)))
     if not (run / folder.RESULT).is_file():

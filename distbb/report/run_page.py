@@ -11,14 +11,23 @@ from distbb.common.markup import Markup, table, tag
 from distbb.common.text import counted, number, percent
 from distbb.problem import Result
 from distbb.problem.result import finite
-from distbb.problem.result.solve import effort, figures, verdict
-from distbb.problem.result.tables import largest_first, limits_table, orders_table
+from distbb.problem.result.solve import before_and_after, effort, figures, verdict
+from distbb.problem.result.tables import (
+    costs_table,
+    gains_table,
+    largest_first,
+    largest_shares,
+    limits_table,
+    lots_table,
+    orders_table,
+)
 from distbb.report.layout import column, page, section, warnings_section
 
 Event = dict[str, Any]  # a row of the trace
 
 SMALLEST_TRADE = 1e-7
 DRAWN_STATES = 1500
+DRAWN_FACTORS = 20
 _FINDERS = {"tree": "Tree search", "dca": "DCA", "swap": "Swap search", "start": "Starting portfolio"}
 
 
@@ -33,10 +42,13 @@ def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event
         lead = f"{portfolio['objective']}, {portfolio['risk']} · {held} · {lead}"
     sections = [
         warnings_section(result.warnings),
-        column(_positions(result, portfolio), *_groups(portfolio or {}), _trades(result, portfolio)),
+        column(_positions(result, portfolio), *_groups(portfolio or {}), _trades(result, portfolio), _lots(result)),
         column(
-            _history(portfolio or {}),
+            _before_and_after(result),
+            _costs(result),
             _limits(result),
+            _factors(result),
+            _history(portfolio or {}),
             _convergence(events["progress"], events["incumbent"]),
             _activity(events["work"]),
             _incumbents(events["incumbent"]),
@@ -117,10 +129,50 @@ def _trades(result: Result, portfolio: dict[str, Any] | None) -> Markup | None:
     return section("Trades", note, table(("Asset", "Before", "After", "Trade"), rows))
 
 
+def _lots(result: Result) -> Markup | None:
+    if not result.lots:
+        return None
+    return section(
+        "Lots to sell", f"{counted(len(result.lots), 'lot')}, in whole or in part.", table(*lots_table(result.lots))
+    )
+
+
+def _before_and_after(result: Result) -> Markup | None:
+    if result.before is None:
+        return None
+    return section(
+        "Before and after", "The holdings, and the portfolio net of its costs.", table(*before_and_after(result))
+    )
+
+
+def _costs(result: Result) -> Markup | None:
+    if not result.cost_parts and not result.lots:
+        return None
+    shown = [table(*found) for found in (costs_table(result.cost_parts), gains_table(result.lots)) if found[1]]
+    note = "In full, before they are spread over any horizon."
+    if result.lots:
+        note += " A negative tax is what the losses save."
+    return section("Costs and tax" if result.lots else "Costs", note, *shown)
+
+
+def _factors(result: Result) -> Markup | None:
+    if result.specific_share is None:
+        return None
+    names, shares = zip(*largest_shares(result.factor_shares, DRAWN_FACTORS), strict=True)
+    rows = zip(
+        (tag("i", "Specific"), *names), charts.bars((result.specific_share, *shares), charts.ORANGE), strict=True
+    )
+    return section(
+        "Risk by factor", "Specific risk is what no factor explains.", table(("Factor", "Share of risk"), rows)
+    )
+
+
 def _limits(result: Result) -> Markup | None:
     if not result.limits:
         return None
     note = "A rule binds where the portfolio is at its limit. Of a limit on each asset, the nearest one is shown."
+    if any(limit.get("price") is not None for limit in result.limits):
+        note += " The gain is the rate at which the objective improves as the limit is loosened, with the same assets."
     return section("Limits", note, table(*limits_table(result.limits)))
 
 

@@ -21,7 +21,10 @@ _SHAPE_THE_MARKET = (
     *InputKeys.__annotations__,
     *("benchmark", "asset_table", "absent_assets", "limits", "objective", "risk", "confidence", "risk_limits"),
 )
-_ASK_MORE_OF_IT = ("max_yearly_volatility", "min_return", "target_return", "min_yearly_return", "lot_size", "cash")
+_ASK_MORE_OF_IT = (
+    *("max_yearly_volatility", "min_return", "target_return", "min_yearly_return"),
+    *("lot_size", "cash", "impact_factor", "max_participation"),
+)
 _MOST_MARKETS = 8  # that a worker keeps beside the usual one
 
 

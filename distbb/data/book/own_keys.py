@@ -58,7 +58,9 @@ def _key_columns(found: AccountTable, journal: Journal) -> dict[str, int]:
         elif column != found.column:
             if near := get_close_matches(word, _KEYS_BY_WORD, 1, cutoff=0.8):
                 meant = _KEYS_BY_WORD[near[0]].name
-                raise InputError(f"{table.source} has the unknown column {table.header[column]!r}. Did you mean {meant!r}?")
+                raise InputError(
+                    f"{table.source} has the unknown column {table.header[column]!r}. Did you mean {meant!r}?"
+                )
             unused.append(table.header[column] or f"column {column + 1}")
     if unused:
         journal.warn(f"{table.source}: ignored {listing(unused)}, which no key is named.")

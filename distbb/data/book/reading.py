@@ -98,7 +98,9 @@ def _report_mismatch(held: Mapping[str, Any], listed: Mapping[str, Any], source:
         journal.warn(f"{source} has no rows for {listing(empty)}, which accounts lists: they start from cash.")
 
 
-def _account(own: OwnKeys | InputError, rows: dict[str, PackedRows], fault: str, source: str, carrier: "_Carrier") -> Account:
+def _account(
+    own: OwnKeys | InputError, rows: dict[str, PackedRows], fault: str, source: str, carrier: "_Carrier"
+) -> Account:
     if fault or isinstance(own, InputError):
         return Account({}, {}, fault or str(own))
     if "holdings" not in rows and not own.keys() & {"cash", "capital"}:

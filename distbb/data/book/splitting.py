@@ -69,7 +69,9 @@ class AccountTable(NamedTuple):
     faults: dict[str, str]  # by account
 
 
-def read_whole(source: Any, role: str, known: Collection[str], keys: Settings, journal: Journal) -> tuple[Table, list[int]]:
+def read_whole(
+    source: Any, role: str, known: Collection[str], keys: Settings, journal: Journal
+) -> tuple[Table, list[int]]:
     """The table, and its lines that have too many cells. Those are the fault of one account, and not of the file."""
     cells = read_cells(source, role, keys.only("encoding", "decimal"), journal) if isinstance(source, Path) else source
     if not isinstance(cells, Grid):
@@ -133,7 +135,9 @@ def pack_rows(found: AccountTable) -> dict[str, PackedRows]:
     columns = []
     while table.columns:
         columns.append(table.columns.pop(0).combine_chunks())
-    whole = pa.record_batch(columns, [str(place) for place in range(len(columns))], metadata={"header": json.dumps(header)})
+    whole = pa.record_batch(
+        columns, [str(place) for place in range(len(columns))], metadata={"header": json.dumps(header)}
+    )
     packed = {}
     for name, rows in found.rows.items():
         lines = table.rows[rows].astype("<i4")

@@ -173,8 +173,10 @@ def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
     check_distinct(factors, table.source)
     loadings = _complete(table, columns, keys)
     exposures = dict(zip(factors, loadings.T.copy(), strict=True))
+    root = None
     if keys["factor_covariance"] is not None:
-        loadings = loadings @ _factor_root(factors, bool(table.header[columns[0]]), keys, journal)
+        root = _factor_root(factors, bool(table.header[columns[0]]), keys, journal)
+        loadings = loadings @ root
     specific = _specific_variances(table, Market(table.source, names), keys, journal)
     ending = ", uncorrelated and of variance 1." if keys["factor_covariance"] is None else "."
     journal.note(
@@ -183,7 +185,7 @@ def read_factor_model(table: Table, keys: Settings, journal: Journal) -> Market:
     )
     mean = None if mean_column is None else _complete(table, [mean_column], keys)[:, 0]
     covariance = Covariance.from_loadings(loadings, specific)
-    return Market(table.source, names, mean=mean, covariance=covariance, exposures=exposures)
+    return Market(table.source, names, mean=mean, covariance=covariance, exposures=exposures, factor_root=root)
 
 
 def _without_total(table: Table, label: int, keys: Settings, journal: Journal) -> Table:

@@ -15,7 +15,8 @@ from distbb.data.spec.sources import ReadSource, read_ahead
 from distbb.errors import InputError
 from distbb.problem.keys import InputKeys
 
-_READING_KEYS = (*InputKeys.__annotations__, "means", "specific_variances", "factor_covariance")
+SHARED_OPTIONS = ("workers", "max_workers", "address", "out")  # these are the batch's, and not a problem's
+READING_KEYS = (*InputKeys.__annotations__, "means", "specific_variances", "factor_covariance")
 
 
 class OnShelf(NamedTuple):
@@ -29,6 +30,17 @@ def digest(value: Any) -> str:
     return hashlib.sha256(pickle.dumps(value, 5)).hexdigest()[:20]
 
 
+def without_paths(value: Any) -> Any:
+    """The value with each file's content in place of its path, which differs with the folder of the run."""
+    if type(value) is dict:
+        return [(key, without_paths(item)) for key, item in value.items()]
+    if type(value) is tuple:
+        return [without_paths(item) for item in value]
+    if isinstance(value, ReadSource):
+        return value.found
+    return getattr(value, "content", value) if isinstance(value, Path) else value
+
+
 def _name(value: Any) -> Hashable:
     return repr(value) if isinstance(value, str | int | float | Path | tuple | None) else id(value)
 
@@ -37,7 +49,7 @@ def _reading(settings: Settings) -> Hashable:
     """A cache key: problems with the same one get the same history or moments."""
     data = settings.data
     source = data.absolute() if isinstance(data, Path) else id(data)
-    return source, *(_name(settings[key]) for key in _READING_KEYS)
+    return source, *(_name(settings[key]) for key in READING_KEYS)
 
 
 class Shelf:

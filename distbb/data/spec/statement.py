@@ -1,6 +1,7 @@
 """From the market and the keys to a statement. Readers of tables are imported only where a key names a table."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,25 @@ from distbb.problem.tolerances import NO_TRADE
 _TRADING_DAYS = 252
 
 
-def build_statement(market: Market, keys: Settings, journal: Journal) -> Statement:
-    """Gather the market, the keys, the asset table and the holdings into what a problem is built from."""
+class Estimates(NamedTuple):
+    """The costly part of a statement, which does not depend on the account."""
+
+    table: AssetTable
+    markets: tuple[RelativeMarket, ...]
+    limit_markets: tuple[tuple[RelativeMarket, ...], ...]
+
+
+def estimate(market: Market, keys: Settings, journal: Journal) -> Estimates:
+    """Read the asset table and the benchmarks, and estimate the means and covariances."""
     table = _asset_table(market, keys, journal)
+    expected = table.values.get("expected_return", np.full(len(market.names), np.nan))
+    markets = build_markets(market, expected, keys, journal)
+    return Estimates(table, markets, build_limit_markets(market, markets, keys, journal))
+
+
+def build_statement(market: Market, keys: Settings, journal: Journal, estimates: Estimates | None = None) -> Statement:
+    """Gather the market, the keys, the asset table and the holdings into what a problem is built from."""
+    table, markets, limit_markets = estimates or estimate(market, keys, journal)
     unknown = np.full(len(market.names), np.nan)
     values = {name: value for name, value in (market.rules | keys.given).items() if name in MODEL_KEYS}
     values |= per_asset_values(market, table.values, keys, journal)
@@ -37,18 +54,17 @@ def build_statement(market: Market, keys: Settings, journal: Journal) -> Stateme
     values |= _tax_dates(market, keys, journal)
     account, lots = _account(market, prices, values.get("as_of"), keys, journal)
     values |= account
-    expected = table.values.get("expected_return", unknown)
-    markets = build_markets(market, expected, keys, journal)
     numbers = _factors(market, markets, table, keys) | table.numbers
     if not np.isnan(prices).all():
         numbers["price"] = prices
     if keys["impact_factor"]:
         numbers["daily_volatility"] = _daily_volatility(market, values["periods_per_year"])
     _check_limits(table, numbers, keys)
-    limit_markets = build_limit_markets(market, markets, keys, journal)
-    return Statement(
+    stated = Statement(
         market.names, markets, values, table.texts, market.probabilities, numbers, limit_markets, market.past, lots
     )
+    is_own_model = markets[0].covariances == (market.covariance,)
+    return replace(stated, exposures=market.exposures, factor_root=market.factor_root) if is_own_model else stated
 
 
 def _asset_table(market: Market, keys: Settings, journal: Journal) -> AssetTable:

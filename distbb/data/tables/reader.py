@@ -24,15 +24,18 @@ _ARROW_STREAM = b"\xff\xff\xff\xff"
 
 def read_table(source: Any, role: str, keys: Settings, journal: Journal, known: Collection[str] = ()) -> Table:
     """Read a file or a frame. `role` is the key that named it, and `known` the header words of a table of assets."""
+    if isinstance(source, Table):  # one account's rows of a book
+        return source
     if not isinstance(source, Path):
         return read_frame(source, role)
-    cells = _read_file(source, role, keys, journal)
+    cells = read_cells(source, role, keys, journal)
     if isinstance(cells, Grid):
         return find_table(cells, keys["header_row"], known, journal)
     return read_frame(cells, str(source))
 
 
-def _read_file(path: Path, role: str, keys: Settings, journal: Journal) -> Grid | pa.Table:
+def read_cells(path: Path, role: str, keys: Settings, journal: Journal) -> Grid | pa.Table:
+    """What a file holds, before its header is looked for."""
     content = read_bytes(path, journal)
     if content.startswith((_PARQUET, _ARROW_FILE, _ARROW_STREAM)):
         journal.unused(keys.given, ("sheet", "delimiter", "header_row"), path)

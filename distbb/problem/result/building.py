@@ -12,6 +12,7 @@ from distbb.problem.levels import portfolio_limits
 from distbb.problem.orders import portfolio_orders
 from distbb.problem.primitives import SelfFinanced
 from distbb.problem.problem import Problem
+from distbb.problem.result.records import ExplainedLimit
 from distbb.problem.result.solve import Result
 from distbb.problem.result.status import Status
 from distbb.problem.tax_lots import lots_to_sell
@@ -52,7 +53,7 @@ def build_result(
         expected_return=finite(scoring.net_return(problem, weights)),
         costs=finite(paid),
         orders=tuple(portfolio_orders(problem, weights, kept)),
-        limits=tuple(portfolio_limits(problem, weights)),
+        limits=tuple(ExplainedLimit(**limit) for limit in portfolio_limits(problem, weights)),
         yearly=yearly_figures(problem, weights),
         lots=tuple(lots_to_sell(problem.stated, weights)),
         cost_parts=tuple(cost_parts(problem, weights)),

@@ -15,11 +15,14 @@ _COLUMNS = {
     "weights": {"asset": _TEXT, "weight": _NUMBER},
     "orders": {"asset": _TEXT, "side": _TEXT}
     | dict.fromkeys(("weight_before", "weight_after", "shares", "price", "value"), _NUMBER),
-    "limits": {"name": _TEXT, "min": _NUMBER, "max": _NUMBER, "level": _NUMBER, "binds": "bool", "unit": _TEXT},
+    "limits": {"name": _TEXT, "min": _NUMBER, "max": _NUMBER, "level": _NUMBER, "binds": "bool", "unit": _TEXT}
+    | {"before": _NUMBER, "price": _NUMBER, "loosen": _TEXT},
     "lots": {"asset": _TEXT, "acquired": _TEXT}
     | dict.fromkeys(("basis", "shares", "price", "gain"), _NUMBER)
     | {"term": _TEXT, "tax": _NUMBER},
     "cost_parts": {"kind": _TEXT, "share": _NUMBER, "money": _NUMBER},
+    "risk_shares": {"asset": _TEXT, "share": _NUMBER},
+    "factor_shares": {"factor": _TEXT, "share": _NUMBER},
 }
 
 
@@ -29,9 +32,10 @@ def result_table(part: str, result: Any) -> "pa.Table":
 
     if part not in _COLUMNS:
         raise InputError(f"a result has the tables {', '.join(_COLUMNS)}; not {part!r}")
-    positions = [{"asset": asset, "weight": weight} for asset, weight in largest_first(result.weights)]
-    rows = positions if part == "weights" else list(getattr(result, part))
-    return pa.Table.from_pylist(rows, pa.schema(_COLUMNS[part]))
+    rows = getattr(result, part)
+    if isinstance(rows, dict):
+        rows = [dict(zip(_COLUMNS[part], pair, strict=True)) for pair in largest_first(rows)]
+    return pa.Table.from_pylist(list(rows), pa.schema(_COLUMNS[part]))
 
 
 def rows_table(rows: Sequence[Mapping[str, Any]]) -> "pa.Table":

@@ -1,16 +1,16 @@
 """What a solve returns, and the words that the terminal, a notebook and the report all have for it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from distbb.common.markup import table, tag
-from distbb.common.text import counted, number, percent
+from distbb.common.text import counted, money, number, percent
 from distbb.errors import InputError
 from distbb.problem.cost_parts import CostPart
-from distbb.problem.levels import Limit
 from distbb.problem.orders import Order
 from distbb.problem.result import frames, tables
+from distbb.problem.result.records import Before, ExplainedLimit
 from distbb.problem.result.status import Status
 from distbb.problem.result.validation import is_valid_field
 from distbb.problem.tax_lots import LotSale
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _LISTS = ("warnings", "conflict", "orders", "limits", "lots", "cost_parts")
-Part = Literal["weights", "orders", "limits", "lots", "cost_parts"]
+Part = Literal["weights", "orders", "limits", "lots", "cost_parts", "risk_shares", "factor_shares"]
 _VERDICTS = {
     Status.OPTIMAL: "Proved optimal",
     Status.TIME_LIMIT: "Stopped at the time limit",
@@ -61,18 +61,22 @@ class Result:
     message: str = ""  # why there is no portfolio, where that is known
     gap_tolerance: float | None = None  # the relative gap that "optimal" was asked to meet
     orders: tuple[Order, ...] = ()
-    limits: tuple[Limit, ...] = ()  # each rule, and where the portfolio stands against it
+    limits: tuple[ExplainedLimit, ...] = ()  # each rule, and where the portfolio stands against it
     conflict: tuple[str, ...] = ()  # of an infeasible problem: rules that no portfolio meets together
     periods_per_year: float | None = None
     yearly: dict[str, float] = field(default_factory=dict)  # all other figures are per period
     lots: tuple[LotSale, ...] = ()  # the tax lots to sell
     cost_parts: tuple[CostPart, ...] = ()  # each kind of cost in full; `costs` is one period's part of them all
+    capital: float | None = None  # in money, where it is known
+    before: Before | None = None  # the holdings' own figures
+    risk_shares: dict[str, float] = field(default_factory=dict)  # each asset's part of the risk; they sum to 1
+    factor_shares: dict[str, float] = field(default_factory=dict)  # with a factor model, each factor's
+    specific_share: float | None = None  # and what the factors leave
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
-        values = asdict(self)
-        plain = {"status": self.status.value, **{name: list(values[name]) for name in _LISTS}}
-        return {"format_version": FORMAT_VERSION, **values, **plain}
+        values = {item.name: _copied(getattr(self, item.name)) for item in fields(self)}
+        return {"format_version": FORMAT_VERSION, **values, "status": self.status.value}
 
     def to_arrow(self, part: Part = "weights") -> "pa.Table":
         """The weights, or one of the lists, as an Arrow table."""
@@ -90,6 +94,7 @@ class Result:
             shown.append(table(*tables.weights_table(self.weights)))
         if tables.has_own_orders(self.orders):
             shown.append(table(*tables.orders_table(self.orders)))
+        shown += [table(*found) for found in (before_and_after(self), tables.costs_table(self.cost_parts)) if found[1]]
         side_by_side = tag("div", *shown, style="display:flex;flex-wrap:wrap;gap:2em;align-items:start")
         warnings = [tag("p", f"Warning: {warning}") for warning in self.warnings]
         return tag("div", tag("p", tag("b", verdict(self))), side_by_side, *warnings)
@@ -109,6 +114,15 @@ class Result:
                 raise InputError(f"the result's {name} is not valid: {value!r:.80}")
         lists = {name: tuple(values.get(name, ())) for name in _LISTS}
         return cls(**{**values, **lists, "status": Status(values["status"])})
+
+
+def _copied(value: Any) -> Any:
+    """With lists for tuples. It is several times as quick as `dataclasses.asdict`, which a large batch would feel."""
+    if isinstance(value, dict):
+        return {name: dict(item) if isinstance(item, dict) else item for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [dict(item) if isinstance(item, dict) else item for item in value]
+    return value
 
 
 @dataclass(frozen=True)
@@ -139,9 +153,7 @@ def verdict(result: Result) -> str:
 def figures(result: Result) -> list[tuple[str, str]]:
     """The main figures as pairs of label and text, the yearly ones first."""
     yearly = [
-        (label, f"{result.yearly[name]:.2f}" if name.endswith("ratio") else percent(result.yearly[name]))
-        for name, label in _YEARLY.items()
-        if name in result.yearly
+        (label, _yearly_text(name, result.yearly[name])) for name, label in _YEARLY.items() if name in result.yearly
     ]
     period = " per period" if yearly else ""
     values = {
@@ -152,6 +164,40 @@ def figures(result: Result) -> list[tuple[str, str]]:
         "Costs": result.costs or None,
     }
     return yearly + [(label, number(value)) for label, value in values.items() if value is not None]
+
+
+def _yearly_text(name: str, value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:.2f}" if name.endswith("ratio") else percent(value)
+
+
+def before_and_after(result: Result) -> tables.TextTable:
+    """The holdings beside the portfolio. It has no rows where there were no holdings."""
+    headers = ("Figure", "Before", "After")
+    before = result.before
+    if before is None:
+        return headers, []
+    rows: list[tuple[str, ...]] = [
+        (label, _yearly_text(name, before["yearly"].get(name)), _yearly_text(name, result.yearly[name]))
+        for name, label in _YEARLY.items()
+        if name in result.yearly
+    ]
+    period = " per period" if rows else ""
+    rows.append(("Objective", number(before["objective"]), number(result.objective)))
+    rows.append((f"Risk{period}", number(before["risk"]), number(result.risk)))
+    rows.append((f"Expected return{period}", number(before["expected_return"]), number(result.expected_return)))
+    rows.append(("Assets held", f"{before['assets']:,}", f"{len(result.weights):,}"))
+    if before["deferred_tax"] is not None:
+        rows.append(("Tax if all were sold", money(before["deferred_tax"]), money(deferred_tax(result))))
+    return headers, rows
+
+
+def deferred_tax(result: Result) -> float | None:
+    """The tax, in money, on selling every lot that is left after the trades."""
+    if result.before is None or result.before["deferred_tax"] is None:
+        return None
+    return result.before["deferred_tax"] - sum(lot["tax"] for lot in result.lots)
 
 
 def effort(result: Result) -> str:
