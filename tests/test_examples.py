@@ -1,4 +1,7 @@
+import csv
 import runpy
+import shlex
+import shutil
 from itertools import combinations
 from pathlib import Path
 
@@ -16,6 +19,18 @@ def test_each_problem_is_proved_without_a_warning(problem):
     assert result["status"] == "optimal"
     assert result["warnings"] == []
     assert problem.name in (EXAMPLES / "README.md").read_text()
+
+
+def test_the_book_goes_from_generated_lots_to_one_file_of_orders(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES / "book", tmp_path / "examples" / "book", ignore=shutil.ignore_patterns("*.csv"))
+    monkeypatch.chdir(tmp_path)
+    script = (EXAMPLES / "README.md").read_text().partition("```sh\n")[2].partition("```")[0]
+    monkeypatch.chdir(script.splitlines()[0].removeprefix("cd "))
+    for line in script.replace("\\\n", " ").splitlines()[1:]:
+        outcome = run(*shlex.split(line)[1:], *(["--workers", 0] if " batch " in line else []))
+        assert outcome.code == 0 and "Warning" not in outcome.err, outcome.err
+    orders = list(csv.DictReader(Path("run/orders.csv").read_text().splitlines()))
+    assert "20 optimal" in outcome.out and len({order["account"] for order in orders}) == 20
 
 
 def least_variance(covariance, fixed, free_sets):

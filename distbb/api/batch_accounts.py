@@ -32,7 +32,7 @@ def find_book(problems: Any, keys: Mapping[str, Any]) -> "Book | None":
     if len(problems) > 1:
         return None
     try:
-        settings = settings_of(*problems.values(), common)
+        settings = settings_of(next(iter(problems.values())), common)
     except InputError:
         return None  # it is reported as that problem's failure
     return read_book(settings, must_be_read=False)

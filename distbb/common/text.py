@@ -32,11 +32,6 @@ def number(value: float | None) -> str:
     return "none" if value is None else f"{value:.6g}"
 
 
-def money(amount: float | None) -> str:
-    """An amount with two decimals and commas between the thousands; empty if it is unknown."""
-    return "" if amount is None else f"{amount:z,.2f}"
-
-
 def percent(share: float | None) -> str:
     """A share in percent, with two decimals, or more where those would hide a share of a millionth or above."""
     if share is None:

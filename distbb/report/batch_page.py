@@ -8,9 +8,9 @@ from typing import Any
 from distbb.common import charts
 from distbb.common.charts import Series
 from distbb.common.markup import Markup, table, tag
-from distbb.common.text import counted, money, number, percent
+from distbb.common.text import counted, number, percent
 from distbb.problem import Status
-from distbb.problem.result.tables import TextTable
+from distbb.problem.result.tables import TextTable, money
 from distbb.report.layout import column, page, section, warnings_section
 
 Row = dict[str, Any]  # as `Batch.rows` gives it

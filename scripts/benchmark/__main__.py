@@ -124,6 +124,22 @@ def tables(
         (out / "proved.svg").write_text(proved_against_time(judged))
 
 
+@app.command()
+def accounts(
+    count: Annotated[int, typer.Argument(min=1, help="Accounts of about 1,000 tax lots, among 500 stocks.")] = 1000,
+    workers: Annotated[int, typer.Option(min=0, help="Ray workers. With 0, the driver solves them itself.")] = 0,
+    gap: Gap = 1e-3,
+    time_limit: TimeLimit = 10.0,
+) -> None:
+    """Generate a book of taxable accounts, rebalance it, and print the rate and the driver's peak memory."""
+    from scripts.benchmark.accounts import measure_book, write_book
+
+    _compile_kernels()
+    with tempfile.TemporaryDirectory(prefix="distbb-book-") as scratch:
+        problem = write_book(Path(scratch), count)
+        print(measure_book(problem, workers, gap, time_limit).table(), end="")
+
+
 def _problem_files(cases: list[Path]) -> list[Path]:
     paths = []
     for case in cases:

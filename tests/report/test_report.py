@@ -8,7 +8,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from distbb.api.explanation.portfolio import explain_portfolio
 from distbb.common.charts import Series, line_chart
+from distbb.problem.result import build_result
 from distbb.report.positions import describe_portfolio
 from tests.command import run, write_returns
 from tests.problems import make_problem, random_returns
@@ -119,10 +121,14 @@ def test_another_file_is_not_overwritten(folder, data):
     assert data.read_bytes() == before
 
 
+def described_at(problem, x):
+    return describe_portfolio(problem, explain_portfolio(problem, build_result(problem, "local", x, None, None)))
+
+
 @pytest.mark.parametrize("benchmark", [np.zeros(5), np.full(5, 0.2)])
 def test_variance_shares_match_the_closed_form(benchmark):
     returns, x = random_returns(8, 5), np.array([0.7, 0.5, -0.2, 0, 0])
-    described = describe_portfolio(make_problem(returns, benchmark), {"A1": 0.7, "A2": 0.5, "A3": -0.2})
+    described = described_at(make_problem(returns, benchmark), x)
     parts = (x - benchmark) * (np.cov(returns.T) @ (x - benchmark))
     shares = [*described["risk_shares"].values(), described["other_risk_share"]]
     assert shares == pytest.approx([*parts[:3], parts[3:].sum()] / parts.sum(), abs=1e-7)
@@ -131,7 +137,7 @@ def test_variance_shares_match_the_closed_form(benchmark):
 def test_cvar_shares_are_the_losses_in_the_tail():
     returns, x = random_returns(9, 2), np.array([0.6, 0.4])
     tail = (returns * x)[np.argsort(returns @ x)[:3]].sum(0)
-    described = describe_portfolio(make_problem(returns, risk="cvar"), {"A1": 0.6, "A2": 0.4})
+    described = described_at(make_problem(returns, risk="cvar"), x)
     assert list(described["risk_shares"].values()) == pytest.approx(tail / tail.sum())
 
 

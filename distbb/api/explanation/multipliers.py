@@ -108,7 +108,7 @@ class Conditions:
             least = program.minimiser(costs)
             if least is None and not program.is_unbounded:
                 return None
-            found.append(0.0 if least is None else _clean(costs @ least))
+            found.append(0.0 if least is None else _clean(float(costs @ least)))
         return found
 
 

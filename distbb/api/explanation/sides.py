@@ -40,7 +40,7 @@ def closed_sides(domain: Domain, x: Floats) -> Mask:
     low = domain.cells.low
     high = domain.cells.high
     is_own = (x >= low - NEAR) & (x <= high + NEAR)
-    return ~np.array([is_own & (x - NEAR >= low), is_own & (x + NEAR <= high)]).any(axis=1)
+    return ~np.array([(is_own & has_room).any(axis=0) for has_room in (x - NEAR >= low, x + NEAR <= high)])
 
 
 def loosened_sides(gauge: Gauge, x: Floats) -> Mask:

@@ -70,7 +70,7 @@ class AccountLoader:
         name = self._market_of(account)
         if name == self._usual_name and self.usual is not None:
             return self.usual
-        self._others[name] = self._others.pop(name, None) or self._estimate(account)
+        self._others[name] = self._others.pop(name) if name in self._others else self._estimate(account)
         if len(self._others) > _MOST_MARKETS:
             del self._others[next(iter(self._others))]
         return self._others[name]

@@ -98,7 +98,7 @@ def by_account(table: Table, long_lines: list[int]) -> AccountTable | None:
             rows[name] = np.sort(np.append(rows[name], own)) if name in rows else own
     if not rows:
         raise InputError(f"{table.source} names no account. Fill in its column {table.header[column]}.")
-    faults = {}
+    faults: dict[str, str] = {}
     for line in long_lines:
         row = int(np.searchsorted(table.rows, line))
         fault = f"{table.place(row)} has more cells than the header. Put quotes round any that holds the delimiter."

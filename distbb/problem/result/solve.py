@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from distbb.common.markup import table, tag
-from distbb.common.text import counted, money, number, percent
+from distbb.common.text import counted, number, percent
 from distbb.errors import InputError
 from distbb.problem.cost_parts import CostPart
 from distbb.problem.orders import Order
@@ -189,7 +189,7 @@ def before_and_after(result: Result) -> tables.TextTable:
     rows.append((f"Expected return{period}", number(before["expected_return"]), number(result.expected_return)))
     rows.append(("Assets held", f"{before['assets']:,}", f"{len(result.weights):,}"))
     if before["deferred_tax"] is not None:
-        rows.append(("Tax if all were sold", money(before["deferred_tax"]), money(deferred_tax(result))))
+        rows.append(("Tax if all were sold", tables.money(before["deferred_tax"]), tables.money(deferred_tax(result))))
     return headers, rows
 
 

@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 
-from distbb.common.text import money, number, percent
+from distbb.common.text import number, percent
 from distbb.problem.cost_parts import CostPart
 from distbb.problem.orders import Order
 from distbb.problem.result.records import ExplainedLimit
 from distbb.problem.tax_lots import LotSale
 
 TextTable = tuple[tuple[str, ...], list[tuple[str, ...]]]  # the headers and the rows
+
+
+def money(amount: float | None) -> str:
+    """An amount with two decimals and commas between the thousands; empty if it is unknown."""
+    return "" if amount is None else f"{amount:z,.2f}"
 
 
 def largest_first(weights: dict[str, float]) -> list[tuple[str, float]]:
