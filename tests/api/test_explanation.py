@@ -90,6 +90,8 @@ PRICED = {
     "shorts": ("max_short", 0.05, key("max_short", objective="utility", risk_aversion=2)),
     "leverage": ("max_leverage", 1.2, key("max_leverage", objective="utility", risk_aversion=2, max_short=0.5)),
     "ratio": ("max_weight", 0.18, key("max_weight", objective="max-sharpe")),
+    "ratio to cvar": ("max_weight", 0.18, key("max_weight", objective="max-sharpe", risk="cvar")),
+    "impact": ("max_weight", 0.2, key("max_weight", holdings=HELD, objective="utility", impact_cost=0.01)),
     "worst variance": ("max_weight", 0.2, key("max_weight", risk_scenarios=3)),
     "gains": ("max_gain", 300, key("max_gain", **TAXED)),
     "cap with tax": ("max_weight", 0.15, key("max_weight", **TAXED)),

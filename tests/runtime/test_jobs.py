@@ -104,6 +104,22 @@ def test_frontiers_and_batches_are_jobs_too(head, tmp_path):
     assert distbb.batch(problems, out=tmp_path, workers=0).skipped == 1
 
 
+def test_a_book_of_accounts_is_a_job_too(head, tmp_path):
+    prices, lots, accounts = (tmp_path / f"{name}.csv" for name in ("prices", "held", "accounts"))
+    assert run("generate", prices, "--assets", 6, "--book", 3, "--holdings", lots, "--accounts", accounts).code == 0
+    with lots.open("a") as file:
+        file.write("odd,XYZ,1,1,2020-01-03\n")
+    keys = dict(holdings=lots, accounts=accounts, benchmark="equal", objective="min-cost", horizon=52, engine="highs")
+    job = distbb.submit(prices, **keys, workers=1)
+    there = job.result()
+    here = distbb.batch(prices, **keys, workers=0, out=tmp_path / "here")
+    assert list(there.errors) == ["odd"] and there.errors == here.errors
+    assert [found.lots for found in there.results.values()] == [found.lots for found in here.results.values()]
+    assert run("jobs", "result", job.id, "--out", tmp_path / "there").code == 2
+    for name in ("orders.csv", "lots.csv"):
+        assert (tmp_path / "there" / name).read_text() == (tmp_path / "here" / name).read_text()
+
+
 def test_a_killed_driver_goes_on_a_few_times_and_then_when_asked(head, endless, tmp_path):
     with pytest.raises(TimeoutError):
         endless.result(0.1)
