@@ -76,7 +76,9 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
         earlier = {} if folder is None else folder.take(overwrite, work.inputs, stack)
         solve = partial(_solve, work.load, folder is not None)
         count = len(work.names) - len(earlier)
-        answers = map_tasks(solve, to_do(), options, voice.announce, count=count, on_crash=_crashed)
+        answers = map_tasks(
+            solve, to_do(), options, voice.announce, count=count, on_crash=_crashed, may_queue=work.is_book
+        )
         with suppress(KeyboardInterrupt), closing(answers):
             for _, solved in answers:
                 outcomes[solved.entry.name] = solved.entry.outcome

@@ -173,9 +173,12 @@ def fetch_files(jobs: Jobs, job: JobLog, out: Path, overwrite: bool) -> list[str
     """The run folder as it is on the head. Of a job with no result, only the checkpoint."""
     claim_folder(out, overwrite)
     names = [name for name in RUN_FILES if "previous" not in name] if job.latest(RESULT) else [CHECKPOINT]
-    if job.latest(RESULT) and not os.path.lexists(out / LOTS):  # one that is still there is the user's own
-        names.append(LOTS)
+    answer = job.latest(RESULT) or {}
+    is_taken = os.path.lexists(out / LOTS)  # one that is still there is the user's own
     try:
-        return jobs.fetch(job.id, names, out)
+        fetched = jobs.fetch(job.id, [*names, LOTS] if answer and not is_taken else names, out)
     except OSError as error:
         raise DistbbError(f"cannot write to {out}: {error.strerror}") from error
+    if is_taken and (answer.get("lots") or "accounts" in answer):
+        raise DistbbError(f"{out / LOTS} is a file of yours, so the lots to sell were not saved; name another folder")
+    return fetched

@@ -59,6 +59,8 @@ def read_holdings(
     """
     rows = _read_rows(keys["holdings"], "holdings", market, keys, journal)
     table = rows.table
+    if (owners := table.find(words.ACCOUNT)) is not None and len(set(table.coded(owners)[0]) - {""}) > 1:
+        journal.warn(f"{table.source} lists several accounts, which were taken as one. `distbb batch` solves each.")
     has_weights = _weight_column(table) is not None
     column = table.find_once(words.SHARES)
     values = table.find_once(words.VALUE)

@@ -11,7 +11,7 @@ from distbb.common.markup import Markup, table, tag
 from distbb.common.text import counted, number, percent
 from distbb.problem import Status
 from distbb.problem.result.tables import TextTable, money
-from distbb.report.layout import column, page, section, warnings_section
+from distbb.report.layout import page, section, warnings_section
 
 Row = dict[str, Any]  # as `Batch.rows` gives it
 
@@ -53,8 +53,10 @@ def batch_page(rows: Sequence[Row]) -> str:
     sections = [
         warnings_section([f"For most {label}s: {usual}"] if usual else []),
         _need_a_look(rows, usual),
-        column(_statuses(rows), _before_and_after(rows)),
-        column(_risk_chart(rows), _tax_chart(rows)),
+        _statuses(rows),
+        _before_and_after(rows),
+        _risk_chart(rows),
+        _tax_chart(rows),
         _all_rows(rows),
     ]
     seconds = sum(_known(rows, "solve_seconds"))

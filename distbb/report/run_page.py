@@ -42,11 +42,11 @@ def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event
         lead = f"{portfolio['objective']}, {portfolio['risk']} · {held} · {lead}"
     sections = [
         warnings_section(result.warnings),
+        _limits(result),
         column(_positions(result, portfolio), *_groups(portfolio or {}), _trades(result, portfolio), _lots(result)),
         column(
             _before_and_after(result),
             _costs(result),
-            _limits(result),
             _factors(result),
             _history(portfolio or {}),
             _convergence(events["progress"], events["incumbent"]),
@@ -173,7 +173,7 @@ def _limits(result: Result) -> Markup | None:
     note = "A rule binds where the portfolio is at its limit. Of a limit on each asset, the nearest one is shown."
     if any(limit.get("price") is not None for limit in result.limits):
         note += " The gain is the rate at which the objective improves as the limit is loosened, with the same assets."
-    return section("Limits", note, table(*limits_table(result.limits)))
+    return section("Limits", note, tag("div", table(*limits_table(result.limits)), class_="rules"), wide=True)
 
 
 def _convergence(states: list[Event], incumbents: list[Event]) -> Markup | None:

@@ -18,6 +18,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 POLL_SECONDS = 0.2
 REVIEW_SECONDS = 1.0
+_PLENTY = 4  # tasks left for each worker, so that one that waits behind a slow task will not be the last
 
 
 def map_tasks(
@@ -28,17 +29,19 @@ def map_tasks(
     fleet: Fleet | None = None,
     count: int = 1,
     on_crash: Callable[[Task, ClusterError], Answer] | None = None,
+    may_queue: bool = False,
 ) -> Generator[tuple[int, Answer], None, None]:
     """Yield (index, function(task)) as each finishes.
 
     `function` must pickle, and travels once. A task is drawn only when a worker falls free, so it may depend on
     the answers so far. The tasks of a lost worker are done again. One that keeps bringing workers down is answered by
     `on_crash`, or else ends the run. `count` is about how many tasks there are, for a cluster that grows.
+    With `may_queue`, a second task waits at each worker while they are plentiful, which hides the round trip.
     """
     with ExitStack() as stack:
         fleet = fleet or stack.enter_context(RayFleet(options.address, options.max_workers))
         fanout = _Fanout(function, tasks, Staffing(options), fleet, announce or (lambda text: None), on_crash)
-        yield from fanout.answers(count)
+        yield from fanout.answers(count, may_queue)
 
 
 class _TaskWorker:
@@ -74,13 +77,14 @@ class _Fanout(Generic[Task, Answer]):
         self._fresh = enumerate(tasks)
         self._returned: list[tuple[int, Task]] = []
         self._idle: list[int] = []
-        self._busy: dict[int, tuple[int, Task]] = {}
+        self._busy: dict[int, list[tuple[int, Task]]] = {}  # by worker: the task in hand, then any that waits
         self._strikes: Counter[int] = Counter()  # how many workers each task has brought down
 
-    def answers(self, count: int) -> Iterator[tuple[int, Answer]]:
+    def answers(self, count: int, may_queue: bool) -> Iterator[tuple[int, Answer]]:
         started = next_review = time.perf_counter()
         while True:
-            task = self._draw()
+            worker = self._next_worker(may_queue and count - self._drawn > _PLENTY * len(self._busy))
+            task = None if self._busy and worker is None else self._draw()
             if task is None and not self._busy:
                 return
             if task is not None and self._staffing.should_hire(time.perf_counter() - started):
@@ -93,9 +97,10 @@ class _Fanout(Generic[Task, Answer]):
                 self._fleet.want(max(count - self._drawn, 0) + len(self._busy))
             if task is None:
                 wait = POLL_SECONDS
-            elif self._idle:
-                worker = self._idle.pop()
-                self._busy[worker] = task
+            elif worker is not None:
+                if worker in self._idle:
+                    self._idle.remove(worker)
+                self._busy.setdefault(worker, []).append(task)
                 self._fleet.send(worker, task[1])
             elif self._staffing.needs_ray:
                 self._returned.append(task)
@@ -105,9 +110,12 @@ class _Fanout(Generic[Task, Answer]):
             for event in self._fleet.poll(wait):
                 yield from self._handle(event)
 
+    def _next_worker(self, queues: bool) -> int | None:
+        if self._idle:
+            return self._idle[-1]
+        return next((worker for worker, held in self._busy.items() if len(held) == 1), None) if queues else None
+
     def _draw(self) -> tuple[int, Task] | None:
-        if self._busy and not self._idle:
-            return None
         return self._returned.pop() if self._returned else next(self._fresh, None)
 
     def _handle(self, event: Event) -> Iterator[tuple[int, Answer]]:
@@ -115,8 +123,11 @@ class _Fanout(Generic[Task, Answer]):
             case Answered(worker, (answer, error)):
                 if error is not None:
                     raise error
-                self._idle.append(worker)
-                yield self._busy.pop(worker)[0], answer
+                index, _ = self._busy[worker].pop(0)
+                if not self._busy[worker]:
+                    del self._busy[worker]
+                    self._idle.append(worker)
+                yield index, answer
             case Joined(worker):
                 self._idle.append(worker)
             case Lost(worker, crash):
@@ -132,9 +143,10 @@ class _Fanout(Generic[Task, Answer]):
     def _lose(self, worker: int, crash: str | None) -> Iterator[tuple[int, Answer]]:
         if worker in self._idle:
             self._idle.remove(worker)
-        task = self._busy.pop(worker, None)
-        if task is None:
+        if worker not in self._busy:
             return
+        task, *waiting = self._busy.pop(worker)
+        self._returned += waiting
         index, work = task
         if crash is not None:
             self._strikes[index] += 1

@@ -181,7 +181,9 @@ def test_a_book_replaces_no_file_of_the_users_own():
     assert (Path("lots.csv").read_text(), Path("out/orders.csv").read_text()) == (before, "mine")
 
 
-def test_one_solve_refuses_a_table_of_accounts():
+def test_one_solve_warns_of_several_accounts_and_refuses_a_table_of_them():
+    merged = distbb.solve("prices.csv", **BOOK | {"accounts": None, "long_term_tax": 0.2})
+    assert any("several accounts" in warning for warning in merged.warnings)
     with pytest.raises(distbb.InputError, match="distbb batch"):
         distbb.solve("prices.csv", **BOOK)
 

@@ -122,7 +122,7 @@ def test_a_run_folder_is_replaced_only_when_asked_and_the_input_is_good(data, tm
     assert "--overwrite" in run("solve", data, "--out", out).err
     assert run("solve", data, "--min-weight", -1, "--out", out, "--overwrite").code == 2
     assert run("solve", data, "--holdings", out / "weights.csv", "--out", out, "--overwrite").code == 2
-    assert run("solve", data, "--risk", "mad", "--engine", "compiled", "--out", out, "--overwrite").code == 2
+    assert run("solve", data, "--risk", "mad", "--engine", "semidefinite", "--out", out, "--overwrite").code == 2
     with sole_use(out):
         assert "another search" in run("solve", data, "--out", out, "--overwrite").err
     assert json.loads((out / "result.json").read_text()) == first

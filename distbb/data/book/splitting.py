@@ -21,7 +21,6 @@ from distbb.data.tables.table import Table, is_numeric
 from distbb.errors import InputError
 from distbb.problem import Ints
 
-ACCOUNT = ("account", "accountid", "accountnumber")
 _LARGEST_EXACT = 2**53  # whole numbers from here on are rounded when a table is read
 _PACKING = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
 
@@ -76,13 +75,13 @@ def read_whole(
     cells = read_cells(source, role, keys.only("encoding", "decimal"), journal) if isinstance(source, Path) else source
     if not isinstance(cells, Grid):
         return read_frame(cells, str(source) if isinstance(source, Path) else role), []
-    table = find_table(replace(cells, ragged={}), None, (*ACCOUNT, *known), journal)
+    table = find_table(replace(cells, ragged={}), None, (*words.ACCOUNT, *known), journal)
     return table, [line for line, count in cells.ragged.items() if count > len(cells.columns) and line >= table.rows[0]]
 
 
 def by_account(table: Table, long_lines: list[int]) -> AccountTable | None:
     """Sort out what `read_whole` gave. None if the table has no column of accounts."""
-    column = table.find_once(ACCOUNT)
+    column = table.find_once(words.ACCOUNT)
     if column is None:
         return None
     cells, codes = table.coded(column)

@@ -52,6 +52,7 @@ UNADJUSTED = _words("close closeprice closingprice pxlast lastprice last price p
 BEST_FIELDS = (*ADJUSTED, *TOTAL_RETURN, *RETURN, *UNADJUSTED)
 FIELD = (*BEST_FIELDS, *_words("open high low volume dividends stocksplits capitalgains repaired vwap bid ask"))
 
+ACCOUNT = _words("account accountid accountnumber")
 WEIGHT = _words("weight weights allocation holding holdings benchmark")
 SHARES = _words("shares quantity qty units sharesheld numberofshares")
 VALUE = _words("marketvalue currentvalue positionvalue mktval mktvalue value marketcap")

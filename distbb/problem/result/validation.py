@@ -1,6 +1,7 @@
 """Checks the fields of a stored result, which anyone may have edited."""
 
 import sys
+from types import GenericAlias
 from typing import Any
 
 from distbb.problem.cost_parts import CostPart
@@ -23,7 +24,8 @@ def _is_number(value: object) -> bool:
 def _is_record(record: object, shape: Any) -> bool:
     if not isinstance(record, dict) or not shape.__required_keys__ <= record.keys():
         return False
-    return all(_is_of_type(record[name], kind) for name, kind in shape.__annotations__.items() if name in record)
+    types = shape.__annotations__
+    return all(_is_of_type(value, types[name]) for name, value in record.items() if name in types)
 
 
 def _are_figures(value: object) -> bool:
@@ -32,9 +34,9 @@ def _are_figures(value: object) -> bool:
 
 def _is_of_type(value: object, kind: Any) -> bool:
     """JSON does not tell a whole number from a float."""
-    if kind == dict[str, float]:
+    if isinstance(kind, GenericAlias):  # a dict of figures
         return _are_figures(value)
-    return isinstance(value, kind) or (kind not in (str, str | None, bool) and _is_number(value))
+    return isinstance(value, kind) or (isinstance(0.0, kind) and _is_number(value))
 
 
 def is_valid_field(name: str, value: object) -> bool:
