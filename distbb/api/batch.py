@@ -1,7 +1,7 @@
 """Many problems over the workers, one to a worker at a time."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any, NamedTuple, Unpack
@@ -63,8 +63,8 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
     skipped: list[str] = []
     outcomes: dict[str, PackedResult | Failure] = {}
 
-    def to_do() -> Iterator[Entry]:
-        for entry in work.entries:
+    def to_do(entries: Iterable[Entry]) -> Iterator[Entry]:
+        for entry in entries:
             if _is_done(entry, earlier.get(entry.name)):
                 outcomes[entry.name] = earlier[entry.name].outcome
                 skipped.append(entry.name)
@@ -73,11 +73,14 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
 
     with ExitStack() as stack:
         folder = None if options.out is None else BatchFolder(options.out, work.is_book)
-        earlier = {} if folder is None else folder.take(overwrite, work.inputs, stack)
+        # A book's entries are light, so all are known beforehand. Other problems read their files as they are drawn.
+        entries = list(work.entries) if work.is_book else work.entries
+        wanted = {entry.fingerprint for entry in entries} if work.is_book else None
+        earlier = {} if folder is None else folder.take(overwrite, work.inputs, wanted, stack)
         solve = partial(_solve, work.load, folder is not None)
         count = len(work.names) - len(earlier)
         answers = map_tasks(
-            solve, to_do(), options, voice.announce, count=count, on_crash=_crashed, may_queue=work.is_book
+            solve, to_do(entries), options, voice.announce, count=count, on_crash=_crashed, may_queue=work.is_book
         )
         with suppress(KeyboardInterrupt), closing(answers):
             for _, solved in answers:

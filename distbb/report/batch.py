@@ -7,7 +7,7 @@ import json
 import math
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,19 +59,23 @@ class LogEntry(NamedTuple):
         return f'{json.dumps(head).removesuffix("}")}, "result": {self.outcome.json()}}}\n'
 
 
-def read_batch_log(out: Path) -> dict[str, LogEntry]:
-    """Each problem's latest entry. A line that was cut short is left out."""
+def read_batch_log(out: Path, fingerprints: Container[str] | None = None) -> dict[str, LogEntry]:
+    """Each problem's latest entry, of those with these fingerprints. A line that was cut short is left out."""
     if not (out / BATCH_LOG).exists():
         return {}
     entries = {}
     with (out / BATCH_LOG).open("rb") as log:
         for line in log:
-            with suppress(ValueError, KeyError, TypeError):
+            with suppress(ValueError, KeyError, TypeError, AttributeError):
+                head, has_result, _ = line.partition(b', "result": ')
+                fingerprint = json.loads(head + b"}" if has_result else head).get("fingerprint")
+                if fingerprints is not None and fingerprint not in fingerprints:
+                    continue  # as after a change of the market; it is far quicker than reading the result
                 stored = json.loads(line)
                 found = read_outcome(stored)
                 outcome = PackedResult.of(found) if isinstance(found, Result) else found
                 name = stored["problem"]
-                entries[name] = LogEntry(name, stored.get("fingerprint"), stored.get("effort"), outcome)
+                entries[name] = LogEntry(name, fingerprint, stored.get("effort"), outcome)
     return entries
 
 
@@ -119,13 +123,13 @@ class BatchFolder:
         self._spans: dict[str, list[tuple[int, int]]] = {}  # by problem: where its lines for each table wait
         self._is_ascii = True
 
-    def take(self, overwrite: bool, inputs: Iterable[Path], stack: ExitStack) -> dict[str, LogEntry]:
+    def take(self, overwrite: bool, inputs: Iterable[Path], fingerprints: Container[str] | None, stack: ExitStack) -> dict[str, LogEntry]:
         """Lock the folder until `stack` closes, and return what an earlier batch left there."""
         out = self._out
         replaced = self._replaced_files(overwrite, inputs)
         stack.enter_context(sole_use(out))
         try:
-            earlier = {} if overwrite else read_batch_log(out)
+            earlier = {} if overwrite else read_batch_log(out, fingerprints)
             with (out / BATCH_LOG).open("w+b" if overwrite else "a+b") as log:
                 log.seek(max(log.tell() - 1, 0))
                 if log.read(1) not in (b"", b"\n"):  # the last line was cut short
