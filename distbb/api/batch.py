@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, Unpack
 
 from distbb.api.batch_accounts import book_work, find_book
 from distbb.api.batch_problems import Entry, Work, failure_of, gather_entries, is_one_input, named_problems
-from distbb.api.solving import Keywords, Voice, check_callback, with_explanation
+from distbb.api.conflicts import explained
+from distbb.api.explanation.portfolio import explain_portfolio
+from distbb.api.solving import Keywords, Voice, check_callback
 from distbb.api.sweep import in_this_process, solve_step
 from distbb.common.threads import one_blas_thread
 from distbb.data.spec.shelf import SHARED_OPTIONS
@@ -128,7 +130,10 @@ def _solve(load: Callable[[Entry], Problem], wants_rows: bool, entry: Entry) -> 
             problem = load(entry)
             options = in_this_process(entry.options)
         result, is_stopped = solve_step(problem, options)
-        result = with_explanation(problem, result, options)
+        result = explained(problem, result, options)
+        if result.objective is not None:
+            with one_blas_thread():
+                result = explain_portfolio(problem, result)
         rows = table_rows(entry.name, result) if wants_rows else ()
         return Finished(_logged(entry, PackedResult.of(result)), rows, is_stopped)
     except Exception as error:

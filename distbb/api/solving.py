@@ -100,7 +100,7 @@ def solve_data(
 
 
 def with_explanation(problem: Problem, result: Result, options: SearchOptions) -> Result:
-    """Add what explains the portfolio, or else why there is none. The search is over, so its time does not grow."""
+    """Add what explains the portfolio, or else why there is none. Ctrl-C meanwhile does not cost the answer."""
     if result.objective is None:
         return explained(problem, result, options)
     with suppress(KeyboardInterrupt), one_blas_thread():

@@ -123,7 +123,9 @@ class BatchFolder:
         self._spans: dict[str, list[tuple[int, int]]] = {}  # by problem: where its lines for each table wait
         self._is_ascii = True
 
-    def take(self, overwrite: bool, inputs: Iterable[Path], fingerprints: Container[str] | None, stack: ExitStack) -> dict[str, LogEntry]:
+    def take(
+        self, overwrite: bool, inputs: Iterable[Path], fingerprints: Container[str] | None, stack: ExitStack
+    ) -> dict[str, LogEntry]:
         """Lock the folder until `stack` closes, and return what an earlier batch left there."""
         out = self._out
         replaced = self._replaced_files(overwrite, inputs)

@@ -1,4 +1,5 @@
 import json
+import pickle
 from itertools import pairwise
 
 import numpy as np
@@ -195,6 +196,8 @@ def test_it_repeats_is_stored_and_is_optional():
     for limit in older["limits"]:
         del limit["price"], limit["before"], limit["loosen"]
     assert distbb.Result.from_dict(older).to_pandas("limits").price.isna().all()
+    del vars(results[2])["risk_shares"]
+    assert pickle.loads(pickle.dumps(results[2])).to_dict()["risk_shares"] == {}
     with pytest.raises(distbb.InputError, match="before"):
         distbb.Result.from_dict(stored[1] | {"before": stored[1]["before"] | {"yearly": {"return": "high"}}})
 

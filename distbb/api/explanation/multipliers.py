@@ -16,6 +16,7 @@ from distbb.problem import Floats, Mask
 OBJECTIVE = 0  # the multiplier that is 1
 _MISFIT = 0.02  # of the size of the slopes: with more, the weights are too far from their optimum for any price
 _NOISE = 1e-6  # in slopes, which come scaled to about 1
+_MOST_SLOPES = 2_000_000  # more, as from thousands of tied scenarios, would take longer than many a search
 _WAYS = np.array([[-1.0], [1.0]])  # of a move down, and of one up
 
 
@@ -51,7 +52,12 @@ class Conditions:
         self._relations.append((terms, is_exact))
 
     def answers(self, questions: list[Question]) -> list[float] | None:
-        """None if no multipliers fit, since the weights are not the best for their choice of assets."""
+        """None if no multipliers fit, since the weights are not the best for their choice of assets.
+
+        Also None if there are too many of them to find quickly.
+        """
+        if len(self._slopes) * self._is_open.size > _MOST_SLOPES:
+            return None
         losses = np.stack(self._slopes, axis=2) * _WAYS[:, :, None]  # of a move: by side, asset and multiplier
         bends = losses[DOWN] + losses[UP]
         is_between = self._is_open.all(axis=0)

@@ -73,6 +73,10 @@ class Result:
     factor_shares: dict[str, float] = field(default_factory=dict)  # with a factor model, each factor's
     specific_share: float | None = None  # and what the factors leave
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the later fields."""
+        vars(self).update(vars(type(self)(state["status"])) | state)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
         values = {item.name: _copied(getattr(self, item.name)) for item in fields(self)}
