@@ -82,8 +82,9 @@ def test_whatever_beats_the_cutoff_lies_under_the_line(model):
     assert beaten > 30
 
 
-def test_a_cap_beside_a_utility_with_costs_on_holdings_goes_to_highs():
-    assert choose_engine(draw("cap utility holdings costs", 0), SearchOptions()) == "highs"
+def test_a_cap_beside_a_utility_goes_to_highs_only_if_no_row_states_the_return():
+    assert choose_engine(draw("cap utility holdings costs", 0), SearchOptions()) == "compiled"
+    assert choose_engine(draw("cap utility holdings impact", 0), SearchOptions()) == "highs"
 
 
 @pytest.mark.parametrize("model", ["cap", "cap utility", "sharpe", "sharpe cap"])

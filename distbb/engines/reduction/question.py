@@ -66,7 +66,7 @@ class RiskReturnPlane:
         )
 
     def trade_off(self, price: float, low: float = -inf, high: float = inf) -> Problem:
-        """Minimise risk - price·return, with no cap. A ceiling on a return that is not linear is left out if it can be."""
+        """Minimise risk - price·return, with no cap. A ceiling on a return that is not linear may be left out."""
         problem = self.problem
         least, most = self.problem.return_range
         # An equation would change what the diagonal is valid for.
