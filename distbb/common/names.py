@@ -22,9 +22,11 @@ class Names:
         """The position of the name in the list, or None if it is not there."""
         # An apostrophe keeps a name as text in a spreadsheet, and distbb writes weights that way.
         spellings = (name[1:], name) if name.startswith("'") else (name,)
-        exact = (self._exact.get(spelling) for spelling in spellings)
+        for spelling in spellings:
+            if spelling in self._exact:
+                return self._exact[spelling]
         loose = (self._folded.get(folded(spelling)) for spelling in spellings)
-        return next((place for place in (*exact, *loose) if place is not None), None)
+        return next((place for place in loose if place is not None), None)
 
 
 def same_stock(name: str, known: Sequence[str]) -> str:
