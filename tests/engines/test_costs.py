@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from distbb.common import work
 from distbb.engines.choice import build_explorer, choose_engine
 from distbb.engines.tangents.outline import Outline
 from distbb.problem import Covariance, SearchOptions, loss, net_return, plain_reason, restated
@@ -114,3 +115,9 @@ def test_the_floor_of_a_soft_limit_is_under_its_excess_and_equals_it_for_one_pos
             assert row.floor.value(x) <= row.excess(x) + 1e-15
         for x in np.eye(problem.size):
             assert row.floor.value(x) == pytest.approx(row.excess(x))
+
+
+def test_a_run_that_highs_gives_up_counts_little_work():
+    """One QP of this search fails, and HiGHS then has no count of its iterations."""
+    search(draw("holdings impact sharpe cap benchmark", 303, assets=5), engine="highs", gap=1e-5)
+    assert work.now() < 5

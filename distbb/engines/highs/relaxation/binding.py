@@ -62,7 +62,9 @@ def run(highs: highspy.Highs, deadline: float) -> Status:
     finally:
         if not has_pool:
             highs.resetGlobalScheduler(True)
-    iterations = highs.getInfoValue("qp_iteration_count" if is_quadratic else "simplex_iteration_count")[1]
+    answer, iterations = highs.getInfoValue("qp_iteration_count" if is_quadratic else "simplex_iteration_count")
+    if answer != highspy.HighsStatus.kOk:  # after a failed run there is no count, and the number is arbitrary
+        iterations = 0
     work.spend(_RUN_SECONDS + 1e-7 * entries + max(iterations, 0) * iteration_seconds)
     status = highs.getModelStatus()
     return Status.kTimeLimit if status == Status.kIterationLimit and iterations >= allowed else status
