@@ -9,7 +9,8 @@ from distbb.common import work
 from distbb.engines.kernel import calls
 from distbb.engines.kernel.backend import Relaxation, Subtree, Task
 from distbb.engines.kernel.native.search import Call
-from distbb.engines.kernel.scenarios.core.state import FAILED, SOLVED, KernelState
+from distbb.engines.kernel.native.simd import WIDTH
+from distbb.engines.kernel.scenarios.core.state import ABOVE_ZERO, FAILED, SOLVED, KernelState
 from distbb.engines.kernel.scenarios.core.tree import run
 from distbb.engines.kernel.scenarios.model import ScenarioModel
 from distbb.engines.kernel.scenarios.workspace import build_state
@@ -20,6 +21,9 @@ from distbb.search import Incumbent, Node
 from distbb.search.regions import tightest_decisions
 
 _ROUGH = 0.03
+_EXCURSION_SECONDS = 0.003
+_WIDE_GAP = 0.02  # of the risk
+_KINK_WIDTH = 0.8  # likewise
 
 
 class ScenarioBackend:
@@ -30,6 +34,7 @@ class ScenarioBackend:
         self.split = NO_SPLIT
         self._without = without
         self._has_tried_root = False
+        self._finishable = np.inf
 
     @cached_property
     def state(self) -> KernelState:
@@ -71,9 +76,13 @@ class ScenarioBackend:
         """As `Backend.search`."""
         model = self.model
         state = self.state
+        self._round_kinks(incumbent)
         is_cold = not self._starts_from_root(restriction)
         call = calls.begin_search(state.counters, incumbent, model.unit, task, is_cold, _ROUGH)
-        outcome, _ = self._run(restriction, task.promises, call)
+        state.counters["finishable"] = self._finishable if task.raises_bound else np.inf
+        outcome, bound = self._run(restriction, task.promises, call)
+        if task.raises_bound:
+            self._learn(float(state.counters["cutoff"]) - bound)
         best = None
         if calls.has_improved(state.counters, incumbent, model.unit):
             best = state.best.copy() if model.pieces.grid is None else model.pieces.grid.nearest(state.best)
@@ -81,6 +90,53 @@ class ScenarioBackend:
         failed = [open_nodes.pop()] if outcome == FAILED else []
         weights = state.first[: state.form.assets].copy()
         return calls.end_search(state.counters, model.unit, open_nodes, failed, weights, best)
+
+    def _learn(self, lack: float) -> None:
+        """Depth first is cheapest, but leaves the weakest bound where it was. So large subtrees wait for their turn.
+
+        The size of a subtree grows with what its bound lacks. This finds the lack at which one takes a short while.
+        """
+        counters = self.state.counters
+        seconds = counters["deep_work"] / max(counters["excursions"], 1) / calls.WORK_A_SECOND
+        if seconds > _EXCURSION_SECONDS and 0 < lack < np.inf:
+            self._finishable = 0.8 * min(self._finishable, lack)
+        elif counters["deferred"]:
+            self._finishable *= 1.02
+
+    def _round_kinks(self, incumbent: Incumbent) -> None:
+        """Half of MAD's scenarios are near their kink, and each that crosses it costs the simplex method a pivot.
+
+        Where the gap is so wide that a rough bound serves, Newton's method on rounded kinks is the faster.
+        """
+        model = self.model
+        counters = self.state.counters
+        if counters["is_smooth"] or model.scenarios is None or model.scenarios.kind != ABOVE_ZERO:
+            return
+        if not model.kink_width and incumbent.best is not None and counters["has_root"]:
+            risk = model.problem.risk.value(incumbent.best.weights) / model.problem.risk.scale
+            if incumbent.cutoff / model.unit - self.state.stack.bound[0] > _WIDE_GAP * model.risk_weight * risk:
+                model.kink_width = _KINK_WIDTH * risk
+        if model.kink_width:
+            form = self.state.form
+            rows = slice(form.rules, form.first_cut)
+            form.row_stiffness[rows] = np.maximum(form.row_most[rows] / model.kink_width, 1e-100)
+            counters["is_smooth"] = True
+            counters["has_root"] = 0
+            self._has_tried_root = False
+
+    def planes(self) -> list[tuple[int, Floats, float]]:
+        """For each source whose cuts have a price, their mean by those prices: its number, slopes and limit."""
+        state = self.state
+        form = state.form
+        cuts = np.arange(form.first_cut, state.counters["rows"])
+        slopes = form.by_row.reshape(-1, form.variable_stride)[cuts, : form.assets]
+        planes = []
+        for source in range(len(self.model.sources)):
+            prices = np.maximum(state.node.price[cuts], 0) * (state.sources.owner[cuts] == source)
+            if 0 < prices.sum() < np.inf:
+                shares = prices / prices.sum()
+                planes.append((source, shares @ slopes, float(shares @ form.row_high[cuts])))
+        return planes
 
     def _starts_from_root(self, restriction: Pieces) -> bool:
         """Every node restricts the root, so the root's basis is dual feasible there. A small node is as quick cold."""
@@ -106,14 +162,9 @@ class ScenarioBackend:
         marks = state.wanted[2 * stride :].view(np.int64)
         marks[:] = 0
         if promises:
-            numbers, marks[: len(promises)] = (
-                np.unique(np.frombuffer(b"\0" + promises, np.uint8), return_inverse=True)[0],
-                0,
-            )
-            marks[: len(promises)] = np.searchsorted(numbers, np.frombuffer(promises, np.uint8))
-            marks[marks > state.form.most_counted + 1] = (
-                0  # the kernel has no room for more, and these are too many already
-            )
+            _, numbers = np.unique(np.frombuffer(b"\0" + promises, np.uint8), return_inverse=True)
+            # The kernel has room for one more than the count allows, which is too many already.
+            marks[: len(promises)] = np.where(numbers[1:] > state.form.most_counted + 1, 0, numbers[1:])
         outcome, bound = run(state, call)
         work.spend(2e-4 + 5e-8 * stride + float(state.counters["work"]) / calls.WORK_A_SECOND)
         return outcome, bound
@@ -135,21 +186,26 @@ class ScenarioBackend:
         return shares, amounts
 
     def _open_nodes(self) -> list[Node]:
-        model = self.model
-        stack = self.state.stack
-        stride = self.state.form.piece_stride
-        nodes = []
-        for frame in range(1, self.state.counters["top"]):
-            block = stack.arena[stack.start[frame] :]
-            decisions = tightest_decisions(model.pieces, model.narrowed(block[:stride], block[stride : 2 * stride]))
-            marks = block[2 * stride :][: model.problem.size].view(np.int64)
-            if marks.any():
-                decisions = decisions._replace(
-                    promises=marks.astype(np.uint8).tobytes(), counts_trades=model.count.is_of_trades
-                )
-            nodes.append(Node(float(stack.bound[frame]) * model.unit, int(stack.depth[frame]), decisions.encode()))
-        work.spend(len(nodes) * (8e-5 + 1e-7 * stride))
+        """Those that were put off, and then the stack."""
+        state = self.state
+        stack = state.stack
+        length = len(state.wanted)
+        deferred = state.deferred.reshape(-1, length + WIDTH)[: state.counters["deferred"]]
+        nodes = [self._node(saved, saved[length], saved[length + 1]) for saved in deferred]
+        for frame in range(1, state.counters["top"]):
+            nodes.append(self._node(stack.arena[stack.start[frame] :], stack.bound[frame], stack.depth[frame]))
         return nodes
+
+    def _node(self, block: Floats, bound: float, depth: float) -> Node:
+        model = self.model
+        stride = self.state.form.piece_stride
+        decisions = tightest_decisions(model.pieces, model.narrowed(block[:stride], block[stride : 2 * stride]))
+        marks = block[2 * stride :][: model.problem.size].view(np.int64)
+        if marks.any():
+            promises = marks.astype(np.uint8).tobytes()
+            decisions = decisions._replace(promises=promises, counts_trades=model.count.is_of_trades)
+        work.spend(6e-5 + 3e-8 * stride + 5e-7 * len(decisions.intervals))
+        return Node(float(bound) * model.unit, int(depth), decisions.encode())
 
 
 def load_kernel() -> None:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from distbb.common import work
-from distbb.engines.kernel.on_pieces import OnPieces
+from distbb.engines.kernel.on_pieces import OnPieces, PieceRow
 from distbb.engines.kernel.scenarios.core.state import FALLS, POSITIVE_SQUARES, SQUARES, WORST_SHARE
 from distbb.engines.kernel.scenarios.losses import Losses, losses_of
 from distbb.problem import Floats, Problem
 from distbb.problem.count import scarce_count
+from distbb.problem.primitives import Charge
 
 
 class Extra(NamedTuple):
@@ -25,6 +26,7 @@ class Source(NamedTuple):
 
     losses: Losses
     cap: float  # inf for the objective's own, which lies under the last variable
+    is_further: bool = False  # it is not the problem's own risk
 
 
 class ScenarioModel(OnPieces):
@@ -41,9 +43,12 @@ class ScenarioModel(OnPieces):
         self.scenarios: Losses | None = None  # the objective's, where each gets a row
         self.sources: list[Source] = []
         self.risk_weight = problem.objective.risk_weight * problem.risk.scale / self.unit
-        self.most_risk = 0.0  # that the objective could pay
+        self.kink_width = 0.0  # over which MAD's kinks are rounded, once a backend has found that to pay
+        self.most_penalty = 0.0  # that the objective could pay for its risk and its soft limits
         if self.risk_weight:
             self._set_own_risk()
+        self.row_prices = [np.inf] * len(self.rows)  # of a unit of excess
+        self._set_soft_rows()
         self._set_caps()
         self.extra_low = np.array([extra.low for extra in self.extra_variables])
         self.extra_high = np.array([extra.high for extra in self.extra_variables])
@@ -59,14 +64,25 @@ class ScenarioModel(OnPieces):
         risk = self.problem.risk
         parts = [losses for term in risk.terms for losses in losses_of(term, risk.scale)]
         reach = 1 + 2 * max(losses.reach(self.problem.leverage) for losses in parts)
-        self.most_risk = self.risk_weight * (1 + parts[0].weights.sum()) * reach**risk.degree
+        self.most_penalty = self.risk_weight * (1 + parts[0].weights.sum()) * reach**risk.degree
         if len(parts) == 1 and parts[0].kind != FALLS:
             self.scenarios = parts[0]
             if parts[0].kind == WORST_SHARE:
                 self.extra_variables.append(Extra(-reach, reach, self.risk_weight))
             return
         self.sources += [Source(losses, np.inf) for losses in parts]
-        self.extra_variables.append(Extra(-reach if parts[0].kind == WORST_SHARE else 0.0, 2 * reach, self.risk_weight))
+        self.extra_variables.append(Extra(-reach, 2 * reach, self.risk_weight))
+
+    def _set_soft_rows(self) -> None:
+        """Each end of a soft limit is a row of its own, with an upper limit."""
+        for soft in self.problem.soft_rows:
+            slope, level = self.charge(soft.total)
+            price = soft.price / self.unit
+            self.most_penalty += price * soft.most_excess(self.problem.leverage)
+            for sign, limit in ((1.0, soft.high), (-1.0, soft.low)):
+                if np.isfinite(limit):
+                    self.rows.append(PieceRow(Charge(sign * slope, sign * level), -np.inf, sign * limit))
+                    self.row_prices.append(price)
 
     def _set_caps(self) -> None:
         """Each is in units of its cap, so that a miss is relative to it."""
@@ -74,7 +90,8 @@ class ScenarioModel(OnPieces):
             risk = cap.risk or self.problem.risk
             scale = max(abs(cap.high), 1e-3 * risk.scale)
             high = cap.high / scale if risk.degree == 1 else (cap.high / scale) ** 0.5
-            self.sources += [Source(losses, high) for term in risk.terms for losses in losses_of(term, scale)]
+            parts = [losses for term in risk.terms for losses in losses_of(term, scale)]
+            self.sources += [Source(losses, high, cap.risk is not None) for losses in parts]
 
     def volatilities(self) -> Floats:
         """Of each asset, against a typical one. They only rank the assets, so outliers are clipped."""

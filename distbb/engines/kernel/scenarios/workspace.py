@@ -4,6 +4,7 @@ import numpy as np
 
 from distbb.engines.kernel.native.simd import WIDTH, padded
 from distbb.engines.kernel.scenarios.core.counts import MOST_PROMISES
+from distbb.engines.kernel.scenarios.core.newton import MOST_CROSSED
 from distbb.engines.kernel.scenarios.core.stack import LISTS
 from distbb.engines.kernel.scenarios.core.state import (
     COUNTERS,
@@ -26,6 +27,7 @@ _CUT_ROWS = 192
 _STIFFNESS = 1e4  # of a hard row in Newton's method
 _STACK_ENTRIES = 12_000_000  # only the pages that are used take memory
 _FRAMES = 600
+_MOST_DEFERRED = 200
 
 
 def _filled(values: Floats, length: int, rest: float = 0.0) -> Floats:
@@ -68,6 +70,7 @@ def _form(model: ScenarioModel) -> Form:
             constant = level.sum()
         low[r] = row.low - constant
         high[r] = row.high - constant
+        most[r] = model.row_prices[number]
     if model.scenarios is not None:
         kind, matrix, offsets, weights = model.scenarios
         rows = slice(rules, first_cut)
@@ -97,7 +100,7 @@ def _form(model: ScenarioModel) -> Form:
         first_cut=first_cut,
         is_curved=model.is_curved,
         constant=0.0,
-        ceiling=float(model.most_risk + np.abs(slope) @ np.maximum(-lows, highs) + np.abs(level).sum() + 1),
+        ceiling=float(model.most_penalty + np.abs(slope) @ np.maximum(-lows, highs) + np.abs(level).sum() + 1),
         piece_stride=piece_stride,
         variable_stride=by_row.shape[1],
         row_stride=row_stride,
@@ -123,21 +126,21 @@ def _form(model: ScenarioModel) -> Form:
 
 
 def _sources(model: ScenarioModel, form: Form) -> Sources:
-    lengths = np.array([len(losses.weights) for losses, _ in model.sources], np.int64)
+    lengths = np.array([len(source.losses.weights) for source in model.sources], np.int64)
     starts = np.cumsum([0, *map(padded, lengths)])
     stride = _stride(starts[-1])
     by_period = np.zeros((stride, form.variable_stride))
     offset, weight = np.zeros((2, stride))
-    for (losses, _), start, length in zip(model.sources, starts, lengths, strict=False):
+    for (losses, *_), start, length in zip(model.sources, starts, lengths, strict=False):
         by_period[start : start + length, : form.assets] = losses.matrix
         offset[start : start + length] = losses.offsets
         weight[start : start + length] = losses.weights
     owner, born, last_used = np.zeros((3, form.first_cut + _CUT_ROWS * bool(model.sources)), np.int64)
     return Sources(
-        kind=np.array([losses.kind for losses, _ in model.sources], np.int64),
+        kind=np.array([source.losses.kind for source in model.sources], np.int64),
         start=starts,
         length=lengths,
-        cap=np.array([cap for _, cap in model.sources], float),
+        cap=np.array([source.cap for source in model.sources], float),
         risk_variable=form.variables - 1,
         stride=stride,
         by_asset=by_period.T.ravel(),
@@ -156,7 +159,7 @@ def _sources(model: ScenarioModel, form: Form) -> Sources:
 
 def _node(form: Form) -> NodeState:
     by_variable = padded(form.variables)
-    lengths = [form.piece_stride] * 2 + [by_variable] * 6 + [form.row_stride] * 5
+    lengths = [form.piece_stride] * 2 + [by_variable] * 6 + [form.row_stride] * 6
     block = np.zeros(sum(lengths))
     low, high, promise, key_piece, key_end, edges, x, gradient, *by_row = np.split(block, np.cumsum(lengths[:-1]))
     node = NodeState(
@@ -208,8 +211,8 @@ def _scratch(form: Form, sources: Sources, basis: Basis) -> Scratch:
         times=np.zeros(longest),
         by_variable=np.zeros(form.variable_stride),
         by_row=np.zeros(form.row_stride),
-        curvature=np.zeros(form.row_stride),
-        columns=np.zeros(basis.stride * form.row_stride * form.is_curved),
+        crossed=np.zeros(MOST_CROSSED * basis.stride),
+        columns=np.zeros(basis.stride * form.row_stride),
         factor=np.zeros(len(basis.matrix)),
         step=step,
         direction=direction,
@@ -226,9 +229,7 @@ def build_state(model: ScenarioModel) -> KernelState:
     basis = _basis(form)
     counters = np.zeros(1, COUNTERS)[0]
     counters["rows"] = form.first_cut
-    import os
-
-    counters["tuning"][:] = eval(os.environ.get("TUNE", "1.2,2,1,0.01,0,0,0,0"))
+    counters["is_smooth"] = form.is_curved
     ends = np.array(model.ends(model.pieces))
     holdings = np.repeat(_filled(model.problem.holdings, form.variables), np.diff(form.first))
     distances = np.abs(ends - holdings)
@@ -239,6 +240,7 @@ def build_state(model: ScenarioModel) -> KernelState:
     largest_frame = len(node.block) + (LISTS + basis.stride) * basis.stride
     arena = np.empty(max(min(_STACK_ENTRIES, _FRAMES * largest_frame), 8 * largest_frame))
     start, size, age, cuts, depth = np.zeros((5, _FRAMES), np.int64)
+    wanted = np.zeros(2 * form.piece_stride + len(node.promise))
     return KernelState(
         counters=counters,
         form=form,
@@ -248,7 +250,8 @@ def build_state(model: ScenarioModel) -> KernelState:
         vertices=_vertices(form),
         scratch=_scratch(form, sources, basis),
         stack=Stack(arena, start, size, age, cuts, depth, np.zeros(_FRAMES)),
-        wanted=np.zeros(2 * form.piece_stride + len(node.promise)),
+        wanted=wanted,
+        deferred=np.empty(_MOST_DEFERRED * (len(wanted) + WIDTH)),
         best=np.zeros(form.assets),
         first=np.zeros(form.variable_stride),
     )
