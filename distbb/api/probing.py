@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
+from distbb.common import work
 from distbb.engines.choice import build_explorer, choose_engine
 from distbb.problem import Floats, Problem, SearchOptions, plain_reason
 from distbb.runtime.readiness import load_engine
@@ -50,9 +51,11 @@ class Prober:
         def goes_on() -> bool:
             return wants_best or incumbent.best is None
 
-        while pool and goes_on() and time.perf_counter() < started + _SHARE * self._left:
-            expansion = explorer.expand(pool, _SLICE_SECONDS, between_slices=goes_on)
-            pool = expansion.open
-            closed_bound = min(closed_bound, expansion.closed_bound)
+        allowance = _SHARE * self._left
+        with work.limited(allowance):
+            while pool and goes_on() and time.perf_counter() < started + allowance:
+                expansion = explorer.expand(pool, _SLICE_SECONDS, between_slices=goes_on)
+                pool = expansion.open
+                closed_bound = min(closed_bound, expansion.closed_bound)
         self._left -= time.perf_counter() - started
         return Probe(incumbent.best and incumbent.best.weights, not pool and closed_bound >= incumbent.cutoff)

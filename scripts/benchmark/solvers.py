@@ -70,6 +70,8 @@ class Peer:
         risks = {problem.risk.name, *(cap.risk.name for cap in problem.risk_caps if cap.risk)}
         if self.linear_only and (not risks <= set(LINEAR_RISKS) or problem.objective.name == "revision"):
             raise CannotStateError("not a linear model")
+        if unknown := _beyond_the_models(problem):
+            raise CannotStateError(f"the peers' models have no {unknown}")
         formulation = Formulation(problem, self.cones, self.squares)
         path = folder / "model.lp"
         path.write_text("\n".join(formulation.model.lines()) + "\n")
@@ -87,6 +89,19 @@ class Peer:
             ended = replace(ended, status="failed", note=answer.status)
         ended = replace(ended, bound=bound if math.isfinite(bound) else None)
         return _scored(problem, ended, x)
+
+
+def _beyond_the_models(problem: Problem) -> str | None:
+    """A part that `Formulation` would leave out, so that the peer would solve another problem."""
+    present = {
+        "tax lots": problem.stated.lots is not None or problem.stated["recent_losses"],
+        "impact or borrowing": any(cost.kind in ("impact", "borrowing") for cost in problem.costs),
+        "max_participation": problem.stated["max_participation"] is not None,
+        "horizon": problem.horizon != 1,
+        "soft limits": problem.soft_rows,
+        "min-cost": problem.objective.name == "min-cost",
+    }
+    return next((name for name, is_present in present.items() if is_present), None)
 
 
 def _scored(problem: Problem, record: Record, x: Floats | None) -> Record:

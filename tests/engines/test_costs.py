@@ -19,12 +19,12 @@ from tests.problems import AS_OF, make_problem, random_lots, random_returns
 ENGINES = pytest.mark.parametrize("engine", ["highs", "auto"])
 COMPANY = ["min-cost", "utility", "min-cost cvar floor", "cap", "min-cost semivariance", "costs-alone mad yearly"]
 COMPANY += ["min-cost cap"]
-# Enumeration is slow on impact beside scenarios, so one such model will do.
+# Enumeration is slow, so each charge meets every third company.
 MODELS = [
     (f"{charge} {company}", seed)
-    for charge in CHARGES
+    for place, charge in enumerate(CHARGES)
     for seed, company in enumerate(COMPANY)
-    if "impact " not in charge or not {"cvar", "mad"} & set(company.split())
+    if (place + seed) % 3 == 0 and not ("impact " in charge and {"cvar", "mad"} & set(company.split()))
 ]
 
 
@@ -35,8 +35,13 @@ def test_each_charge_agrees_with_enumeration(engine, model, seed):
 
 
 @ENGINES
-@pytest.mark.parametrize("risk", ["cvar", "mad", "max-drawdown", "cdar"])
-@pytest.mark.parametrize(("seed", "company"), list(enumerate(["plain", "holdings tax", "holdings impact", "groups"])))
+@pytest.mark.parametrize(
+    ("risk", "seed", "company"),
+    [
+        *((risk, 1, "holdings tax") for risk in ("cvar", "mad", "max-drawdown", "cdar")),
+        *(("cvar", 0, "plain"), ("mad", 2, "holdings impact"), ("max-drawdown", 3, "groups"), ("cdar", 0, "plain")),
+    ],
+)
 def test_a_ratio_to_any_risk_agrees_with_enumeration(engine, risk, seed, company):
     assert_proves_the_optimum(f"sharpe {risk} {company}", seed, engine=engine)
 

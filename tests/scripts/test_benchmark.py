@@ -10,6 +10,7 @@ import pytest
 from scripts.benchmark import running
 from scripts.benchmark.comparing import Results
 from scripts.benchmark.mandate import Group
+from scripts.benchmark.positions import CannotStateError
 from scripts.benchmark.publishing import as_csv, proved_against_time
 from scripts.benchmark.records import Record, read_records
 from scripts.benchmark.solvers import SOLVERS, installed_version
@@ -113,3 +114,10 @@ def test_a_second_invocation_adds_only_what_is_missing(tmp_path):
     theirs, ours = read_records([results]).values()
     assert len(results.read_text().splitlines()) == 2
     assert ours.objective == pytest.approx(theirs.objective, rel=2e-4)
+
+
+@pytest.mark.parametrize("keys", [dict(horizon=12), dict(objective="min-cost"), dict(impact_cost=0.01)])
+def test_a_peer_is_never_given_a_model_that_lacks_a_part(tmp_path, keys):
+    problem = make_problem(random_returns(1, 5, 30), risk="cvar", **keys)
+    with pytest.raises(CannotStateError, match="models have no"):
+        SOLVERS["highs"].solve(problem, Record("case", "highs", 60.0), tmp_path, lambda: None)

@@ -155,9 +155,10 @@ class _Program:
         self._highs.changeColsBounds(len(caps), self._slacks, np.zeros(len(caps)), caps)
 
     def minimiser(self, costs: Floats) -> Floats | None:
+        from distbb.engines.highs.relaxation.binding import run
+
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        self._highs.run()
-        is_solved = self._highs.getModelStatus() == self._statuses.kOptimal
+        is_solved = run(self._highs, np.inf) == self._statuses.kOptimal
         return np.array(self._highs.getSolution().col_value) if is_solved else None
 
     @property

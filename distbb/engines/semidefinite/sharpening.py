@@ -124,7 +124,7 @@ class Sharpening:
         is_useless = (self.decisions == OPEN) & (self.bound_if_held >= cutoff)
         self.fixed_away = float(self.bound_if_held[is_useless].min(initial=self.fixed_away))
         self.decisions[is_useless] = DROPPED
-        for leg in np.flatnonzero(self.bound_if_dropped >= cutoff):
+        for leg in np.flatnonzero(self.bound_if_dropped >= cutoff).tolist():
             if self.decisions[leg] == OPEN:
                 self.fixed_away = min(self.fixed_away, float(self.bound_if_dropped[leg]))
                 self._model.hold(self.decisions, leg)
