@@ -9,12 +9,14 @@
 #
 # sbatch cluster/slurm.sh RUN_DIR INPUT [SOLVE FLAGS]
 #
-# Solves on every node of the allocation. If RUN_DIR holds a checkpoint, the search goes on from there.
+# Solves on every node of the allocation. If RUN_DIR holds a checkpoint of the same problem, the search goes on from
+# there. One of another problem is refused.
 # distbb must be on PATH, and the home folder, which carries the token, must be shared between the nodes.
 set -euo pipefail
 
 run_dir=${1:?name a run folder and an input}
 shift
+: "${1:?name an input after the run folder}"
 cores=${SLURM_CPUS_PER_TASK:-1}
 mapfile -t hosts < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
 port=$((20000 + 2 * (SLURM_JOB_ID % 5000)))  # so that two allocations can share a machine
@@ -43,7 +45,16 @@ for host in "${hosts[@]:1}"; do
 done
 
 if [ -e "$run_dir/checkpoint.arrow" ] || [ -e "$run_dir/checkpoint.previous.arrow" ]; then
-    distbb resume "$run_dir" --address "$head" &
+    stated=()
+    while (($#)); do
+        case $1 in  # these two say only how a search begins
+            --initial) shift ;;
+            --initial=* | --overwrite) ;;
+            *) stated+=("$1") ;;
+        esac
+        shift
+    done
+    distbb resume "$run_dir" "${stated[@]}" --address "$head" &
 else
     distbb solve "$@" --out "$run_dir" --address "$head" &
 fi

@@ -9,6 +9,8 @@ import pytest
 import yaml
 
 from distbb.runtime.cluster.environment import private_environment
+from tests.command import run, write_returns
+from tests.problems import random_returns
 
 ROOT = Path(__file__).parents[2]
 
@@ -63,3 +65,34 @@ def test_the_dockerfile_copies_what_exists():
 @pytest.mark.parametrize("script", ["cluster/slurm.sh", "scripts/lose_hosts.sh", "scripts/try_versions.sh"])
 def test_the_scripts_parse(script):
     assert subprocess.run(["bash", "-n", ROOT / script], check=False).returncode == 0
+
+
+def test_slurm_resumes_only_the_same_problem(tmp_path):
+    """With stand-ins for Slurm and for the cluster. The one for distbb notes its words, which are then run here."""
+    tools = tmp_path / "bin"
+    tools.mkdir()
+    (tools / "scontrol").write_text("#!/bin/sh\necho localhost\n")
+    (tools / "distbb").write_text('#!/bin/sh\n[ "$1" = cluster ] || printf "%s\\n" "$@" > ~/words\n')
+    for tool in tools.iterdir():
+        tool.chmod(0o755)
+    variables = {
+        "HOME": str(tmp_path),
+        "PATH": f"{tools}:/usr/bin:/bin",
+        "SLURM_JOB_ID": "1",
+        "SLURM_JOB_NODELIST": "a",
+    }
+
+    def send(*words):
+        script = ["bash", ROOT / "cluster/slurm.sh", tmp_path / "run", *words, "--workers", "0", "--json"]
+        subprocess.run(script, env=variables, check=True)
+        return run(*(tmp_path / "words").read_text().splitlines()[:-2])  # without the address
+
+    data = write_returns(tmp_path / "returns.csv", random_returns(0, 8))
+    moved = write_returns(tmp_path / "moved.csv", random_returns(0, 8))
+    other = write_returns(tmp_path / "other.csv", random_returns(1, 8))
+    first = send(data, "--max-assets", "3").json()
+    again = send(moved, "--max-assets", "3", "--overwrite", "--initial", tmp_path / "run")
+    assert "Going on" in again.err and again.json()["weights"] == pytest.approx(first["weights"])
+    for words in ((other, "--max-assets", "3"), (data, "--max-assets", "2"), (data, "--max-assets", "3", "--gap", "0")):
+        refused = send(*words)
+        assert refused.code == 2 and "another" in refused.err and "optimal" not in refused.out
