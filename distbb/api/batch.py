@@ -1,12 +1,13 @@
 """Many problems over the workers, one to a worker at a time."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 from distbb.api.batch_accounts import book_work, find_book
+from distbb.api.batch_ledger import Ledger, effort_of
 from distbb.api.batch_problems import Entry, Work, failure_of, gather_entries, is_one_input, named_problems
 from distbb.api.conflicts import explained
 from distbb.api.explanation.portfolio import explain_portfolio
@@ -20,6 +21,7 @@ from distbb.problem.options import search_options
 from distbb.problem.result.batch import Batch, Failure, PackedResult
 from distbb.report.batch import BatchFolder, LogEntry, table_rows
 from distbb.runtime.fanout import map_tasks
+from distbb.runtime.interrupts import stop_requests
 
 Count = Callable[[int, int], None]  # is told how many problems are done, and of how many
 
@@ -60,42 +62,40 @@ def solve_batch(problems: Any, keys: Mapping[str, Any], voice: Voice, progress: 
 
 
 def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count, overwrite: bool = False) -> Batch:
-    """Solve the entries that `out` does not have yet, and save the tables. Ctrl-C keeps what is done."""
+    """Solve the entries that `out` does not have yet, and save the tables. Ctrl-C and SIGTERM keep what is done."""
     began = time.perf_counter()
-    skipped: list[str] = []
-    outcomes: dict[str, PackedResult | Failure] = {}
-
-    def to_do(entries: Iterable[Entry]) -> Iterator[Entry]:
-        for entry in entries:
-            if _is_done(entry, earlier.get(entry.name)):
-                outcomes[entry.name] = earlier[entry.name].outcome
-                skipped.append(entry.name)
-            else:
-                yield entry
-
     with ExitStack() as stack:
         folder = None if options.out is None else BatchFolder(options.out, work.is_book)
         # A book's entries are light, so all are known beforehand. Other problems read their files as they are drawn.
         entries = list(work.entries) if work.is_book else work.entries
         wanted = {entry.fingerprint for entry in entries} if work.is_book else None
-        earlier = {} if folder is None else folder.take(overwrite, work.inputs, wanted, stack)
+        earlier = [] if folder is None else folder.take(overwrite, work.inputs, wanted, stack)
+        ledger = Ledger(folder, earlier, work.is_book)
+        stop = stack.enter_context(stop_requests())
+        unseen = iter(entries)
         solve = partial(_solve, work.load, folder is not None)
-        count = len(work.names) - len(earlier)
+        count = len(work.names) - ledger.known
+        to_do = filter(ledger.is_to_do, unseen)
         answers = map_tasks(
-            solve, to_do(entries), options, voice.announce, count=count, on_crash=_crashed, may_queue=work.is_book
+            solve, to_do, options, voice.announce, count=count, on_crash=_crashed, may_queue=work.is_book
         )
         with suppress(KeyboardInterrupt), closing(answers):
             for _, solved in answers:
-                outcomes[solved.entry.name] = solved.entry.outcome
-                if folder is not None:
-                    folder.add(solved.entry, solved.rows)
-                progress(len(outcomes), len(work.names))
-                if solved.is_stopped:
+                ledger.add(solved.entry, solved.rows)
+                progress(len(ledger.outcomes), len(work.names))
+                if solved.is_stopped and not stop.is_set():
                     break
+        if ledger.known:
+            with suppress(KeyboardInterrupt):
+                for entry in unseen:  # the run was stopped before it came to these
+                    ledger.is_to_do(entry)
         unsolved = PackedResult.of(Result(Status.INTERRUPTED))
+        outcomes = ledger.answers()
         in_order = {name: outcomes.get(name, unsolved) for name in work.names}
-        done = Batch.of(in_order, len(skipped), time.perf_counter() - began, work.is_book)
-        if folder is not None:
+        done = Batch.of(in_order, ledger.skipped, time.perf_counter() - began, work.is_book)
+        if ledger.known and ledger.seen < len(work.names):
+            voice.fail("The tables are still those of the earlier run. Run the batch again to bring them up to date.")
+        elif folder is not None:
             try:
                 folder.save_tables(done)
             except DistbbError as error:
@@ -103,23 +103,8 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
     return done
 
 
-def _effort(options: SearchOptions) -> list[Any]:
-    return [options.method, options.engine, options.gap, options.time_limit, options.node_limit, options.seed]
-
-
-def _is_done(entry: Entry, earlier: LogEntry | None) -> bool:
-    """The same problem, with a proof that is good enough, or with a search that would only be repeated."""
-    if earlier is None or isinstance(earlier.outcome, Failure):
-        return False
-    status = earlier.outcome.cells["status"]
-    is_within_gap = status == Status.OPTIMAL and earlier.outcome.cells["gap"] <= entry.options.gap
-    is_proved = is_within_gap or status == Status.INFEASIBLE
-    is_repeat = status != Status.INTERRUPTED and earlier.effort == _effort(entry.options)
-    return earlier.fingerprint == entry.fingerprint and (is_proved or is_repeat)
-
-
 def _logged(entry: Entry, outcome: PackedResult | Failure) -> LogEntry:
-    return LogEntry(entry.name, entry.fingerprint, _effort(entry.options), outcome)
+    return LogEntry(entry.name, entry.fingerprint, effort_of(entry.options), outcome)
 
 
 def _solve(load: Callable[[Entry], Problem], wants_rows: bool, entry: Entry) -> Finished:

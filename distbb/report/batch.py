@@ -59,11 +59,15 @@ class LogEntry(NamedTuple):
         return f'{json.dumps(head).removesuffix("}")}, "result": {self.outcome.json()}}}\n'
 
 
-def read_batch_log(out: Path, fingerprints: Container[str] | None = None) -> dict[str, LogEntry]:
-    """Each problem's latest entry, of those with these fingerprints. A line that was cut short is left out."""
+def read_batch_log(out: Path) -> dict[str, LogEntry]:
+    """Each problem's latest entry."""
+    return {entry.name: entry for entry in _log_entries(out, None)}
+
+
+def _log_entries(out: Path, fingerprints: Container[str] | None) -> Iterator[LogEntry]:
+    """Those with these fingerprints, oldest first. A line that was cut short is left out."""
     if not (out / BATCH_LOG).exists():
-        return {}
-    entries = {}
+        return
     with (out / BATCH_LOG).open("rb") as log:
         for line in log:
             with suppress(ValueError, KeyError, TypeError, AttributeError):
@@ -74,9 +78,7 @@ def read_batch_log(out: Path, fingerprints: Container[str] | None = None) -> dic
                 stored = json.loads(line)
                 found = read_outcome(stored)
                 outcome = PackedResult.of(found) if isinstance(found, Result) else found
-                name = stored["problem"]
-                entries[name] = LogEntry(name, fingerprint, stored.get("effort"), outcome)
-    return entries
+                yield LogEntry(stored["problem"], fingerprint, stored.get("effort"), outcome)
 
 
 def read_batch_rows(out: Path) -> list[dict[str, Any]]:
@@ -122,23 +124,21 @@ class BatchFolder:
         self._tables = (BATCH_WEIGHTS, ORDERS, LOTS) if is_book else (BATCH_WEIGHTS, BATCH_ORDERS, BATCH_LOTS)
         self._spans: dict[str, list[tuple[int, int]]] = {}  # by problem: where its lines for each table wait
         self._is_ascii = True
+        self._replaced: list[str] = []
 
     def take(
         self, overwrite: bool, inputs: Iterable[Path], fingerprints: Container[str] | None, stack: ExitStack
-    ) -> dict[str, LogEntry]:
-        """Lock the folder until `stack` closes, and return what an earlier batch left there."""
+    ) -> list[LogEntry]:
+        """Lock the folder until `stack` closes, and return what earlier batches logged. Their tables stay for now."""
         out = self._out
-        replaced = self._replaced_files(overwrite, inputs)
+        self._replaced = self._replaced_files(overwrite, inputs)
         stack.enter_context(sole_use(out))
         try:
-            earlier = {} if overwrite else read_batch_log(out, fingerprints)
+            earlier = [] if overwrite else list(_log_entries(out, fingerprints))
             with (out / BATCH_LOG).open("w+b" if overwrite else "a+b") as log:
                 log.seek(max(log.tell() - 1, 0))
                 if log.read(1) not in (b"", b"\n"):  # the last line was cut short
                     log.write(b"\n")
-            for name in replaced:  # so that an earlier batch's tables cannot pass for this one's
-                if name != BATCH_LOG:
-                    (out / name).unlink()
             self._waiting = stack.enter_context(tempfile.TemporaryFile(dir=out, buffering=0))  # noqa: SIM115
         except OSError as error:
             raise InputError(f"out: cannot write to {out}: {error.strerror}") from error
@@ -192,20 +192,26 @@ class BatchFolder:
         self._spans[name] = spans
 
     def save_tables(self, batch: Batch) -> None:
-        """Write the weights, the orders, the lots and the summary of all problems as CSV files."""
+        """Write the weights, orders, lots and summary as CSV files. None is replaced until all are whole."""
+        rows = batch.rows()
+        current = {BATCH_LOG, BATCH_CSV}
         try:
             for name in batch.results:
                 if name not in self._spans:  # an earlier run solved it
                     self._keep(name, table_rows(name, batch.results[name]))
-            for place, table in enumerate(self._tables):
-                has_rows = any(spans[place][1] for spans in self._spans.values())
-                if has_rows or table != BATCH_LOTS:
-                    with replacing(self._out / table) as file:
+            with ExitStack() as drafts:
+                for place, table in enumerate(self._tables):
+                    has_rows = any(spans[place][1] for spans in self._spans.values())
+                    if has_rows or table != BATCH_LOTS:
+                        file = drafts.enter_context(replacing(self._out / table))
                         file.writelines(self._table(batch, place))
+                        file.flush()
+                        current.add(table)
+                write_csv(self._out / BATCH_CSV, list(rows[0]), (list(row.values()) for row in rows))
+            for name in set(self._replaced) - current:  # so that an earlier run's files cannot pass for this one's
+                (self._out / name).unlink(missing_ok=True)
         except OSError as error:
             raise DistbbError(f"cannot write to {self._out}: {error.strerror}") from error
-        rows = batch.rows()
-        write_csv(self._out / BATCH_CSV, list(rows[0]), (list(row.values()) for row in rows))
         if self._is_book:
             write_file(self._out / REPORT, batch_page(rows))
 

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from threading import Event as Flag
 from typing import Any, Generic, TypeVar
 
 from distbb.errors import ClusterError
 from distbb.problem import SearchOptions
 from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice
+from distbb.runtime.interrupts import stop_requests
 from distbb.runtime.ray.fleet import RayFleet
 from distbb.runtime.staffing import Staffing
 from distbb.search.coordinator import MOST_STRIKES
@@ -37,11 +39,13 @@ def map_tasks(
     the answers so far. The tasks of a lost worker are done again. One that keeps bringing workers down is answered by
     `on_crash`, or else ends the run. `count` is about how many tasks there are, for a cluster that grows.
     With `may_queue`, a second task waits at each worker while they are plentiful, which hides the round trip.
+    Ctrl-C and SIGTERM raise KeyboardInterrupt, though never while a task is drawn or an answer is handled.
     """
     with ExitStack() as stack:
+        stop = stack.enter_context(stop_requests())
         fleet = fleet or stack.enter_context(RayFleet(options.address, options.max_workers))
         fanout = _Fanout(function, tasks, Staffing(options), fleet, announce or (lambda text: None), on_crash)
-        yield from fanout.answers(count, may_queue)
+        yield from fanout.answers(count, may_queue, stop)
 
 
 class _TaskWorker:
@@ -80,9 +84,9 @@ class _Fanout(Generic[Task, Answer]):
         self._busy: dict[int, list[tuple[int, Task]]] = {}  # by worker: the task in hand, then any that waits
         self._strikes: Counter[int] = Counter()  # how many workers each task has brought down
 
-    def answers(self, count: int, may_queue: bool) -> Iterator[tuple[int, Answer]]:
+    def answers(self, count: int, may_queue: bool, stop: Flag) -> Iterator[tuple[int, Answer]]:
         started = next_review = time.perf_counter()
-        while True:
+        while not stop.is_set():
             worker = self._next_worker(may_queue and count - self._drawn > _PLENTY * len(self._busy))
             task = None if self._busy and worker is None else self._draw()
             if task is None and not self._busy:
@@ -105,10 +109,13 @@ class _Fanout(Generic[Task, Answer]):
             elif self._staffing.needs_ray:
                 self._returned.append(task)
                 wait = POLL_SECONDS
-            else:
-                yield task[0], self._function(task[1])
+            elif not stop.is_set():
+                with stop_requests(raises_at_once=True):
+                    answer = self._function(task[1])
+                yield task[0], answer
             for event in self._fleet.poll(wait):
                 yield from self._handle(event)
+        raise KeyboardInterrupt
 
     def _next_worker(self, queues: bool) -> int | None:
         if self._idle:

@@ -9,18 +9,20 @@ from contextlib import contextmanager
 class _StopHandler:
     def __init__(self) -> None:
         self.requested = threading.Event()
+        self.raises_at_once = False
 
     def __call__(self, *_: object) -> None:
-        if self.requested.is_set():
-            raise KeyboardInterrupt
+        is_second = self.requested.is_set()
         self.requested.set()
+        if is_second or self.raises_at_once:
+            raise KeyboardInterrupt
 
 
 @contextmanager
-def stop_requests() -> Iterator[threading.Event]:
+def stop_requests(raises_at_once: bool = False) -> Iterator[threading.Event]:
     """The first signal sets the event and a second raises KeyboardInterrupt. Nested uses share one event.
 
-    Only the main thread gets signals.
+    Work that does not watch the event needs `raises_at_once`. Only the main thread gets signals.
     """
     handler = _StopHandler()
     previous = {}
@@ -33,8 +35,11 @@ def stop_requests() -> Iterator[threading.Event]:
         # A SIGTERM handler of the caller's own stays in place.
         if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
             previous[signal.SIGTERM] = signal.signal(signal.SIGTERM, handler)
+    raised_at_once = handler.raises_at_once
     try:
+        handler.raises_at_once = raises_at_once
         yield handler.requested
     finally:
+        handler.raises_at_once = raised_at_once
         for number, earlier in previous.items():
             signal.signal(number, earlier)

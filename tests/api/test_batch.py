@@ -1,5 +1,8 @@
 import csv
 import pickle
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -85,3 +88,30 @@ def test_a_results_file_of_the_users_own_is_not_replaced(files, tmp_path):
     assert run("batch", *files, "--out", tmp_path).code == 2
     assert run("solve", files[0], "--out", tmp_path, "--overwrite").code == 0
     assert (tmp_path / "results.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_a_rerun_that_is_ended_keeps_every_earlier_answer(files, tmp_path, ending):
+    out = tmp_path / "out"
+    distbb.batch(files[1:3], out=out, workers=0)
+    before = {name: (out / name).read_text().splitlines() for name in ("results.csv", "results-orders.csv")}
+    program = f"""
+import distbb, signal
+end = lambda done, total: signal.raise_signal({int(ending)})
+distbb.batch({list(map(str, files[:3]))}, out={str(out)!r}, workers=0, progress=end)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], check=False)
+    assert ended.returncode == (0 if ending == signal.SIGTERM else -ending)
+    for name, lines in before.items():
+        after = (out / name).read_text()
+        assert set(lines) <= set(after.splitlines()) and ("account1" in after) == (ending == signal.SIGTERM)
+
+
+def test_an_unproved_answer_stands_until_a_rerun_has_another(tmp_path):
+    hard = {"data": random_returns(2, 30, 40), "benchmark": "equal", "max_assets": 10, "engine": "highs"}
+    easy = {"data": random_returns(0, 4)}
+    first = distbb.batch([hard], out=tmp_path, workers=0, node_limit=1).results["1"]
+    cut = distbb.batch(
+        [easy, hard], out=tmp_path, workers=0, node_limit=2, progress=lambda *_: signal.raise_signal(signal.SIGINT)
+    )
+    assert first.status == "node-limit" and cut.results["2"] == first
