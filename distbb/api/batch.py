@@ -82,8 +82,9 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
         with suppress(KeyboardInterrupt), closing(answers):
             for _, solved in answers:
                 ledger.add(solved.entry, solved.rows)
-                progress(len(ledger.outcomes), len(work.names))
-                if solved.is_stopped and not stop.is_set():
+                if not solved.is_stopped:
+                    progress(len(ledger.outcomes), len(work.names))
+                elif not stop.is_set():
                     break
         if ledger.known:
             with suppress(KeyboardInterrupt):

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 from distbb.errors import ClusterError
 from distbb.problem import SearchOptions
 from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice
-from distbb.runtime.interrupts import stop_requests
+from distbb.runtime.interrupts import stop_requests, stopped_by
 from distbb.runtime.ray.fleet import RayFleet
 from distbb.runtime.staffing import Staffing
 from distbb.search.coordinator import MOST_STRIKES
@@ -20,6 +20,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 POLL_SECONDS = 0.2
 REVIEW_SECONDS = 1.0
+LAST_ANSWERS_SECONDS = 15.0  # that stopped tasks have to give their best
 _PLENTY = 4  # tasks left for each worker, so that one that waits behind a slow task will not be the last
 
 
@@ -40,6 +41,7 @@ def map_tasks(
     `on_crash`, or else ends the run. `count` is about how many tasks there are, for a cluster that grows.
     With `may_queue`, a second task waits at each worker while they are plentiful, which hides the round trip.
     Ctrl-C and SIGTERM raise KeyboardInterrupt, though never while a task is drawn or an answer is handled.
+    Before that, the searches in hand are stopped, and their answers are yielded.
     """
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
@@ -51,15 +53,18 @@ def map_tasks(
 class _TaskWorker:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
+        self._stop = Flag()
 
     def answer(self, task: Any) -> tuple[Any, Exception | None]:
         try:
-            return self._function(task), None
+            with stopped_by(self._stop):
+                return self._function(task), None
         except Exception as error:
             return None, error
 
     def hear(self, message: Any) -> None:
-        """Tasks are independent."""
+        """Tasks are independent, so the only message is to stop."""
+        self._stop.set()
 
 
 class _Fanout(Generic[Task, Answer]):
@@ -115,7 +120,18 @@ class _Fanout(Generic[Task, Answer]):
                 yield task[0], answer
             for event in self._fleet.poll(wait):
                 yield from self._handle(event)
+        yield from self._last_answers()
         raise KeyboardInterrupt
+
+    def _last_answers(self) -> Iterator[tuple[int, Answer]]:
+        for worker in self._busy:
+            self._fleet.tell(worker, "stop")
+        end = time.perf_counter() + LAST_ANSWERS_SECONDS
+        while self._busy and time.perf_counter() < end:
+            for event in self._fleet.poll(POLL_SECONDS):
+                if isinstance(event, Failed):
+                    return
+                yield from self._handle(event)
 
     def _next_worker(self, queues: bool) -> int | None:
         if self._idle:

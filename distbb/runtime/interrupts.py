@@ -4,6 +4,9 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_passed_on: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 
 class _StopHandler:
@@ -24,6 +27,9 @@ def stop_requests(raises_at_once: bool = False) -> Iterator[threading.Event]:
 
     Work that does not watch the event needs `raises_at_once`. Only the main thread gets signals.
     """
+    if (passed_on := _passed_on.get()) is not None:
+        yield passed_on
+        return
     handler = _StopHandler()
     previous = {}
     if threading.current_thread() is threading.main_thread():
@@ -43,3 +49,13 @@ def stop_requests(raises_at_once: bool = False) -> Iterator[threading.Event]:
         handler.raises_at_once = raised_at_once
         for number, earlier in previous.items():
             signal.signal(number, earlier)
+
+
+@contextmanager
+def stopped_by(stop: threading.Event) -> Iterator[None]:
+    """For work that gets no signals, as on a worker: within this, `stop_requests` gives that event."""
+    token = _passed_on.set(stop)
+    try:
+        yield
+    finally:
+        _passed_on.reset(token)

@@ -8,7 +8,11 @@ from pathlib import Path
 import pytest
 
 import distbb
-from distbb.api.batch_problems import gather_entries
+from distbb.api.batch_ledger import Ledger
+from distbb.api.batch_problems import Entry, gather_entries
+from distbb.problem import SearchOptions
+from distbb.problem.result.batch import PackedResult
+from distbb.report.batch import LogEntry
 from tests.command import run, write_returns
 from tests.problems import random_returns
 
@@ -81,6 +85,18 @@ def test_ctrl_c_keeps_what_is_done(files, tmp_path):
     cut = distbb.batch(files[:3], out=tmp_path / "out", progress=interrupt, workers=0)
     assert [row["status"] for row in cut.rows()] == ["optimal", "interrupted", "interrupted"]
     assert distbb.batch(files[:3], out=tmp_path / "out", workers=0).skipped == 1
+
+
+def test_a_stopped_search_replaces_an_earlier_portfolio_only_with_a_better_one():
+    def stopped(objective):
+        cells = {"status": "interrupted", "objective": objective, "bound": 0.0}
+        return LogEntry("a", "same", [], PackedResult(cells, (), b""))
+
+    for earlier, new, kept in ((2, 3, 2), (2, 1, 1), (-2, -3, -2), (-2, -1, -1), (2, None, 2), (None, 3, 3)):
+        ledger = Ledger(None, [stopped(earlier)], is_book=True)
+        assert ledger.is_to_do(Entry("a", "same", SearchOptions(), None))
+        ledger.add(stopped(new), ())
+        assert ledger.answers()["a"].cells["objective"] == kept
 
 
 def test_a_results_file_of_the_users_own_is_not_replaced(files, tmp_path):

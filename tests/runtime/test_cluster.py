@@ -12,6 +12,7 @@ from queue import SimpleQueue
 import psutil
 import pytest
 
+from distbb.api.sweep import solve_step
 from distbb.problem import Status
 from distbb.runtime.cluster.environment import ray_environment
 from distbb.runtime.fanout import map_tasks
@@ -22,7 +23,7 @@ from distbb.runtime.storage.checkpoint import FILE_NAME, read_checkpoint
 from tests.command import run, write_returns
 from tests.mandates import draw
 from tests.problems import random_returns
-from tests.runtime.cases import SMALL, options, tracking, tracking_optimum
+from tests.runtime.cases import SMALL, endless, options, tracking, tracking_optimum
 from tests.runtime.conftest import PATIENCE, descendants, eventually, free_port, have_ended, listening_addresses
 
 ROOT = Path(__file__).parents[2]
@@ -179,6 +180,26 @@ def test_a_task_that_kills_its_workers_does_not_stop_the_rest(shared_fleet, monk
 
 def test_tasks_run_on_actors(shared_fleet):
     assert dict(map_tasks(abs, [-1, -2, -3], options(workers=2), fleet=shared_fleet)) == {0: 1, 1: 2, 2: 3}
+
+
+def search_and_interrupt(driver):
+    """Presses Ctrl-C for the driver, once there is a portfolio to lose."""
+    pressed = []
+
+    def press(progress):
+        if progress.objective is not None and not pressed:
+            pressed.append(os.kill(driver, signal.SIGINT))
+
+    return solve_step(endless(), options(time_limit=PATIENCE), progress=press)[0]
+
+
+def test_a_task_that_is_stopped_gives_its_best_portfolio(shared_fleet, monkeypatch):
+    monkeypatch.setattr("distbb.runtime.fanout.LAST_ANSWERS_SECONDS", PATIENCE)
+    answers = map_tasks(search_and_interrupt, [os.getpid()], options(workers=2), fleet=shared_fleet)
+    found = []
+    with pytest.raises(KeyboardInterrupt):
+        found.extend(answers)
+    assert [(result.status, bool(result.weights)) for _, result in found] == [(Status.INTERRUPTED, True)]
 
 
 def test_a_killed_driver_is_resumed_on_other_workers(cluster, shared_fleet, tmp_path):

@@ -77,11 +77,15 @@ class JobLog:
     message: str = ""  # Ray's, for a job that failed before it could say why
 
     def latest(self, kind: str) -> Any:
-        """The content of the last entry of this kind. Only progress carries over from before a resume."""
+        """The content of the last entry of this kind.
+
+        Progress carries over from before a resume. So does the result, if the job was stopped before it had another.
+        """
+        carries_over = kind == PROGRESS or (kind == RESULT and self.latest(ENDED) == "stopped")
         for entry, content in reversed(self.entries):
             if entry == kind:
                 return content
-            if entry == BEGUN and kind != PROGRESS:
+            if entry == BEGUN and not carries_over:
                 break
         return None
 
