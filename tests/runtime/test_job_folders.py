@@ -3,8 +3,9 @@
 import pytest
 
 import distbb
-from distbb.runtime.jobs.folder import LOG, RECORD, JobFolder
+from distbb.runtime.jobs.folder import LOG, RECORD, SITTING, JobFolder, lost_jobs
 from distbb.runtime.jobs.log import BEGUN, ENDED, RESULT, log_line
+from tests.command import run
 from tests.problems import random_returns
 
 
@@ -30,3 +31,12 @@ def test_a_second_stop_keeps_the_result_of_the_first(folder):
     assert folder.log().latest(RESULT) is None
     log(folder, (ENDED, "stopped"))
     assert distbb.Job(folder.id).result().weights == result.weights
+
+
+def test_a_lost_job_that_is_stopped_does_not_go_on_with_the_next_head(folder):
+    folder.write(SITTING, {"restarts": 0, "changes": {}})
+    with folder.held():
+        assert not folder.end_if_lost()
+    assert lost_jobs() == [folder.id]
+    stopped = run("jobs", "stop", folder.id, "--json")
+    assert (stopped.code, stopped.json()["state"], lost_jobs()) == (0, "stopped", [])

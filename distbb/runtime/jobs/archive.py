@@ -34,6 +34,12 @@ def _files(job_id: str, names: list[str], offset: int) -> dict[str, Any]:
     return {"sizes": sizes, "chunk": base64.b64encode(chunk).decode()}
 
 
+def _end(job_id: str) -> bool | None:
+    """Whether the job is now at rest. None if it never reached its folder."""
+    folder = JobFolder(job_id)
+    return folder.end_if_lost() if folder.exists else None
+
+
 def _remove(job_id: str) -> None:
     folder = JobFolder(job_id)
     if folder.is_held:
@@ -46,5 +52,6 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "log": _log,
     "files": _files,
     "lost": lost_jobs,
+    "end": _end,
     "remove": _remove,
 }

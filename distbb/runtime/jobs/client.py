@@ -122,11 +122,23 @@ class Jobs:
             time.sleep(POLL_SECONDS)
 
     def stop(self, job_id: str) -> JobLog:
-        """Ask the job to stop, and wait while it writes its checkpoint."""
-        if self.get(job_id).state == "lost" and self._head is not None:
-            self.wait(job_id, REVIVAL_SECONDS, lambda job: job.state != "lost")
-        self._stop_runs(self._runs(job_id))
-        return self.wait(job_id, 2 * STOP_SECONDS)
+        """Ask the job to stop, and wait while it writes its checkpoint. Afterwards no head has it go on by itself."""
+        deadline = time.monotonic() + 2 * STOP_SECONDS
+        while time.monotonic() < deadline:
+            self._stop_runs(self._runs(job_id))
+            job = self.wait(job_id, deadline - time.monotonic(), lambda job: job.state == "lost")
+            if job.latest(ENDED) or job.state == "succeeded":
+                return job
+            # No keeper saw it to its end: it was lost, or stopped while it started.
+            is_at_rest = self._ask("end", job_id)
+            if is_at_rest is None:
+                return job
+            if is_at_rest:
+                if self._runs(job_id):
+                    self._start_again(job, None)  # it only repeats the folder's log, which Ray's now lags
+                return self.wait(job_id, START_SECONDS)
+            time.sleep(POLL_SECONDS)
+        raise ClusterError(f"job {job_id} has not stopped after {2 * STOP_SECONDS} s. Try again")
 
     def stop_all(self) -> list[JobStatus]:
         """A job that is still starting gets the time to reach its folder."""

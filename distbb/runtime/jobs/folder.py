@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from distbb.common.files import replacing
 from distbb.errors import InputError
 from distbb.runtime.cluster.nodes import home
-from distbb.runtime.jobs.log import ENDED, JobLog, parse_log
+from distbb.runtime.jobs.log import ENDED, JobLog, log_line, parse_log
 
 FORMAT_VERSION = 1
 CHECKPOINT = "checkpoint.arrow"  # the work of a solve
@@ -71,6 +71,21 @@ class JobFolder:
         entries = parse_log(self.log_text())
         ended = JobLog(self.id, "", "", "", entries).latest(ENDED)
         return JobLog(self.id, record["input"], record["kind"], ended or unfinished, entries)
+
+    def end_if_lost(self) -> bool:
+        """Mark a lost job as stopped, so that no head has it go on. False if some process is working on it."""
+        import fcntl
+
+        with (self.path / LOCK).open("ab") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return False
+            if self.sitting is not None:
+                (self.path / SITTING).unlink()
+                with (self.path / LOG).open("a", encoding="utf-8") as log:
+                    log.write("\n" + log_line(ENDED, "stopped"))  # the last line may have been cut short
+        return True
 
     @contextmanager
     def held(self) -> Iterator[BinaryIO]:
