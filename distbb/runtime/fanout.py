@@ -1,5 +1,6 @@
 """Spreads independent tasks, such as the points of a frontier, over workers."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -10,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from distbb.errors import ClusterError
 from distbb.problem import SearchOptions
-from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice
+from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice, Silent
 from distbb.runtime.interrupts import stop_requests, stopped_by
 from distbb.runtime.ray.fleet import RayFleet
 from distbb.runtime.staffing import Staffing
@@ -20,6 +21,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 POLL_SECONDS = 0.2
 REVIEW_SECONDS = 1.0
+SILENCE_SECONDS = 40.0  # after which a worker is replaced
 LAST_ANSWERS_SECONDS = 15.0  # that stopped tasks have to give their best
 _PLENTY = 4  # tasks left for each worker, so that one that waits behind a slow task will not be the last
 
@@ -37,8 +39,9 @@ def map_tasks(
     """Yield (index, function(task)) as each finishes.
 
     `function` must pickle, and travels once. A task is drawn only when a worker falls free, so it may depend on
-    the answers so far. The tasks of a lost worker are done again. One that keeps bringing workers down is answered by
-    `on_crash`, or else ends the run. `count` is about how many tasks there are, for a cluster that grows.
+    the answers so far. The tasks of a lost or silent worker are done again. One that keeps bringing workers down is
+    answered by `on_crash`, or else ends the run.
+    `count` is about how many tasks there are, for a cluster that grows.
     With `may_queue`, a second task waits at each worker while they are plentiful, which hides the round trip.
     Ctrl-C and SIGTERM raise KeyboardInterrupt, though never while a task is drawn or an answer is handled.
     Before that, the searches in hand are stopped, and their answers are yielded.
@@ -143,7 +146,7 @@ class _Fanout(Generic[Task, Answer]):
 
     def _handle(self, event: Event) -> Iterator[tuple[int, Answer]]:
         match event:
-            case Answered(worker, (answer, error)):
+            case Answered(worker, (answer, error)) if worker in self._busy:  # and not one that was given up
                 if error is not None:
                     raise error
                 index, _ = self._busy[worker].pop(0)
@@ -155,6 +158,10 @@ class _Fanout(Generic[Task, Answer]):
                 self._idle.append(worker)
             case Lost(worker, crash):
                 yield from self._lose(worker, crash)
+            case Silent(worker, seconds) if seconds >= self._patience(worker):
+                self._announce(f"Worker {worker} stopped answering, and is replaced.")
+                self._fleet.dismiss(worker)
+                yield from self._lose(worker, "it stopped answering")
             case Notice(text):
                 self._announce(text)
             case Failed(message):
@@ -162,6 +169,13 @@ class _Fanout(Generic[Task, Answer]):
                 self._announce(f"Going on without Ray: {message}")
                 for worker in [*self._idle, *self._busy]:
                     yield from self._lose(worker, None)
+
+    def _patience(self, worker: int) -> float:
+        """A task may keep its worker from answering, so each try gets longer."""
+        if worker not in self._busy:
+            return SILENCE_SECONDS if worker in self._idle else math.inf
+        index, _ = self._busy[worker][0]
+        return SILENCE_SECONDS * 4.0 ** self._strikes[index]
 
     def _lose(self, worker: int, crash: str | None) -> Iterator[tuple[int, Answer]]:
         if worker in self._idle:

@@ -40,6 +40,13 @@ class Lost(NamedTuple):
     crash: str | None  # None when its work cannot be to blame: its machine left, or it made room for another run
 
 
+class Silent(NamedTuple):
+    """A worker's process does not answer a roll call. It is suspended or cut off, or holds Python's lock for long."""
+
+    worker: int
+    seconds: float
+
+
 class Failed(NamedTuple):
     """There will be no workers."""
 
@@ -53,7 +60,7 @@ class Notice(NamedTuple):
     text: str
 
 
-Event = Joined | Answered | Lost | Failed | Notice
+Event = Joined | Answered | Lost | Silent | Failed | Notice
 
 
 class Fleet(Protocol):

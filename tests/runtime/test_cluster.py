@@ -6,6 +6,7 @@ import signal
 import stat
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -180,6 +181,22 @@ def test_a_task_that_kills_its_workers_does_not_stop_the_rest(shared_fleet, monk
 
 def test_tasks_run_on_actors(shared_fleet):
     assert dict(map_tasks(abs, [-1, -2, -3], options(workers=2), fleet=shared_fleet)) == {0: 1, 1: 2, 2: 3}
+
+
+def suspend_once(mark):
+    if not mark.exists():
+        mark.write_text(str(os.getpid()))
+        signal.raise_signal(signal.SIGSTOP)
+    return os.getpid()
+
+
+def test_the_task_of_a_suspended_worker_goes_to_another(shared_fleet, tmp_path, monkeypatch):
+    monkeypatch.setattr("distbb.runtime.fanout.SILENCE_SECONDS", 2.0)
+    answers = dict(map_tasks(suspend_once, [tmp_path / "pid"], options(workers=2), fleet=shared_fleet))
+    suspended = int((tmp_path / "pid").read_text())
+    with suppress(ProcessLookupError):
+        os.kill(suspended, signal.SIGCONT)
+    assert answers[0] != suspended
 
 
 def search_and_interrupt(driver):

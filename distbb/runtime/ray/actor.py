@@ -36,6 +36,10 @@ class Actor:
         if round_ == self._round:
             self._handler.hear(pickle.loads(news))
 
+    @ray.method(concurrency_group="news")
+    def ping(self) -> None:
+        """Show that the process runs, even while the handler is busy."""
+
 
 # It reserves no CPU: `placement` divides the cores, so that a second run never waits for the first to end.
 _OPTIONS: dict[str, Any] = {"num_cpus": 0, "concurrency_groups": {"news": 1}, "enable_task_events": False}

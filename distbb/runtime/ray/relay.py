@@ -17,7 +17,7 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from distbb.runtime.fleet import Answered, Connected, Event, Failed, Joined, Lost, Notice
+from distbb.runtime.fleet import Answered, Connected, Event, Failed, Joined, Lost, Notice, Silent
 from distbb.runtime.ray.actor import RemoteActor
 from distbb.runtime.ray.placement import plan_workers
 from distbb.runtime.ray.reservations import Reservations
@@ -38,6 +38,8 @@ class Member:
     hired: float = 0.0
     is_ready: bool = False
     news: Any = None  # the latest that it is sure to have heard before its next request
+    has_spoken: bool = True  # since the last roll call
+    missed_calls: int | None = None  # roll calls since it was pinged; None if no ping is out
 
 
 class Relay:
@@ -96,6 +98,7 @@ class Relay:
                 action(*arguments)
             if self._setup is not None and time.monotonic() >= next_review:
                 self._review()
+                self._call_roll()
                 next_review = time.monotonic() + REVIEW_SECONDS
 
     def _emit(self, event: Event | Connected) -> None:
@@ -153,9 +156,29 @@ class Relay:
 
     def _answered(self, worker: int, done: Future[Any]) -> None:
         error = done.exception()
-        if error is None:
-            self._emit(Answered(worker, done.result()))
+        if error is not None:
+            self._lose(worker, error)
             return
+        self._members[worker].has_spoken = True
+        self._emit(Answered(worker, done.result()))
+
+    def _call_roll(self) -> None:
+        """Silence is counted in calls, so that a relay which was itself suspended blames no worker."""
+        for worker, member in self._members.items():
+            if member.missed_calls is not None:
+                member.missed_calls += 1
+                self._emit(Silent(worker, member.missed_calls * REVIEW_SECONDS))
+            elif member.is_ready and not member.has_spoken:
+                member.missed_calls = 0
+                self._await(member.actor.ping.remote(), self._pinged, worker)
+            member.has_spoken = False
+
+    def _pinged(self, worker: int, done: Future[Any]) -> None:
+        self._members[worker].missed_calls = None
+        if (error := done.exception()) is not None:
+            self._lose(worker, error)
+
+    def _lose(self, worker: int, error: BaseException) -> None:
         # A lost machine or a cut link is no fault of the work in hand.
         is_cut_off = isinstance(error, ray.exceptions.ActorUnavailableError)
         is_blameless = is_cut_off or self._members[worker].node not in _cores()
@@ -167,6 +190,7 @@ class Relay:
         member.hired = time.monotonic()
         member.is_ready = False
         member.news = None
+        member.missed_calls = None
         self._await(member.actor.load.remote(self._round, self._setup, version("distbb")), self._loaded, worker)
 
     def _loaded(self, worker: int, done: Future[Any]) -> None:
