@@ -160,7 +160,7 @@ def _batch(folder: JobFolder) -> dict[str, Any]:
     task = read_task(folder.path / TASK)
     progress = _ProgressLog()
     is_book = "book" in task.details
-    work = book_work(restored_book(task.details.pop("book")), _VOICE) if is_book else _problems(folder, task)
+    work = _accounts(folder, task) if is_book else _problems(folder, task)
 
     def count(done: int, total: int) -> None:
         progress({"done": done, "total": total}, done == total)
@@ -170,6 +170,13 @@ def _batch(folder: JobFolder) -> dict[str, Any]:
         return done.to_dict()
     # The whole results of a book are too many for a line of the log. A client fetches them from the folder.
     return {"accounts": done.rows(), "skipped": done.skipped, "wall_seconds": done.wall_seconds}
+
+
+def _accounts(folder: JobFolder, task: StoredTask) -> Work:
+    work = book_work(restored_book(task.details.pop("book")), _VOICE)
+    changes = (folder.sitting or {}).get("changes", {})
+    entries = (entry._replace(options=replace(entry.options, **changes)) for entry in work.entries)
+    return work._replace(entries=entries)
 
 
 def _problems(folder: JobFolder, task: StoredTask) -> Work:

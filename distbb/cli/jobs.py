@@ -70,11 +70,12 @@ def resume(
     """Have a job go on from its checkpoint. A solve then has only the limits given here."""
     from distbb.api.jobs import checked_changes
 
+    changes = checked_changes(search)
     jobs = _jobs(address)
     if job_id is None:
-        show_jobs([jobs.get(revived).status for revived in jobs.revive()], as_json)
+        show_jobs([jobs.get(revived).status for revived in jobs.revive(changes)], as_json)
     else:
-        _show_one(jobs.resume(job_id, checked_changes(search)), as_json)
+        _show_one(jobs.resume(job_id, changes), as_json)
 
 
 def remove(job_id: JobId, address: HeadAddress = None) -> None:

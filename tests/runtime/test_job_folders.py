@@ -3,6 +3,7 @@
 import pytest
 
 import distbb
+from distbb.runtime.jobs.client import Jobs
 from distbb.runtime.jobs.folder import LOG, RECORD, SITTING, JobFolder, lost_jobs
 from distbb.runtime.jobs.log import BEGUN, ENDED, RESULT, log_line
 from tests.command import run
@@ -40,3 +41,12 @@ def test_a_lost_job_that_is_stopped_does_not_go_on_with_the_next_head(folder):
     assert lost_jobs() == [folder.id]
     stopped = run("jobs", "stop", folder.id, "--json")
     assert (stopped.code, stopped.json()["state"], lost_jobs()) == (0, "stopped", [])
+
+
+def test_the_flags_of_resume_reach_every_lost_job(folder, monkeypatch):
+    folder.write(SITTING, {"restarts": 0, "changes": {}})
+    started = []
+    monkeypatch.setattr(Jobs, "_start_again", lambda _, job, changes: started.append((job.id, changes)))
+    assert run("jobs", "resume", "--time-limit", 5, "--workers", 3).code == run("jobs", "resume").code == 0
+    assert started == [(folder.id, {"time_limit": 5, "workers": 3, "max_workers": None}), (folder.id, None)]
+    assert run("jobs", "resume", "--time-limit", -1).code == 2

@@ -80,12 +80,12 @@ class Jobs:
         self._start_again(job, changes)
         return self._await_start(job_id)
 
-    def revive(self) -> list[str]:
-        """Have every lost job go on, as far as its restarts allow."""
+    def revive(self, changes: dict[str, Any] | None = None) -> list[str]:
+        """Have every lost job go on: as `resume` does if there are `changes`, or else as far as its restarts allow."""
         starting = {_job_of(run) for run in self._runs() if _is_active(run)}
         lost = [job_id for job_id in self._ask("lost") if job_id not in starting]
         for job_id in lost:
-            self._start_again(self.get(job_id), None)
+            self._start_again(self.get(job_id), changes or None)
         return lost
 
     def all(self) -> list[JobStatus]:
