@@ -152,7 +152,7 @@ def show_jobs(statuses: list[JobStatus], as_json: bool) -> None:
     headers = ("Job", "Input", "State", "Incumbent", "Bound", "Gap", "Nodes", "Workers", "Seconds")
     rows = []
     for job in statuses:
-        state = job.status or job.state
+        state = job.state if job.state == "stopped" else job.status or job.state
         if job.done is not None:
             state += f", {job.done:,} done"
         proof = number(job.objective), number(job.bound), percent(job.gap)

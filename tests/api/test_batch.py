@@ -131,3 +131,14 @@ def test_an_unproved_answer_stands_until_a_rerun_has_another(tmp_path):
         [easy, hard], out=tmp_path, workers=0, node_limit=2, progress=lambda *_: signal.raise_signal(signal.SIGINT)
     )
     assert first.status == "node-limit" and cut.results["2"] == first
+
+
+def test_files_of_one_name_are_known_again_from_another_folder(files, tmp_path, monkeypatch):
+    for count in (2, 3):
+        (tmp_path / str(count)).mkdir()
+        (tmp_path / str(count) / "p.toml").write_text(f'data = "../returns.csv"\nmax_assets = {count}\n')
+    monkeypatch.chdir(tmp_path)
+    first = distbb.batch(["2/p.toml", "3/p.toml"], out=tmp_path / "out", workers=0)
+    monkeypatch.chdir(tmp_path / "2")
+    again = distbb.batch(["p.toml", "../3/p.toml"], out=tmp_path / "out", workers=0)
+    assert again.skipped == 2 and list(again.results.values()) == list(first.results.values())

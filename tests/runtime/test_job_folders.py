@@ -50,3 +50,9 @@ def test_the_flags_of_resume_reach_every_lost_job(folder, monkeypatch):
     assert run("jobs", "resume", "--time-limit", 5, "--workers", 3).code == run("jobs", "resume").code == 0
     assert started == [(folder.id, {"time_limit": 5, "workers": 3, "max_workers": None}), (folder.id, None)]
     assert run("jobs", "resume", "--time-limit", -1).code == 2
+
+
+def test_a_stopped_job_is_listed_as_stopped(folder):
+    log(folder, (RESULT, {"status": "interrupted"}), (ENDED, "stopped"))
+    listed = run("jobs", "list").out
+    assert "stopped" in listed and "interrupted" not in listed

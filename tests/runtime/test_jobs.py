@@ -187,7 +187,7 @@ def secure_address(head, tmp_path):
         server.shutdown()
 
 
-def test_another_machine_reads_old_jobs_over_https(proved, secure_address, tmp_path, monkeypatch):
+def test_another_machine_reads_old_jobs_over_https(head, proved, secure_address, tmp_path, monkeypatch):
     monkeypatch.setenv("DISTBB_HOME", str(tmp_path))
     assert "not trusted" in run("jobs", "list", "--address", secure_address).err
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert"))
@@ -195,6 +195,8 @@ def test_another_machine_reads_old_jobs_over_https(proved, secure_address, tmp_p
     fetched = run("jobs", "result", proved.id, "--address", secure_address, "--out", tmp_path / "run", "--json")
     assert fetched.json() == json.loads((tmp_path / "run" / "result.json").read_text())
     assert read_checkpoint(tmp_path / "run").problem.size == 8
+    logs = list(Path(head.process.cwd()).glob("session_latest/logs/job-driver-distbb-question-*"))
+    assert logs and not any('"chunk"' in log.read_text() for log in logs)
 
 
 def test_files_arrive_whole_in_small_chunks_and_a_job_can_be_removed(head, proved, tmp_path, monkeypatch):

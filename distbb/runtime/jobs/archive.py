@@ -4,12 +4,16 @@ import base64
 import shutil
 from collections.abc import Callable
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
+
+import psutil
 
 from distbb.errors import InputError
 from distbb.runtime.jobs.folder import JobFolder, all_jobs, lost_jobs
 
 CHUNK_BYTES = 2**26
+QUESTION_PREFIX = "distbb-question-"
 
 
 def _statuses() -> list[dict[str, Any]]:
@@ -34,6 +38,16 @@ def _files(job_id: str, names: list[str], offset: int) -> dict[str, Any]:
     return {"sizes": sizes, "chunk": base64.b64encode(chunk).decode()}
 
 
+def _forget(questions: list[str]) -> None:
+    """Delete Ray's logs of these questions, which outlast their runs. They lie beside this question's own."""
+    for file in psutil.Process().open_files():
+        own_log = Path(file.path)
+        if file.fd == 1 and QUESTION_PREFIX in own_log.name:
+            for log in own_log.parent.glob(f"*{QUESTION_PREFIX}*"):
+                if any(question in log.name for question in questions):
+                    log.unlink(missing_ok=True)
+
+
 def _end(job_id: str) -> bool | None:
     """Whether the job is now at rest. None if it never reached its folder."""
     folder = JobFolder(job_id)
@@ -52,6 +66,7 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "log": _log,
     "files": _files,
     "lost": lost_jobs,
+    "forget": _forget,
     "end": _end,
     "remove": _remove,
 }

@@ -17,7 +17,7 @@ from distbb.errors import ClusterError, InputError
 from distbb.runtime.cluster.environment import require_token
 from distbb.runtime.cluster.head_api import HeadApi
 from distbb.runtime.cluster.nodes import jobs_address, our_head, our_nodes
-from distbb.runtime.jobs.archive import QUESTIONS
+from distbb.runtime.jobs.archive import QUESTION_PREFIX, QUESTIONS
 from distbb.runtime.jobs.folder import all_jobs, checked_id
 from distbb.runtime.jobs.keeper import PROGRAM
 from distbb.runtime.jobs.log import ACTIVE, ANSWER, ENDED, RESULT, JobLog, JobStatus, parse_log
@@ -58,6 +58,7 @@ class Jobs:
         """`is_here` says that the jobs' folders are on this machine."""
         self._head = head
         self._is_here = is_here
+        self._questions: list[str] = []  # the runs that have answered `_ask`
 
     @property
     def head(self) -> HeadApi:
@@ -158,6 +159,14 @@ class Jobs:
 
     def fetch(self, job_id: str, names: Sequence[str], out: Path) -> list[str]:
         """Copy these files of the job's folder, as far as it has them. Returns those that it had."""
+        try:
+            return self._copy(job_id, names, out)
+        finally:
+            if self._questions:  # the files came through Ray's logs, where a copy would fill the head's disk
+                with suppress(ClusterError):
+                    self._ask("forget", list(self._questions))
+
+    def _copy(self, job_id: str, names: Sequence[str], out: Path) -> list[str]:
         answer = self._ask("files", job_id, names, 0)
         sizes = answer["sizes"]
         chunk = base64.b64decode(answer["chunk"])
@@ -228,7 +237,8 @@ class Jobs:
         """From another machine, that takes a short run of its own."""
         if self._is_here:
             return QUESTIONS[question](*arguments)
-        name = f"distbb-question-{secrets.token_hex(4)}"
+        name = f"{QUESTION_PREFIX}{secrets.token_hex(4)}"
+        self._questions.append(name)
         deadline = time.monotonic() + 2 * START_SECONDS
         self._start(name, f"ask {question}", arguments, {}, {})
         run = self.head.call("GET", _path(name))
