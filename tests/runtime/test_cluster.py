@@ -15,6 +15,7 @@ import pytest
 
 from distbb.api.sweep import solve_step
 from distbb.problem import Status
+from distbb.runtime.cluster import nodes
 from distbb.runtime.cluster.environment import ray_environment
 from distbb.runtime.fanout import map_tasks
 from distbb.runtime.fleet import Answered, Joined, Lost
@@ -76,6 +77,12 @@ def test_the_cluster_listens_on_loopback_and_wants_its_token(cluster, monkeypatc
         assert refused.code == 1 and "refused our token" in refused.err
     monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
     assert "refused our token" in run("jobs", "list").err
+
+
+def test_a_member_knows_the_jobs_port_of_its_head(cluster, monkeypatch):
+    members = [node for node in nodes.our_nodes() if node.pid == cluster.member.pid]
+    monkeypatch.setattr(nodes, "our_nodes", lambda: members)
+    assert run("cluster", "status", "--json").json()["jobs_address"] == cluster.jobs_address
 
 
 def test_a_wrong_address_is_a_clear_error(cluster, tmp_path):

@@ -33,6 +33,7 @@ from distbb.runtime.cluster.processes import end_session
 START_SECONDS = 120.0
 STOP_SECONDS = 3.0
 LOG_NAME = "node.log"
+JOBS_PORT_NAME = "jobs-port"  # in a member's folder: what its head has told it
 MOST_TRIES = 3
 _WORKER_PORTS = range(10002, 20000)
 _LASTING_CAUSES = ("Version mismatch", "refused our token")
@@ -137,8 +138,15 @@ def jobs_address(text: str | None) -> Endpoint:
         spellings.add(str(address._replace(host=LOOPBACK)))
     for node in nodes:
         if node.address in spellings:
-            return Endpoint(address._replace(port=node.jobs_port or JOBS_PORT))
+            return Endpoint(address._replace(port=node.jobs_port or _heads_jobs_port(node)))
     return Endpoint(address._replace(port=JOBS_PORT) if address.port == RAY_PORT else address)
+
+
+def _heads_jobs_port(member: ClusterNode) -> int:
+    try:
+        return int(Path(member.folder, JOBS_PORT_NAME).read_text())
+    except (OSError, ValueError):
+        return JOBS_PORT
 
 
 def our_head() -> ClusterNode | None:
