@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from distbb.errors import InputError
+
+LOCK_NAME = ".distbb.lock"
 
 
 @contextmanager
@@ -27,23 +29,27 @@ def replacing(path: Path, keep_as: Path | None = None) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def sole_use(folder: Path) -> Iterator[int | None]:
-    """Keep two searches from writing to one folder. The lock ends with the last process that has its descriptor.
+def sole_use(folder: Path) -> Iterator[None]:
+    """Keep two searches from writing to one folder. The lock ends with the process.
 
-    Windows and some network file systems cannot lock a folder, and go without.
+    NFS tells other machines only of a lock on a file that is open for writing. The file stays, since two searches could
+    each lock their own if it came and went. Windows and file systems without locks go without.
     """
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder, os.O_RDONLY) if os.name == "posix" else None
-    except OSError as error:
-        raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from error
-    try:
-        if descriptor is not None and not _lock(descriptor):
+    with ExitStack() as stack:
+        descriptors = []
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.name == "posix":
+                descriptors.append(os.open(folder, os.O_RDONLY))  # earlier releases lock only this
+                with suppress(OSError):  # a folder that cannot be written to is reported by those who write
+                    descriptors.append(os.open(folder / LOCK_NAME, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666))
+        except OSError as error:
+            raise InputError(f"cannot use {folder} as a run folder: {error.strerror}") from error
+        for descriptor in descriptors:
+            stack.callback(os.close, descriptor)
+        if not all(map(_lock, descriptors)):
             raise InputError(f"another search is running in {folder}: stop it, or choose another folder")
-        yield descriptor
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)
+        yield
 
 
 def _lock(descriptor: int) -> bool:

@@ -2,12 +2,14 @@
 
 import re
 import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 import yaml
 
+from distbb.common.files import sole_use
 from distbb.runtime.cluster.environment import private_environment
 from tests.command import run, write_returns
 from tests.problems import random_returns
@@ -96,3 +98,20 @@ def test_slurm_resumes_only_the_same_problem(tmp_path):
     for words in ((other, "--max-assets", "3"), (data, "--max-assets", "2"), (data, "--max-assets", "3", "--gap", "0")):
         refused = send(*words)
         assert refused.code == 2 and "another" in refused.err and "optimal" not in refused.out
+
+
+def test_a_run_folder_is_locked_against_another_machine(tmp_path):
+    """The child stands for another client of an NFS mount, which sees only locks on files that are open for writing."""
+    program = f"""
+import fcntl, os, pathlib
+from distbb.common.files import sole_use
+flock = fcntl.flock
+fcntl.flock = lambda file, how: fcntl.fcntl(file, fcntl.F_GETFL) & os.O_ACCMODE and flock(file, how)
+with sole_use(pathlib.Path({str(tmp_path)!r})):
+    pass
+"""
+    with sole_use(tmp_path):
+        other = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
+    assert "another search is running" in other.stderr
+    with sole_use(tmp_path):
+        pass
