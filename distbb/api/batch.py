@@ -17,7 +17,7 @@ from distbb.common.threads import one_blas_thread
 from distbb.data.spec.shelf import SHARED_OPTIONS
 from distbb.errors import DistbbError
 from distbb.problem import Problem, Result, SearchOptions, Status
-from distbb.problem.options import search_options
+from distbb.problem.options import TREE_METHODS, search_options
 from distbb.problem.result.batch import Batch, Failure, PackedResult
 from distbb.report.batch import BatchFolder, LogEntry, table_rows
 from distbb.runtime.fanout import map_tasks
@@ -77,7 +77,14 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
         count = len(work.names) - ledger.known
         to_do = filter(ledger.is_to_do, unseen)
         answers = map_tasks(
-            solve, to_do, options, voice.announce, count=count, on_crash=_crashed, may_queue=work.is_book
+            solve,
+            to_do,
+            options,
+            voice.announce,
+            count=count,
+            on_crash=_crashed,
+            may_queue=work.is_book,
+            is_search=_is_search,
         )
         with suppress(KeyboardInterrupt), closing(answers):
             for _, solved in answers:
@@ -102,6 +109,10 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
             except DistbbError as error:
                 voice.fail(f"The tables were not saved: {error}.")
     return done
+
+
+def _is_search(entry: Entry) -> bool:
+    return entry.options.method in TREE_METHODS
 
 
 def _logged(entry: Entry, outcome: PackedResult | Failure) -> LogEntry:

@@ -4,17 +4,19 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack
+from concurrent import futures
+from contextlib import ExitStack, closing
 from functools import partial
 from threading import Event as Flag
 from typing import Any, Generic, TypeVar
 
 from distbb.errors import ClusterError
 from distbb.problem import SearchOptions
+from distbb.problem.options import TREE_METHODS
 from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice, Silent
 from distbb.runtime.interrupts import stop_requests, stopped_by
 from distbb.runtime.ray.fleet import RayFleet
-from distbb.runtime.staffing import Staffing
+from distbb.runtime.staffing import Staffing, count_cores
 from distbb.search.coordinator import MOST_STRIKES
 
 Task = TypeVar("Task")
@@ -35,6 +37,7 @@ def map_tasks(
     count: int = 1,
     on_crash: Callable[[Task, ClusterError], Answer] | None = None,
     may_queue: bool = False,
+    is_search: Callable[[Task], bool] | None = None,
 ) -> Generator[tuple[int, Answer], None, None]:
     """Yield (index, function(task)) as each finishes.
 
@@ -45,12 +48,20 @@ def map_tasks(
     With `may_queue`, a second task waits at each worker while they are plentiful, which hides the round trip.
     Ctrl-C and SIGTERM raise KeyboardInterrupt, though never while a task is drawn or an answer is handled.
     Before that, the searches in hand are stopped, and their answers are yielded.
+    `is_search` tells the tasks that heed `stop_requests`, where the method in `options` does not. Only those can run
+    on a thread of this process, while it hires and feeds workers.
     """
+    may_hire_later = options.workers == "auto" and count_cores() > 1
+
+    def runs_aside(task: Task) -> bool:
+        return may_hire_later and (options.method in TREE_METHODS if is_search is None else is_search(task))
+
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         fleet = fleet or stack.enter_context(RayFleet(options.address, options.max_workers))
         fanout = _Fanout(function, tasks, Staffing(options), fleet, announce or (lambda text: None), on_crash)
-        yield from fanout.answers(count, may_queue, stop)
+        with closing(fanout):
+            yield from fanout.answers(count, may_queue, runs_aside, stop)
 
 
 class _TaskWorker:
@@ -70,6 +81,37 @@ class _TaskWorker:
         self._stop.set()
 
 
+class _Aside:
+    """Does one task at a time on a thread of this process."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._worker = _TaskWorker(function)
+        self._thread = futures.ThreadPoolExecutor(1, "distbb-task")
+        self._in_hand: tuple[int, futures.Future[tuple[Any, Exception | None]]] | None = None
+
+    @property
+    def is_busy(self) -> bool:
+        return self._in_hand is not None
+
+    def start(self, index: int, task: Any) -> None:
+        self._in_hand = index, self._thread.submit(self._worker.answer, task)
+
+    def poll(self, seconds: float) -> Iterator[tuple[int, Any]]:
+        if self._in_hand is None:
+            return
+        index, future = self._in_hand
+        if futures.wait([future], seconds).done:
+            self._in_hand = None
+            answer, error = future.result()
+            if error is not None:
+                raise error
+            yield index, answer
+
+    def stop(self) -> None:
+        self._worker.hear("stop")
+        self._thread.shutdown(wait=False)
+
+
 class _Fanout(Generic[Task, Answer]):
     def __init__(
         self,
@@ -83,6 +125,7 @@ class _Fanout(Generic[Task, Answer]):
         self._on_crash = on_crash
         self._drawn = 0
         self._function = function
+        self._aside = _Aside(function)
         self._staffing = staffing
         self._fleet = fleet
         self._announce = announce
@@ -92,14 +135,18 @@ class _Fanout(Generic[Task, Answer]):
         self._busy: dict[int, list[tuple[int, Task]]] = {}  # by worker: the task in hand, then any that waits
         self._strikes: Counter[int] = Counter()  # how many workers each task has brought down
 
-    def answers(self, count: int, may_queue: bool, stop: Flag) -> Iterator[tuple[int, Answer]]:
+    def answers(
+        self, count: int, may_queue: bool, runs_aside: Callable[[Task], bool], stop: Flag
+    ) -> Iterator[tuple[int, Answer]]:
         started = next_review = time.perf_counter()
         while not stop.is_set():
+            seconds = time.perf_counter() - started
             worker = self._next_worker(may_queue and count - self._drawn > _PLENTY * len(self._busy))
-            task = None if self._busy and worker is None else self._draw()
-            if task is None and not self._busy:
+            needs_task = worker is not None or not self._is_working or self._staffing.is_due(seconds)
+            task = self._draw() if needs_task else None
+            if task is None and not self._is_working:
                 return
-            if task is not None and self._staffing.should_hire(time.perf_counter() - started):
+            if task is not None and self._staffing.should_hire(seconds):
                 self._fleet.hire(partial(_TaskWorker, self._function), self._staffing.workers)
             wait = 0.0
             if task is not None:
@@ -114,27 +161,44 @@ class _Fanout(Generic[Task, Answer]):
                     self._idle.remove(worker)
                 self._busy.setdefault(worker, []).append(task)
                 self._fleet.send(worker, task[1])
-            elif self._staffing.needs_ray:
+            elif self._staffing.needs_ray or self._is_working or stop.is_set():
                 self._returned.append(task)
                 wait = POLL_SECONDS
-            elif not stop.is_set():
+            elif runs_aside(task[1]):
+                self._aside.start(*task)
+            else:
                 with stop_requests(raises_at_once=True):
                     answer = self._function(task[1])
                 yield task[0], answer
-            for event in self._fleet.poll(wait):
+            for event in self._fleet.poll(0.0 if self._works_only_here else wait):
                 yield from self._handle(event)
+            yield from self._aside.poll(wait if self._works_only_here else 0.0)
         yield from self._last_answers()
         raise KeyboardInterrupt
 
+    def close(self) -> None:
+        self._aside.stop()
+
+    @property
+    def _is_working(self) -> bool:
+        return bool(self._busy) or self._aside.is_busy
+
+    @property
+    def _works_only_here(self) -> bool:
+        return self._aside.is_busy and not self._busy and not self._idle
+
     def _last_answers(self) -> Iterator[tuple[int, Answer]]:
+        self._aside.stop()
         for worker in self._busy:
             self._fleet.tell(worker, "stop")
         end = time.perf_counter() + LAST_ANSWERS_SECONDS
-        while self._busy and time.perf_counter() < end:
-            for event in self._fleet.poll(POLL_SECONDS):
+        while self._is_working and time.perf_counter() < end:
+            yield from self._aside.poll(POLL_SECONDS)
+            for event in self._fleet.poll(POLL_SECONDS if self._busy else 0.0):
                 if isinstance(event, Failed):
-                    return
-                yield from self._handle(event)
+                    self._busy.clear()
+                else:
+                    yield from self._handle(event)
 
     def _next_worker(self, queues: bool) -> int | None:
         if self._idle:

@@ -59,9 +59,13 @@ class Staffing:
         self._may_hire = self.workers != 0
         self._is_local = options.address is None
 
+    def is_due(self, seconds: float) -> bool:
+        """Whether the time has come to ask `should_hire`."""
+        return self._may_hire and (self.needs_ray or seconds >= RAY_START_SECONDS)
+
     def should_hire(self, seconds: float) -> bool:
         """True once, when the time has come to start Ray."""
-        if not self._may_hire or (not self.needs_ray and seconds < RAY_START_SECONDS):
+        if not self.is_due(seconds):
             return False
         self._may_hire = False
         return self.needs_ray or (count_cores() > 1 and self._time_limit - seconds > 2 * RAY_START_SECONDS)

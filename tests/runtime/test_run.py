@@ -1,6 +1,7 @@
 import itertools
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -200,6 +201,27 @@ def test_tasks_are_drawn_lazily_and_done_again_if_their_worker_dies():
     assert answers == {0: 1, 1: 2, 2: 3}
     with pytest.raises(TypeError):
         list(map_tasks(abs, ["text"], options(workers=1), fleet=InlineFleet()))
+
+
+def test_workers_are_hired_in_the_middle_of_a_long_task(monkeypatch):
+    first_has_begun = threading.Event()
+    last_is_done = threading.Event()
+    monkeypatch.setattr(staffing, "RAY_START_SECONDS", 0.0)
+    monkeypatch.setattr(staffing.Staffing, "is_due", lambda self, _: self._may_hire and first_has_begun.is_set())
+    for module in ("staffing", "fanout"):
+        monkeypatch.setattr(f"distbb.runtime.{module}.count_cores", lambda: 2)
+
+    def work(task):
+        if task == "first":
+            first_has_begun.set()
+            return last_is_done.wait(60)
+        return True
+
+    found = []
+    for index, answer in map_tasks(work, ["first", "last"], options(workers="auto"), fleet=InlineFleet()):
+        found.append((index, answer))
+        last_is_done.set()
+    assert found == [(1, True), (0, True)]
 
 
 def test_a_task_that_waits_at_a_worker_is_not_blamed_for_its_crash(monkeypatch):
