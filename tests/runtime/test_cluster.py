@@ -159,6 +159,26 @@ def test_news_reaches_an_actor_while_it_is_busy(shared_fleet, tmp_path):
     assert next_event(Answered).answer == "a better portfolio"
 
 
+def test_a_busy_worker_gives_way_to_another_run_only_once_it_has_answered(cluster, shared_fleet, tmp_path):
+    events = []
+
+    def seen(kind):
+        events.extend(shared_fleet.poll(0.0))
+        return [event.worker for event in events if isinstance(event, kind)]
+
+    shared_fleet.hire(Listener, None)
+    eventually(lambda: len(seen(Joined)) == 2)
+    for worker in seen(Joined):
+        shared_fleet.send(worker, tmp_path / "busy")
+    with RayFleet(cluster.address) as newcomer:
+        newcomer.hire(Listener, None)
+        eventually(lambda: any(isinstance(event, Joined) for event in newcomer.poll(0.2)))
+        shared_fleet.publish("done")
+        shared_fleet.interrupt(seen(Joined))
+        eventually(lambda: seen(Lost))
+        eventually(lambda: len(seen(Answered)) == 2)
+
+
 @pytest.mark.parametrize("model", ["lots holdings costs trades", "cdar-limit required"])
 def test_a_mandate_runs_on_actors(shared_fleet, model):
     problem = draw(f"{model} utility all", 1, assets=9)

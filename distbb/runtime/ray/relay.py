@@ -38,6 +38,8 @@ class Member:
     hired: float = 0.0
     is_ready: bool = False
     news: Any = None  # the latest that it is sure to have heard before its next request
+    requests: int = 0  # that it has yet to answer
+    is_leaving: bool = False  # its core is another run's, once it has answered
     has_spoken: bool = True  # since the last roll call
     missed_calls: int | None = None  # roll calls since it was pinged; None if no ping is out
 
@@ -124,6 +126,7 @@ class Relay:
         if member := self._members.get(worker):
             news = None if member.news is self._news else self._news
             member.news = self._news
+            member.requests += 1
             self._await(member.actor.answer.remote(self._round, request, news), self._answered, worker)
 
     def _on_publish(self, news: bytes) -> None:
@@ -159,8 +162,12 @@ class Relay:
         if error is not None:
             self._lose(worker, error)
             return
-        self._members[worker].has_spoken = True
+        member = self._members[worker]
+        member.has_spoken = True
+        member.requests -= 1
         self._emit(Answered(worker, done.result()))
+        if member.is_leaving:
+            self._drop(worker, None)
 
     def _call_roll(self) -> None:
         """Silence is counted in calls, so that a relay which was itself suspended blames no worker."""
@@ -191,6 +198,7 @@ class Relay:
         member.is_ready = False
         member.news = None
         member.missed_calls = None
+        member.requests = 0
         self._await(member.actor.load.remote(self._round, self._setup, version("distbb")), self._loaded, worker)
 
     def _loaded(self, worker: int, done: Future[Any]) -> None:
@@ -244,9 +252,12 @@ class Relay:
                 Notice("The cluster has no cores to work on. Asked for some, and waiting for a machine to join.")
             )
         self._is_vacant = not places
-        for worker, member in list(self._members.items()):
-            if places[member.node] <= 0:
-                self._drop(worker, None)
+        # The busy keep their places first. One that has none finishes its request, which may be hours of work.
+        for worker, member in sorted(self._members.items(), key=lambda pair: not pair[1].requests):
+            member.is_leaving = places[member.node] <= 0
+            if member.is_leaving:
+                if not member.requests or member.node not in cores:
+                    self._drop(worker, None)
             elif not member.is_ready and time.monotonic() > member.hired + START_SECONDS:
                 self._fail_start(worker, "it was not ready in time")
             else:
