@@ -124,6 +124,7 @@ class _Fanout(Generic[Task, Answer]):
     ) -> None:
         self._on_crash = on_crash
         self._drawn = 0
+        self._has_drawn_all = False
         self._function = function
         self._aside = _Aside(function)
         self._staffing = staffing
@@ -150,10 +151,10 @@ class _Fanout(Generic[Task, Answer]):
                 self._fleet.hire(partial(_TaskWorker, self._function), self._staffing.workers)
             wait = 0.0
             if task is not None:
-                self._drawn = max(self._drawn, task[0])
+                self._drawn = max(self._drawn, task[0] + 1)
             if time.perf_counter() > next_review:
                 next_review = time.perf_counter() + REVIEW_SECONDS
-                self._fleet.want(max(count - self._drawn, 0) + len(self._busy))
+                self._fleet.want(self._left(count) + (task is not None))
             if task is None:
                 wait = POLL_SECONDS
             elif worker is not None:
@@ -206,7 +207,14 @@ class _Fanout(Generic[Task, Answer]):
         return next((worker for worker, held in self._busy.items() if len(held) == 1), None) if queues else None
 
     def _draw(self) -> tuple[int, Task] | None:
-        return self._returned.pop() if self._returned else next(self._fresh, None)
+        task = self._returned.pop() if self._returned else next(self._fresh, None)
+        self._has_drawn_all |= task is None
+        return task
+
+    def _left(self, count: int) -> int:
+        """About how many tasks are left for workers. `count` may be too high or too low."""
+        undrawn = 0 if self._has_drawn_all else max(count - self._drawn, 1)
+        return undrawn + len(self._returned) + len(self._busy)
 
     def _handle(self, event: Event) -> Iterator[tuple[int, Answer]]:
         match event:

@@ -1,12 +1,14 @@
 """A cluster that scales from zero, on Ray's fake multi-node provider, and without authentication."""
 
 import json
+from unittest.mock import Mock
 
 import pytest
 
 from distbb.runtime.cluster.addresses import Address, Endpoint
 from distbb.runtime.cluster.head_api import HeadApi
 from distbb.runtime.cluster.nodes import ClusterNode, start_node
+from distbb.runtime.ray import relay, reservations
 from distbb.runtime.run import run_search
 from distbb.runtime.staffing import useful_cores
 from tests.command import run
@@ -86,3 +88,27 @@ def test_a_machine_joins_a_cluster_that_has_no_authentication(head):
 
 def test_the_need_follows_the_open_work():
     assert [useful_cores(nodes, 100.0) for nodes in (0, 40, 10**6)] == [1, 10, 101]
+
+
+def test_idle_workers_go_when_the_work_shrinks_and_come_back_when_it_grows(monkeypatch):
+    """With stand-ins for Ray, and no wait."""
+    for name in ("ray", "RemoteActor", "NodeAffinitySchedulingStrategy"):
+        monkeypatch.setattr(relay, name, Mock())
+    for name in ("placement_group", "remove_placement_group"):
+        monkeypatch.setattr(reservations, name, Mock())
+    for module in (relay, reservations):
+        monkeypatch.setattr(module, "RELEASE_SECONDS", -1.0)
+    monkeypatch.setattr(relay, "_cores", lambda: {"a": 2, "b": 2})
+    monkeypatch.setattr(relay, "_runs", set)
+    serving = relay.Relay(Mock())
+    serving._on_hire(1, b"", None, 4)
+    for worker in list(serving._members):
+        serving._loaded(worker, Mock(exception=lambda: None))
+    serving._on_send(max(serving._members), b"a long task")
+
+    def machines_for(cores):
+        serving._on_want(cores)
+        serving._review()
+        return sorted(member.node for member in serving._members.values())
+
+    assert [machines_for(cores) for cores in (4, 2, 2, 1, 4)] == [[*"aabb"], [*"bb"], [*"bb"], ["b"], [*"aabb"]]

@@ -19,3 +19,13 @@ def plan_workers(
         return Counter(share or [nodes[rank % len(nodes)]])  # with more runs than cores, each still gets one
     first = rank * len(nodes) // runs
     return Counter(nodes[(first + place) % len(nodes)] for place in range(wanted))
+
+
+def spare_workers(nodes: dict[int, str], idle: set[int], needed: int) -> list[int]:
+    """The idle workers to let go, down to `needed`. `nodes` has each worker's machine.
+
+    Those of the least used machines go first, so that whole machines fall free.
+    """
+    at_work = Counter(node for worker, node in nodes.items() if worker not in idle)
+    in_turn = sorted(idle, key=lambda worker: (at_work[nodes[worker]], nodes[worker], worker))
+    return in_turn[: max(len(nodes) - needed, 0)]

@@ -19,8 +19,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from distbb.runtime.fleet import Answered, Connected, Event, Failed, Joined, Lost, Notice, Silent
 from distbb.runtime.ray.actor import RemoteActor
-from distbb.runtime.ray.placement import plan_workers
-from distbb.runtime.ray.reservations import Reservations
+from distbb.runtime.ray.placement import plan_workers, spare_workers
+from distbb.runtime.ray.reservations import RELEASE_SECONDS, Reservations
 
 NAME_PREFIX = "distbb/"
 REVIEW_SECONDS = 2.0
@@ -39,6 +39,7 @@ class Member:
     is_ready: bool = False
     news: Any = None  # the latest that it is sure to have heard before its next request
     requests: int = 0  # that it has yet to answer
+    last_used: float = 0.0  # when it joined the work or last answered
     is_leaving: bool = False  # its core is another run's, once it has answered
     has_spoken: bool = True  # since the last roll call
     missed_calls: int | None = None  # roll calls since it was pinged; None if no ping is out
@@ -64,6 +65,7 @@ class Relay:
         self._is_vacant = False
         self._reservations = Reservations()
         self._useful = 1
+        self._has_shrunk = False
         self._most: int | None = None
 
     def serve(self) -> None:
@@ -111,6 +113,7 @@ class Relay:
         self._round = round_
         self._wanted = wanted
         self._most = most
+        self._has_shrunk = False
         self._news = None
         self._waiting = []
         self._setup = ray.put(build_handler)
@@ -165,6 +168,7 @@ class Relay:
         member = self._members[worker]
         member.has_spoken = True
         member.requests -= 1
+        member.last_used = time.monotonic()
         self._emit(Answered(worker, done.result()))
         if member.is_leaving:
             self._drop(worker, None)
@@ -208,6 +212,7 @@ class Relay:
             self._fail_start(worker, _summary(error))
             return
         member.is_ready = True
+        member.last_used = time.monotonic()
         del self._failed_starts[member.node]
         if self._waiting is None:
             self._emit(Joined(worker))
@@ -262,9 +267,29 @@ class Relay:
                 self._fail_start(worker, "it was not ready in time")
             else:
                 places[member.node] -= 1
-        for node in places.elements():
+        vacancies = list(places.elements())
+        if self._most and self._wanted is None:
+            self._shrink()
+        if self._has_shrunk:  # from then on, it grows only with the work
+            vacancies = vacancies[: max(len(self._reservations) - len(self._members), 0)]
+        for node in vacancies:
             self._recruit(node)
         self._release_if_due()
+
+    def _shrink(self) -> None:
+        """An autoscaler keeps any machine that has an actor, even one that reserves nothing and does nothing."""
+        if self._waiting is not None:
+            return
+        long_ago = time.monotonic() - RELEASE_SECONDS
+        nodes = {worker: member.node for worker, member in self._members.items()}
+        idle = {
+            worker
+            for worker, member in self._members.items()
+            if member.is_ready and not member.requests and member.last_used < long_ago
+        }
+        for worker in spare_workers(nodes, idle, max(len(self._reservations), 1)):
+            self._has_shrunk = True
+            self._drop(worker, None)
 
     def _recruit(self, node: str) -> None:
         worker = next(self._numbers)

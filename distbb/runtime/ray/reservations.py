@@ -15,8 +15,8 @@ class Reservations:
         self._groups: list[Any] = []
         self._last_needed = 0.0
 
-    def __bool__(self) -> bool:
-        return bool(self._groups)
+    def __len__(self) -> int:
+        return len(self._groups)
 
     def keep(self, cores: int) -> None:
         """Ask for this many cores: more at once, fewer only after a while."""
