@@ -70,11 +70,12 @@ def resume(
     """Have a job go on from its checkpoint. A solve then has only the limits given here."""
     from distbb.api.jobs import checked_changes
 
+    changes = checked_changes(search)
     jobs = _jobs(address)
     if job_id is None:
-        show_jobs([jobs.get(revived).status for revived in jobs.revive()], as_json)
+        show_jobs([jobs.get(revived).status for revived in jobs.revive(changes)], as_json)
     else:
-        _show_one(jobs.resume(job_id, checked_changes(search)), as_json)
+        _show_one(jobs.resume(job_id, changes), as_json)
 
 
 def remove(job_id: JobId, address: HeadAddress = None) -> None:
@@ -151,7 +152,7 @@ def show_jobs(statuses: list[JobStatus], as_json: bool) -> None:
     headers = ("Job", "Input", "State", "Incumbent", "Bound", "Gap", "Nodes", "Workers", "Seconds")
     rows = []
     for job in statuses:
-        state = job.status or job.state
+        state = job.state if job.state == "stopped" else job.status or job.state
         if job.done is not None:
             state += f", {job.done:,} done"
         proof = number(job.objective), number(job.bound), percent(job.gap)

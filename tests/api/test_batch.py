@@ -1,11 +1,18 @@
 import csv
 import pickle
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import distbb
-from distbb.api.batch_problems import gather_entries
+from distbb.api.batch_ledger import Ledger
+from distbb.api.batch_problems import Entry, gather_entries
+from distbb.problem import SearchOptions
+from distbb.problem.result.batch import PackedResult
+from distbb.report.batch import LogEntry
 from tests.command import run, write_returns
 from tests.problems import random_returns
 
@@ -80,8 +87,58 @@ def test_ctrl_c_keeps_what_is_done(files, tmp_path):
     assert distbb.batch(files[:3], out=tmp_path / "out", workers=0).skipped == 1
 
 
+def test_a_stopped_search_replaces_an_earlier_portfolio_only_with_a_better_one():
+    def stopped(objective):
+        cells = {"status": "interrupted", "objective": objective, "bound": 0.0}
+        return LogEntry("a", "same", [], PackedResult(cells, (), b""))
+
+    for earlier, new, kept in ((2, 3, 2), (2, 1, 1), (-2, -3, -2), (-2, -1, -1), (2, None, 2), (None, 3, 3)):
+        ledger = Ledger(None, [stopped(earlier)], is_book=True)
+        assert ledger.is_to_do(Entry("a", "same", SearchOptions(), None))
+        ledger.add(stopped(new), ())
+        assert ledger.answers()["a"].cells["objective"] == kept
+
+
 def test_a_results_file_of_the_users_own_is_not_replaced(files, tmp_path):
     (tmp_path / "results.csv").write_text("mine")
     assert run("batch", *files, "--out", tmp_path).code == 2
     assert run("solve", files[0], "--out", tmp_path, "--overwrite").code == 0
     assert (tmp_path / "results.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_a_rerun_that_is_ended_keeps_every_earlier_answer(files, tmp_path, ending):
+    out = tmp_path / "out"
+    distbb.batch(files[1:3], out=out, workers=0)
+    before = {name: (out / name).read_text().splitlines() for name in ("results.csv", "results-orders.csv")}
+    program = f"""
+import distbb, signal
+end = lambda done, total: signal.raise_signal({int(ending)})
+distbb.batch({list(map(str, files[:3]))}, out={str(out)!r}, workers=0, progress=end)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], check=False)
+    assert ended.returncode == (0 if ending == signal.SIGTERM else -ending)
+    for name, lines in before.items():
+        after = (out / name).read_text()
+        assert set(lines) <= set(after.splitlines()) and ("account1" in after) == (ending == signal.SIGTERM)
+
+
+def test_an_unproved_answer_stands_until_a_rerun_has_another(tmp_path):
+    hard = {"data": random_returns(2, 30, 40), "benchmark": "equal", "max_assets": 10, "engine": "highs"}
+    easy = {"data": random_returns(0, 4)}
+    first = distbb.batch([hard], out=tmp_path, workers=0, node_limit=1).results["1"]
+    cut = distbb.batch(
+        [easy, hard], out=tmp_path, workers=0, node_limit=2, progress=lambda *_: signal.raise_signal(signal.SIGINT)
+    )
+    assert first.status == "node-limit" and cut.results["2"] == first
+
+
+def test_files_of_one_name_are_known_again_from_another_folder(files, tmp_path, monkeypatch):
+    for count in (2, 3):
+        (tmp_path / str(count)).mkdir()
+        (tmp_path / str(count) / "p.toml").write_text(f'data = "../returns.csv"\nmax_assets = {count}\n')
+    monkeypatch.chdir(tmp_path)
+    first = distbb.batch(["2/p.toml", "3/p.toml"], out=tmp_path / "out", workers=0)
+    monkeypatch.chdir(tmp_path / "2")
+    again = distbb.batch(["p.toml", "../3/p.toml"], out=tmp_path / "out", workers=0)
+    assert again.skipped == 2 and list(again.results.values()) == list(first.results.values())

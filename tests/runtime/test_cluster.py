@@ -6,13 +6,16 @@ import signal
 import stat
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 
 import psutil
 import pytest
 
+from distbb.api.sweep import solve_step
 from distbb.problem import Status
+from distbb.runtime.cluster import nodes
 from distbb.runtime.cluster.environment import ray_environment
 from distbb.runtime.fanout import map_tasks
 from distbb.runtime.fleet import Answered, Joined, Lost
@@ -22,7 +25,7 @@ from distbb.runtime.storage.checkpoint import FILE_NAME, read_checkpoint
 from tests.command import run, write_returns
 from tests.mandates import draw
 from tests.problems import random_returns
-from tests.runtime.cases import SMALL, options, tracking, tracking_optimum
+from tests.runtime.cases import SMALL, endless, options, tracking, tracking_optimum
 from tests.runtime.conftest import PATIENCE, descendants, eventually, free_port, have_ended, listening_addresses
 
 ROOT = Path(__file__).parents[2]
@@ -74,6 +77,12 @@ def test_the_cluster_listens_on_loopback_and_wants_its_token(cluster, monkeypatc
         assert refused.code == 1 and "refused our token" in refused.err
     monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
     assert "refused our token" in run("jobs", "list").err
+
+
+def test_a_member_knows_the_jobs_port_of_its_head(cluster, monkeypatch):
+    members = [node for node in nodes.our_nodes() if node.pid == cluster.member.pid]
+    monkeypatch.setattr(nodes, "our_nodes", lambda: members)
+    assert run("cluster", "status", "--json").json()["jobs_address"] == cluster.jobs_address
 
 
 def test_a_wrong_address_is_a_clear_error(cluster, tmp_path):
@@ -150,6 +159,26 @@ def test_news_reaches_an_actor_while_it_is_busy(shared_fleet, tmp_path):
     assert next_event(Answered).answer == "a better portfolio"
 
 
+def test_a_busy_worker_gives_way_to_another_run_only_once_it_has_answered(cluster, shared_fleet, tmp_path):
+    events = []
+
+    def seen(kind):
+        events.extend(shared_fleet.poll(0.0))
+        return [event.worker for event in events if isinstance(event, kind)]
+
+    shared_fleet.hire(Listener, None)
+    eventually(lambda: len(seen(Joined)) == 2)
+    for worker in seen(Joined):
+        shared_fleet.send(worker, tmp_path / "busy")
+    with RayFleet(cluster.address) as newcomer:
+        newcomer.hire(Listener, None)
+        eventually(lambda: any(isinstance(event, Joined) for event in newcomer.poll(0.2)))
+        shared_fleet.publish("done")
+        shared_fleet.interrupt(seen(Joined))
+        eventually(lambda: seen(Lost))
+        eventually(lambda: len(seen(Answered)) == 2)
+
+
 @pytest.mark.parametrize("model", ["lots holdings costs trades", "cdar-limit required"])
 def test_a_mandate_runs_on_actors(shared_fleet, model):
     problem = draw(f"{model} utility all", 1, assets=9)
@@ -179,6 +208,42 @@ def test_a_task_that_kills_its_workers_does_not_stop_the_rest(shared_fleet, monk
 
 def test_tasks_run_on_actors(shared_fleet):
     assert dict(map_tasks(abs, [-1, -2, -3], options(workers=2), fleet=shared_fleet)) == {0: 1, 1: 2, 2: 3}
+
+
+def suspend_once(mark):
+    if not mark.exists():
+        mark.write_text(str(os.getpid()))
+        signal.raise_signal(signal.SIGSTOP)
+    return os.getpid()
+
+
+def test_the_task_of_a_suspended_worker_goes_to_another(shared_fleet, tmp_path, monkeypatch):
+    monkeypatch.setattr("distbb.runtime.fanout.SILENCE_SECONDS", 2.0)
+    answers = dict(map_tasks(suspend_once, [tmp_path / "pid"], options(workers=2), fleet=shared_fleet))
+    suspended = int((tmp_path / "pid").read_text())
+    with suppress(ProcessLookupError):
+        os.kill(suspended, signal.SIGCONT)
+    assert answers[0] != suspended
+
+
+def search_and_interrupt(driver):
+    """Presses Ctrl-C for the driver, once there is a portfolio to lose."""
+    pressed = []
+
+    def press(progress):
+        if progress.objective is not None and not pressed:
+            pressed.append(os.kill(driver, signal.SIGINT))
+
+    return solve_step(endless(), options(time_limit=PATIENCE), progress=press)[0]
+
+
+def test_a_task_that_is_stopped_gives_its_best_portfolio(shared_fleet, monkeypatch):
+    monkeypatch.setattr("distbb.runtime.fanout.LAST_ANSWERS_SECONDS", PATIENCE)
+    answers = map_tasks(search_and_interrupt, [os.getpid()], options(workers=2), fleet=shared_fleet)
+    found = []
+    with pytest.raises(KeyboardInterrupt):
+        found.extend(answers)
+    assert [(result.status, bool(result.weights)) for _, result in found] == [(Status.INTERRUPTED, True)]
 
 
 def test_a_killed_driver_is_resumed_on_other_workers(cluster, shared_fleet, tmp_path):

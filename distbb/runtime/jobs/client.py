@@ -17,7 +17,7 @@ from distbb.errors import ClusterError, InputError
 from distbb.runtime.cluster.environment import require_token
 from distbb.runtime.cluster.head_api import HeadApi
 from distbb.runtime.cluster.nodes import jobs_address, our_head, our_nodes
-from distbb.runtime.jobs.archive import QUESTIONS
+from distbb.runtime.jobs.archive import QUESTION_PREFIX, QUESTIONS
 from distbb.runtime.jobs.folder import all_jobs, checked_id
 from distbb.runtime.jobs.keeper import PROGRAM
 from distbb.runtime.jobs.log import ACTIVE, ANSWER, ENDED, RESULT, JobLog, JobStatus, parse_log
@@ -58,6 +58,7 @@ class Jobs:
         """`is_here` says that the jobs' folders are on this machine."""
         self._head = head
         self._is_here = is_here
+        self._questions: list[str] = []  # the runs that have answered `_ask`
 
     @property
     def head(self) -> HeadApi:
@@ -80,12 +81,12 @@ class Jobs:
         self._start_again(job, changes)
         return self._await_start(job_id)
 
-    def revive(self) -> list[str]:
-        """Have every lost job go on, as far as its restarts allow."""
+    def revive(self, changes: dict[str, Any] | None = None) -> list[str]:
+        """Have every lost job go on: as `resume` does if there are `changes`, or else as far as its restarts allow."""
         starting = {_job_of(run) for run in self._runs() if _is_active(run)}
         lost = [job_id for job_id in self._ask("lost") if job_id not in starting]
         for job_id in lost:
-            self._start_again(self.get(job_id), None)
+            self._start_again(self.get(job_id), changes or None)
         return lost
 
     def all(self) -> list[JobStatus]:
@@ -122,11 +123,23 @@ class Jobs:
             time.sleep(POLL_SECONDS)
 
     def stop(self, job_id: str) -> JobLog:
-        """Ask the job to stop, and wait while it writes its checkpoint."""
-        if self.get(job_id).state == "lost" and self._head is not None:
-            self.wait(job_id, REVIVAL_SECONDS, lambda job: job.state != "lost")
-        self._stop_runs(self._runs(job_id))
-        return self.wait(job_id, 2 * STOP_SECONDS)
+        """Ask the job to stop, and wait while it writes its checkpoint. Afterwards no head has it go on by itself."""
+        deadline = time.monotonic() + 2 * STOP_SECONDS
+        while time.monotonic() < deadline:
+            self._stop_runs(self._runs(job_id))
+            job = self.wait(job_id, deadline - time.monotonic(), lambda job: job.state == "lost")
+            if job.latest(ENDED) or job.state == "succeeded":
+                return job
+            # No keeper saw it to its end: it was lost, or stopped while it started.
+            is_at_rest = self._ask("end", job_id)
+            if is_at_rest is None:
+                return job
+            if is_at_rest:
+                if self._runs(job_id):
+                    self._start_again(job, None)  # it only repeats the folder's log, which Ray's now lags
+                return self.wait(job_id, START_SECONDS)
+            time.sleep(POLL_SECONDS)
+        raise ClusterError(f"job {job_id} has not stopped after {2 * STOP_SECONDS} s. Try again")
 
     def stop_all(self) -> list[JobStatus]:
         """A job that is still starting gets the time to reach its folder."""
@@ -146,6 +159,14 @@ class Jobs:
 
     def fetch(self, job_id: str, names: Sequence[str], out: Path) -> list[str]:
         """Copy these files of the job's folder, as far as it has them. Returns those that it had."""
+        try:
+            return self._copy(job_id, names, out)
+        finally:
+            if self._questions:  # the files came through Ray's logs, where a copy would fill the head's disk
+                with suppress(ClusterError):
+                    self._ask("forget", list(self._questions))
+
+    def _copy(self, job_id: str, names: Sequence[str], out: Path) -> list[str]:
         answer = self._ask("files", job_id, names, 0)
         sizes = answer["sizes"]
         chunk = base64.b64decode(answer["chunk"])
@@ -216,7 +237,8 @@ class Jobs:
         """From another machine, that takes a short run of its own."""
         if self._is_here:
             return QUESTIONS[question](*arguments)
-        name = f"distbb-question-{secrets.token_hex(4)}"
+        name = f"{QUESTION_PREFIX}{secrets.token_hex(4)}"
+        self._questions.append(name)
         deadline = time.monotonic() + 2 * START_SECONDS
         self._start(name, f"ask {question}", arguments, {}, {})
         run = self.head.call("GET", _path(name))

@@ -17,10 +17,10 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from distbb.runtime.fleet import Answered, Connected, Event, Failed, Joined, Lost, Notice
+from distbb.runtime.fleet import Answered, Connected, Event, Failed, Joined, Lost, Notice, Silent
 from distbb.runtime.ray.actor import RemoteActor
-from distbb.runtime.ray.placement import plan_workers
-from distbb.runtime.ray.reservations import Reservations
+from distbb.runtime.ray.placement import plan_workers, spare_workers
+from distbb.runtime.ray.reservations import RELEASE_SECONDS, Reservations
 
 NAME_PREFIX = "distbb/"
 REVIEW_SECONDS = 2.0
@@ -38,6 +38,11 @@ class Member:
     hired: float = 0.0
     is_ready: bool = False
     news: Any = None  # the latest that it is sure to have heard before its next request
+    requests: int = 0  # that it has yet to answer
+    last_used: float = 0.0  # when it joined the work or last answered
+    is_leaving: bool = False  # its core is another run's, once it has answered
+    has_spoken: bool = True  # since the last roll call
+    missed_calls: int | None = None  # roll calls since it was pinged; None if no ping is out
 
 
 class Relay:
@@ -60,6 +65,7 @@ class Relay:
         self._is_vacant = False
         self._reservations = Reservations()
         self._useful = 1
+        self._has_shrunk = False
         self._most: int | None = None
 
     def serve(self) -> None:
@@ -96,6 +102,7 @@ class Relay:
                 action(*arguments)
             if self._setup is not None and time.monotonic() >= next_review:
                 self._review()
+                self._call_roll()
                 next_review = time.monotonic() + REVIEW_SECONDS
 
     def _emit(self, event: Event | Connected) -> None:
@@ -106,6 +113,7 @@ class Relay:
         self._round = round_
         self._wanted = wanted
         self._most = most
+        self._has_shrunk = False
         self._news = None
         self._waiting = []
         self._setup = ray.put(build_handler)
@@ -121,6 +129,7 @@ class Relay:
         if member := self._members.get(worker):
             news = None if member.news is self._news else self._news
             member.news = self._news
+            member.requests += 1
             self._await(member.actor.answer.remote(self._round, request, news), self._answered, worker)
 
     def _on_publish(self, news: bytes) -> None:
@@ -153,9 +162,34 @@ class Relay:
 
     def _answered(self, worker: int, done: Future[Any]) -> None:
         error = done.exception()
-        if error is None:
-            self._emit(Answered(worker, done.result()))
+        if error is not None:
+            self._lose(worker, error)
             return
+        member = self._members[worker]
+        member.has_spoken = True
+        member.requests -= 1
+        member.last_used = time.monotonic()
+        self._emit(Answered(worker, done.result()))
+        if member.is_leaving:
+            self._drop(worker, None)
+
+    def _call_roll(self) -> None:
+        """Silence is counted in calls, so that a relay which was itself suspended blames no worker."""
+        for worker, member in self._members.items():
+            if member.missed_calls is not None:
+                member.missed_calls += 1
+                self._emit(Silent(worker, member.missed_calls * REVIEW_SECONDS))
+            elif member.is_ready and not member.has_spoken:
+                member.missed_calls = 0
+                self._await(member.actor.ping.remote(), self._pinged, worker)
+            member.has_spoken = False
+
+    def _pinged(self, worker: int, done: Future[Any]) -> None:
+        self._members[worker].missed_calls = None
+        if (error := done.exception()) is not None:
+            self._lose(worker, error)
+
+    def _lose(self, worker: int, error: BaseException) -> None:
         # A lost machine or a cut link is no fault of the work in hand.
         is_cut_off = isinstance(error, ray.exceptions.ActorUnavailableError)
         is_blameless = is_cut_off or self._members[worker].node not in _cores()
@@ -167,6 +201,8 @@ class Relay:
         member.hired = time.monotonic()
         member.is_ready = False
         member.news = None
+        member.missed_calls = None
+        member.requests = 0
         self._await(member.actor.load.remote(self._round, self._setup, version("distbb")), self._loaded, worker)
 
     def _loaded(self, worker: int, done: Future[Any]) -> None:
@@ -176,6 +212,7 @@ class Relay:
             self._fail_start(worker, _summary(error))
             return
         member.is_ready = True
+        member.last_used = time.monotonic()
         del self._failed_starts[member.node]
         if self._waiting is None:
             self._emit(Joined(worker))
@@ -220,16 +257,39 @@ class Relay:
                 Notice("The cluster has no cores to work on. Asked for some, and waiting for a machine to join.")
             )
         self._is_vacant = not places
-        for worker, member in list(self._members.items()):
-            if places[member.node] <= 0:
-                self._drop(worker, None)
+        # The busy keep their places first. One that has none finishes its request, which may be hours of work.
+        for worker, member in sorted(self._members.items(), key=lambda pair: not pair[1].requests):
+            member.is_leaving = places[member.node] <= 0
+            if member.is_leaving:
+                if not member.requests or member.node not in cores:
+                    self._drop(worker, None)
             elif not member.is_ready and time.monotonic() > member.hired + START_SECONDS:
                 self._fail_start(worker, "it was not ready in time")
             else:
                 places[member.node] -= 1
-        for node in places.elements():
+        vacancies = list(places.elements())
+        if self._most and self._wanted is None:
+            self._shrink()
+        if self._has_shrunk:  # from then on, it grows only with the work
+            vacancies = vacancies[: max(len(self._reservations) - len(self._members), 0)]
+        for node in vacancies:
             self._recruit(node)
         self._release_if_due()
+
+    def _shrink(self) -> None:
+        """An autoscaler keeps any machine that has an actor, even one that reserves nothing and does nothing."""
+        if self._waiting is not None:
+            return
+        long_ago = time.monotonic() - RELEASE_SECONDS
+        nodes = {worker: member.node for worker, member in self._members.items()}
+        idle = {
+            worker
+            for worker, member in self._members.items()
+            if member.is_ready and not member.requests and member.last_used < long_ago
+        }
+        for worker in spare_workers(nodes, idle, max(len(self._reservations), 1)):
+            self._has_shrunk = True
+            self._drop(worker, None)
 
     def _recruit(self, node: str) -> None:
         worker = next(self._numbers)
