@@ -14,6 +14,7 @@ TOLERANCE = 1e-7  # for a return, times the largest mean
 STEP_TOLERANCE = 1e-6  # by which a trade may pass the end of a fee's step
 CAP_TOLERANCE = 1e-6  # of a cap on risk
 MARGIN = 1e-5  # wider than the others, since the tolerances of several limits can add up
+STEEP_PRICE = 100.0  # in typical losses: for each unit of multiplier beyond this, a bound gives up MARGIN
 ROUNDING = 1e-12  # two figures that differ by less were meant to be the same
 USABLE = 0.95  # of a tolerance may a solver use; the rest is for its own error
 

@@ -14,7 +14,7 @@ from distbb.engines.highs.relaxation.contract import EXACT, ROUGH, SMALL_SHARE, 
 from distbb.problem import Floats, Ints, Mask
 from distbb.problem.count import scarce_count
 from distbb.problem.primitives import Pieces
-from distbb.problem.tolerances import MARGIN
+from distbb.problem.tolerances import DUST, MARGIN
 from distbb.search import Incumbent
 
 # Seconds before a node is paused: limits and Ctrl-C wait for it.
@@ -113,6 +113,8 @@ class Expander:
             return self._branch(region, node, point, relaxed.fractional)
         if relaxed.lots:
             return Outcome(_branch_on_lots(region, relaxed.lots), np.inf, point)
+        if children := _part_near_pieces(region, node.program.pieces, point.x):
+            return Outcome(children, np.inf, point)
         if relaxed.is_tight and incumbent.best is not None:
             return Outcome([], region.bound, point)
         return None if stated is None else self._split_blindly(region)
@@ -241,6 +243,14 @@ def _offer(incumbent: Incumbent, region: Region, x: Floats, pieces: Pieces, stat
         incumbent.offer(snap(stated, x, region.allowed, MARGIN), "tree")
     if region.bound < incumbent.cutoff:
         incumbent.offer(snap(pieces, x, region.allowed), "tree")
+
+
+def _part_near_pieces(region: Region, pieces: Pieces, x: Floats) -> list[Region]:
+    """A weight that is a hair outside its piece is no reason to branch, until that hair is all that the bound lacks."""
+    moves = np.abs(snap(pieces, x, region.allowed) - x) * (region.allowed.sum(axis=0) > 1)
+    asset = int(moves.argmax())
+    children = part(pieces, region.allowed, asset, x[asset], by_side=False) if moves[asset] > DUST else []
+    return [region._replace(allowed=child, depth=region.depth + 1) for child in children] if len(children) > 1 else []
 
 
 def _branch_on_lots(region: Region, halves: list[Pieces]) -> list[Region]:

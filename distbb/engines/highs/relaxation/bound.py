@@ -9,6 +9,7 @@ import numpy as np
 
 from distbb.engines.highs.model.program import RISK, Program
 from distbb.problem import Floats, Mask
+from distbb.problem.tolerances import STEEP_PRICE
 
 _ROUNDING = 1e-14  # of the sizes of the terms, is taken off the bound
 
@@ -83,6 +84,8 @@ def certify(
     # Multipliers that cancel in a slope leave their rounding in it, so they count by themselves too.
     sizes = np.abs(np.concatenate([terms, least, prices])).sum()
     bound = terms.sum() + least.sum() - _ROUNDING * sizes if sizes < np.inf else terms.sum() + least.sum()
+    if objective_weight:  # under such prices, a portfolio that uses its tolerance could be far better
+        bound -= program.margin * max(float(np.abs(prices).sum()) - STEEP_PRICE, 0.0)
     return Certificate(
         -np.inf if np.isnan(bound) else float(bound), values - least, values[1:].min(axis=0), best, levels, tangent
     )

@@ -5,7 +5,7 @@ import numpy as np
 from distbb.engines.kernel.native.jit import compiled, inlined
 from distbb.engines.kernel.native.simd import WIDTH, store
 from distbb.engines.kernel.native.vectors import add_row, combine, copy, dot
-from distbb.problem.tolerances import MARGIN
+from distbb.problem.tolerances import MARGIN, STEEP_PRICE
 
 from .state import KernelState
 
@@ -154,8 +154,10 @@ def evaluate(state: KernelState) -> None:
     for r in range(data.rows):
         counters.miss += abs(evaluation.totals[r])
         length += abs(row_prices[r])
+    given_up = MARGIN * max(length - STEEP_PRICE, 0.0)
     if counters.miss > _MET:  # the rows may be out of reach, and then the bound must hold within their tolerance
-        bound -= min(counters.miss, MARGIN) * length
+        given_up = max(given_up, min(counters.miss, MARGIN) * length)
+    bound -= given_up
     if not abs(bound) < np.inf:
         bound = -np.inf
     elif bound > data.ceiling:

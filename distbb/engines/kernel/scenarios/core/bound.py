@@ -6,7 +6,7 @@ from distbb.engines.kernel.native.jit import compiled, inlined
 from distbb.engines.kernel.native.search import close
 from distbb.engines.kernel.native.simd import WIDTH, bits, greater, lesser, load, lowest_bit, splat, store, total, where
 from distbb.engines.kernel.native.vectors import add_row, combine, copy, dot
-from distbb.problem.tolerances import MARGIN
+from distbb.problem.tolerances import MARGIN, STEEP_PRICE
 
 from .point import is_allowed, rule_out
 from .state import KernelState
@@ -99,7 +99,8 @@ def safe_bound(state: KernelState, miss: float) -> float:
     met. That is the plane. Each variable then takes its least term, at the end of some piece.
 
     `miss` is by how much the present point misses the hard rows. The bound gives up that much, up to the margin, for
-    each unit of their prices. It is inf if it passes every possible loss, and -inf if it overflowed.
+    each unit of their prices, and the whole margin for steep ones. It is inf if it passes every possible loss, and -inf
+    if it overflowed.
     """
     form = state.form
     node = state.node
@@ -122,7 +123,8 @@ def safe_bound(state: KernelState, miss: float) -> float:
     for r in range(form.first_cut, state.counters.rows):
         if node.price[r] != 0 and state.sources.cap[state.sources.owner[r]] < np.inf:
             length += node.price[r]
-    bound += form.constant - _ROUNDING * (sizes + abs(form.constant)) - min(miss, MARGIN) * length
+    given_up = max(min(miss, MARGIN) * length, MARGIN * (length - STEEP_PRICE))
+    bound += form.constant - _ROUNDING * (sizes + abs(form.constant)) - given_up
     state.counters.length = length
     state.counters.bound = (np.inf if bound > form.ceiling else bound) if abs(bound) < np.inf else -np.inf
     state.counters.work += 60 + 3 * form.piece_stride + 0.4 * state.counters.rows
