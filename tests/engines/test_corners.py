@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from distbb.engines.highs.engine import HighsEngine
+from distbb.engines.highs.formulation import formulate
+from distbb.engines.highs.relaxation.bound import certify
 from distbb.problem import SearchOptions, loss, plain_reason, violations
 from distbb.problem.primitives import Changes, Distance, LargeWeights, Steps
 from distbb.problem.registry import RULES
@@ -185,3 +187,27 @@ def test_highs_refuses_a_diagonal_that_would_give_a_false_bound(diagonal):
     assert engine.tuning == b""
     dive = engine.dive(ROOT, Incumbent(problem, 1e-4), 0.0, 1)
     assert min([dive.closed_bound, *(node.bound for node in dive.open)]) <= best_loss(problem)
+
+
+@ENGINES
+@pytest.mark.parametrize("risk", ["variance", "max-drawdown", "cvar"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_speck_that_would_cost_a_whole_trade_is_not_charged(engine, risk, seed):
+    """Keeping the second weight misses the budget by 3e-8. Meeting it exactly takes one more trade, and its fee."""
+    planted = np.array([0.2, 0.2, 0, 0.1, 0.5, 0])
+    holdings = np.array([0.2, 0.20000003, 0.09999997, 0, 0.5, 0])
+    history = random_returns(seed, 6)
+    keys = dict(max_trades=3, max_turnover=0.2, min_weight=0.1, assets=4, step_costs=[(0.05, 1e-4), (2.0, 3e-4)])
+    problem = make_problem(history, planted, risk=risk, objective="utility", holdings=holdings, **keys)
+    assert_is_not_cut_off(problem, planted, engine)
+
+
+@pytest.mark.parametrize("price", [1e4, 1e6])
+def test_a_bound_from_steep_prices_holds_for_a_portfolio_that_uses_its_tolerance(price):
+    holdings = np.array([0.2, 0.3, 0.5 - 5e-8])
+    problem = make_problem(random_returns(0, 3), holdings=holdings, max_buy=0.0, objective="max-return")
+    program = formulate(problem).program
+    prices = price * (program.row_low == 1.0)
+    assert violations(problem, holdings) == [] and prices.any()
+    ordinary = certify(program, program.pieces.side != 0, prices / price).bound
+    assert certify(program, program.pieces.side != 0, prices).bound <= ordinary + 1e-6
