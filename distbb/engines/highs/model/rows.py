@@ -5,6 +5,7 @@ import numpy as np
 from distbb.engines.highs.model.program import GAIN, Builder
 from distbb.problem import Ints
 from distbb.problem.primitives import Changes, Charge, Count, Row, SoftRow, Steps, Total, Weighted
+from distbb.problem.step_cuts import step_cuts
 from distbb.problem.tolerances import MARGIN, TOLERANCE
 
 
@@ -58,14 +59,6 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
 
 
 def add_step_cuts(builder: Builder, steps: Steps) -> None:
-    """Whole steps must cover the money to invest: each trade rounded up to a unit, summed, is that money rounded up.
-
-    Envelopes miss this, since they let the last step be paid in part.
-    """
-    invested = builder.problem.net_range[0]
-    trades = builder.pieces.high - steps.origin
-    for unit in np.unique([np.diff(steps.ends, prepend=0).min(), steps.ends[0], min(steps.ends[-1], trades.max())]):
-        needed = (invested - steps.origin.sum()) / unit if unit > 1e-3 and invested > -np.inf else 0.0
-        if 1e-3 < needed % 1 < 1 - 1e-3:
-            units = np.ceil(trades / unit - 1e-9)
-            builder.add_rows(np.ceil(needed), np.inf, charge=Charge(np.zeros_like(units), units))
+    """The last, partly used step is paid in full."""
+    for charge, least in step_cuts(builder.problem, builder.pieces, steps):
+        builder.add_rows(least, np.inf, charge=charge)
