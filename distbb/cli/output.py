@@ -53,11 +53,12 @@ def _tables(result: Result) -> Iterator[TextTable]:
     yield before_and_after(result)
     if len(result.limits) > 1:
         yield tables.limits_table(result.limits)
+    risk = "Active risk" if result.has_benchmark else "Risk"
     by_asset = tables.largest_shares(result.risk_shares, LISTED_RISKS)
-    yield ("Risk from", "Share"), [(name, percent(share)) for name, share in by_asset]
+    yield (f"{risk} from", "Share"), [(name, percent(share)) for name, share in by_asset]
     if result.specific_share is not None:
         by_factor = [*tables.largest_shares(result.factor_shares, LISTED_RISKS), ("Specific", result.specific_share)]
-        yield ("Risk by factor", "Share"), [(name, percent(share)) for name, share in by_factor]
+        yield (f"{risk} by factor", "Share"), [(name, percent(share)) for name, share in by_factor]
 
 
 def print_result(result: Result) -> None:

@@ -1,7 +1,7 @@
 """Charts as SVG that needs no script, font or style sheet, so each also stands alone as a file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 from distbb.common.markup import Markup, tag
@@ -16,12 +16,13 @@ GREY = "#8794a1"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, GREY)
 _INK = "#45515e"
 _GRID = "#e6eaee"
-_WIDTH = 600
-_HEIGHT = 340
+_WIDTH = 500  # so that the text can still be read when a phone shrinks it
+_HEIGHT = 300
+_LINE = 20  # of the legend
 # The edges of the plot, inside its labels.
-_LEFT = 92
-_RIGHT = _WIDTH - 18
-_TOP = 32
+_LEFT = 88
+_RIGHT = _WIDTH - 32
+_TOP = 12
 _BOTTOM = _HEIGHT - 44
 
 Style = Literal["line", "dashed", "steps", "dots", "rings", "line-dots"]
@@ -78,20 +79,26 @@ def _label(text: str, x: float, y: float, anchor: str = "middle", **attributes: 
     return tag("text", text, x=x, y=y, text_anchor=anchor, fill=_INK, **attributes)
 
 
-def _x_axis(axis: _Axis, title: str, bottom: float) -> list[Markup]:
+def _tick_text(tick: float) -> str:
+    return f"{tick:.7g}"
+
+
+def _x_axis(axis: _Axis, title: str, bottom: float, text: Callable[[float], str] = _tick_text) -> list[Markup]:
     grid = [tag("line", x1=axis(t), x2=axis(t), y1=_TOP, y2=bottom, stroke=_GRID) for t in axis.ticks]
-    labels = [_label(f"{tick:.7g}", axis(tick), bottom + 16) for tick in axis.ticks]
+    label_width = 8 * max(len(text(tick)) for tick in axis.ticks) + 4
+    stride = math.ceil(label_width * (len(axis.ticks) - 1) / (_RIGHT - _LEFT)) or 1
+    labels = [_label(text(tick), axis(tick), bottom + 16) for tick in axis.ticks[::stride]]
     return [*grid, *labels, _label(title, (_LEFT + _RIGHT) / 2, bottom + 36)]
 
 
 def _y_axis(axis: _Axis, title: str) -> list[Markup]:
     grid = [tag("line", x1=_LEFT, x2=_RIGHT, y1=axis(t), y2=axis(t), stroke=_GRID) for t in axis.ticks]
-    labels = [_label(f"{tick:.7g}", _LEFT - 6, axis(tick) + 4, "end") for tick in axis.ticks]
+    labels = [_label(_tick_text(tick), _LEFT - 6, axis(tick) + 4, "end") for tick in axis.ticks]
     return [*grid, *labels, _label(title, -(_TOP + _BOTTOM) / 2, 11, transform="rotate(-90)")]
 
 
 def _svg(title: str, height: float, parts: Sequence[Markup]) -> Markup:
-    font = {"font_family": "system-ui, Liberation Sans, Helvetica, Arial, sans-serif", "font_size": 11.5}
+    font = {"font_family": "system-ui, Liberation Sans, Helvetica, Arial, sans-serif", "font_size": 12}
     box = f"0 0 {_WIDTH} {height}"
     return tag("svg", *parts, xmlns="http://www.w3.org/2000/svg", viewBox=box, role="img", aria_label=title, **font)
 
@@ -112,7 +119,12 @@ def _marks(series: Series, colour: str, pixels: Sequence[tuple[float, float]]) -
 
 
 def line_chart(
-    series: Sequence[Series], x_label: str, y_label: str, log: bool = False, decades: bool = False
+    series: Sequence[Series],
+    x_label: str,
+    y_label: str,
+    log: bool = False,
+    decades: bool = False,
+    x_text: Callable[[float], str] = _tick_text,
 ) -> Markup:
     """`log` puts both axes on powers of two, and `decades` the x axis on powers of ten. Empty series are omitted."""
     shown = [one for one in series if len(one.x)]
@@ -120,15 +132,20 @@ def line_chart(
     x_base = 10 if decades and shown else y_base
     x_axis = _Axis([x for one in shown for x in one.x] or [0.0], _LEFT, _RIGHT, x_base)
     y_axis = _Axis([y for one in shown for y in one.y] or [0.0], _BOTTOM, _TOP, y_base)
-    parts = [*_x_axis(x_axis, x_label, _BOTTOM), *_y_axis(y_axis, y_label)]
+    parts = [*_x_axis(x_axis, x_label, _BOTTOM, x_text), *_y_axis(y_axis, y_label)]
     left = float(_LEFT)
+    middle = _HEIGHT + _LINE / 2  # of the legend's current line
     for index, one in enumerate(shown):
         colour = one.colour or PALETTE[index % len(PALETTE)]
         parts += _marks(one, colour, [(x_axis(x), y_axis(y)) for x, y in zip(one.x, one.y, strict=True)])
-        sample = [(left + 12, 12.0)] if one.style in ("dots", "rings") else [(left, 12.0), (left + 16, 12.0)]
-        parts += [*_marks(one._replace(tips=()), colour, sample), _label(one.label, left + 23, 16, "start")]
-        left += 38 + 6 * len(one.label)
-    return _svg(f"{y_label} against {x_label}", _HEIGHT, parts)
+        width = 36 + 7.5 * len(one.label)
+        if left > _LEFT and left + width > _WIDTH:
+            left = _LEFT
+            middle += _LINE
+        sample = [(left + 12, middle)] if one.style in ("dots", "rings") else [(left, middle), (left + 16, middle)]
+        parts += [*_marks(one._replace(tips=()), colour, sample), _label(one.label, left + 23, middle + 4, "start")]
+        left += width
+    return _svg(f"{y_label} against {x_label}", middle + _LINE / 2, parts)
 
 
 def timeline(lanes: dict[str, list[tuple[float, float]]], end: float, x_label: str) -> Markup:
@@ -150,20 +167,20 @@ def timeline(lanes: dict[str, list[tuple[float, float]]], end: float, x_label: s
 def heat_map(rows: dict[str, list[float]], columns: Sequence[str], x_label: str) -> Markup:
     """A shaded cell for each share that is not zero."""
     width = (_RIGHT - _LEFT) / len(columns)
-    pitch = (_BOTTOM - 4) / max(len(rows), 12)
+    pitch = 16
     largest = max((abs(share) for row in rows.values() for share in row), default=1.0)
     parts = []
     for index, (name, row) in enumerate(rows.items()):
         top = 4 + pitch * index
-        short_name = name if len(name) <= 11 else f"{name[:10]}…"
-        parts.append(_label(short_name, _LEFT - 6, top + pitch / 2 + 3, "end", font_size=min(pitch - 1, 11.5)))
+        short_name = name if len(name) <= 9 else f"{name[:8]}…"
+        parts.append(_label(short_name, _LEFT - 6, top + pitch / 2 + 4, "end"))
         for column, share in enumerate(row):
             if share:
                 box = {"x": _LEFT + width * column, "y": top, "width": 0.94 * width, "height": pitch - 1}
                 shade = {"fill": BLUE if share > 0 else RED, "opacity": 0.1 + 0.9 * (abs(share) / largest) ** 0.6}
                 parts.append(tag("rect", tag("title", f"{name}: {percent(share)}"), **box, **shade))
     bottom = 4 + pitch * len(rows)
-    label_width = 7 * max(map(len, columns)) + 14
+    label_width = 8 * max(map(len, columns)) + 14
     for column in range(0, len(columns), math.ceil(label_width / width)):
         parts.append(_label(columns[column], _LEFT + width * (column + 0.5), bottom + 16))
     return _svg(f"Weights by {x_label}", bottom + 44, [*parts, _label(x_label, (_LEFT + _RIGHT) / 2, bottom + 36)])

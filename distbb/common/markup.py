@@ -28,8 +28,13 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
     return Markup(f"<{name}{pairs}>{content}</{name}>")
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
-    """An HTML table that scrolls if it does not fit."""
-    head = tag("thead", tag("tr", *(tag("th", header) for header in headers)))
-    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
-    return tag("div", tag("table", head, body), class_="scroll")
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], total: Sequence[object] = ()) -> Markup:
+    """An HTML table that scrolls if it does not fit. `total` is a last row that stands apart."""
+    head = tag("thead", _row("th", headers))
+    body = tag("tbody", *(_row("td", row) for row in rows))
+    foot = tag("tfoot", _row("td", total)) if total else None
+    return tag("div", tag("table", head, body, foot), class_="scroll")
+
+
+def _row(kind: str, cells: Sequence[object]) -> Markup:
+    return tag("tr", *(tag(kind, cell) for cell in cells))

@@ -11,7 +11,7 @@ from distbb.common.markup import Markup, table, tag
 from distbb.common.text import counted, number, percent
 from distbb.problem import Status
 from distbb.problem.result.tables import TextTable, money
-from distbb.report.layout import page, section, warnings_section
+from distbb.report.layout import Card, cards, columns, long_table, page, section, warnings_box
 
 Row = dict[str, Any]  # as `Batch.rows` gives it
 
@@ -32,6 +32,7 @@ def _count(value: float) -> str:
 
 
 _SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
+    "objective": ("Objective", number),
     "gap": ("Gap", percent),
     "capital": ("Capital", _count),
     "trades": ("Trades", _count),
@@ -50,18 +51,18 @@ def batch_page(rows: Sequence[Row]) -> str:
     label = _label(rows)
     proved = sum(row["status"] == Status.OPTIMAL for row in rows)
     usual = _usual_warnings(rows)
-    sections = [
-        warnings_section([f"For most {label}s: {usual}"] if usual else []),
-        _need_a_look(rows, usual),
-        _statuses(rows),
-        _before_and_after(rows),
-        _risk_chart(rows),
-        _tax_chart(rows),
-        _all_rows(rows),
-    ]
     seconds = sum(_known(rows, "solve_seconds"))
-    lead = f"{_count(sum(_known(rows, 'nodes')))} nodes in {seconds:,.1f} s of search"
-    return page(f"{proved:,} of {counted(len(rows), label)} proved optimal", lead, batch_figures(rows), sections)
+    return page(
+        f"{proved:,} of {counted(len(rows), label)} proved optimal",
+        f"{_count(sum(_known(rows, 'nodes')))} nodes in {seconds:,.1f} s of search",
+        proved == len(rows),
+        warnings_box([f"For most {label}s: {usual}"] if usual else []),
+        cards(Card(*figure) for figure in batch_figures(rows)),
+        _need_a_look(rows, usual),
+        _all_rows(rows),
+        columns([_before_and_after(rows)], [_statuses(rows)]),
+        columns([_risk_chart(rows)], [_tax_chart(rows)]),
+    )
 
 
 def batch_figures(rows: Sequence[Row]) -> list[tuple[str, str]]:
@@ -69,7 +70,7 @@ def batch_figures(rows: Sequence[Row]) -> list[tuple[str, str]]:
     figures = [("Orders", _count(sum(_known(rows, "trades"))))]
     for name, when in (("tracking_error_before", "before"), ("tracking_error", "after")):
         if values := _known(rows, name):
-            figures.append((f"Median tracking error {when}", percent(median(values))))
+            figures.append((f"Median yearly tracking error {when}", percent(median(values))))
     for name, title in (("trading_costs", "Trading costs"), ("realised_gain", "Realised gain"), ("tax", "Tax")):
         if values := _known(rows, name):
             figures.append((title, money(sum(values))))
@@ -82,6 +83,8 @@ def problems_table(rows: Sequence[Row]) -> TextTable:
     if "tracking_error" in names:
         names = [name for name in names if not name.startswith("risk")]
     label = _label(rows)
+    if label == "account":  # its risk, costs and tax say more
+        names = [name for name in names if name != "objective"]
     cells: list[tuple[str, ...]] = []
     for row in rows:
         is_solved = row["objective"] is not None
@@ -129,9 +132,9 @@ def _need_a_look(rows: Sequence[Row], usual_warnings: str) -> Markup:
     found = [(row[label], row["status"], " ".join(_reasons(row, usual_warnings, usual_error))) for row in worst_first]
     found = [cells for cells in found if cells[-1]]
     if not found:
-        return section("Need a look", f"None. Each {label} is proved, and none stands out.", wide=True)
-    listed = tag("div", table((label.capitalize(), "Status", "Why"), found[:LISTED]), class_="prose")
-    return section("Need a look", f"{counted(len(found), label)}.{_cut_short(len(found))}", listed, wide=True)
+        return section("Need a look", f"None. Each {label} is proved, and none stands out.")
+    listed = tag("div", long_table((label.capitalize(), "Status", "Why"), found[:LISTED]), class_="prose")
+    return section("Need a look", f"{counted(len(found), label)}.{_cut_short(len(found))}", listed)
 
 
 def _cut_short(count: int) -> str:
@@ -215,5 +218,9 @@ def _tax_chart(rows: Sequence[Row]) -> Markup | None:
 
 def _all_rows(rows: Sequence[Row]) -> Markup:
     headers, cells = problems_table(rows[:LISTED])
-    note = ("TE is the yearly tracking error." if "TE after" in headers else "") + _cut_short(len(rows))
-    return section(f"All {_label(rows)}s", note.strip() or None, table(headers, cells), wide=True)
+    units = {
+        "TE after": "TE is the yearly tracking error.",
+        "Risk after": "Risk is per period, and is the active risk where there is a benchmark.",
+    }
+    note = " ".join(text for header, text in units.items() if header in headers) + _cut_short(len(rows))
+    return section(f"All {_label(rows)}s", note.strip() or None, long_table(headers, cells))

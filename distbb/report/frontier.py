@@ -4,16 +4,15 @@ from collections import Counter
 from pathlib import Path
 
 from distbb.common import charts
-from distbb.common.markup import Markup, table, tag
+from distbb.common.markup import Markup
 from distbb.common.text import counted, number, percent
 from distbb.problem import FrontierPoint, Status
 from distbb.problem.result.frontier import Frontier
 from distbb.problem.result.frontier_chart import frontier_chart
 from distbb.problem.result.units import Units
 from distbb.report import folder
-from distbb.report.layout import page, section, warnings_section
+from distbb.report.layout import columns, long_table, page, section, warnings_box
 
-_LEVELS = {"min_return": "Return floor", "target_return": "Return target", "max_assets": "Asset limit"}
 MAPPED_ASSETS = 30
 _COLUMNS = ("status", "objective", "bound", "gap", "risk", "expected_return", "costs", "dominated", "nodes")
 
@@ -36,7 +35,7 @@ def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
         figures += [units.return_title, units.risk_title]
     if by_count:
         figures += ["Objective", "Change"]
-    headers = [_LEVELS[frontier.sweep], *figures, "Unconstrained", "Assets", "Gap", "Status"]
+    headers = [_level_title(frontier.sweep, units), *figures, "Unconstrained", "Assets", "Gap", "Status"]
     rows = []
     for before, point, free in zip((None, *frontier.points), frontier.points, frontier.unconstrained, strict=False):
         level = number(point.level) if by_count else units.text(units.gain(point.level))
@@ -57,10 +56,17 @@ def frontier_table(frontier: Frontier) -> tuple[list[str], list[list[str]]]:
     return headers, rows
 
 
+def _level_title(sweep: str, units: Units) -> str:
+    if sweep == "max_assets":
+        return "Asset limit"
+    level = "floor" if sweep == "min_return" else "target"
+    return f"Yearly {level}" if units.periods else f"{level.capitalize()} per period"
+
+
 def _unconstrained(point: FrontierPoint, units: Units, by_count: bool) -> str:
-    if point.objective is None:
+    if point.objective is None or point.risk is None:
         return number(None)
-    text = number(point.objective) if by_count else units.text(units.risk(point.objective))
+    text = number(point.objective) if by_count else units.text(units.risk(point.risk))
     return text if point.status == Status.OPTIMAL else f"{text} (not proved)"
 
 
@@ -90,31 +96,30 @@ def _weight_map(frontier: Frontier) -> Markup:
     rows = {name: [point.weights.get(name, 0.0) for point in frontier.points] for name in names}
     cut = f" These are the {len(names)} largest of the {len(totals)} assets held." if len(totals) > len(names) else ""
     note = f"Darker is larger; short positions are red.{cut}"
-    _, cells = frontier_table(frontier)
+    headers, cells = frontier_table(frontier)
     levels = [row[0] for row in cells]
-    chart = charts.heat_map(rows, levels, _LEVELS[frontier.sweep])
-    return section("Weights", note, chart) if rows else tag("section", "No point has a portfolio.")
+    chart = charts.heat_map(rows, levels, headers[0])
+    return section("Weights", note, chart) if rows else section("Weights", "No point has a portfolio.")
 
 
 def frontier_page(frontier: Frontier) -> str:
     """The HTML report: the chart, a map of the weights and the table of points."""
     title = "What one more asset buys" if frontier.sweep == "max_assets" else "Efficient frontier"
     gaps = [point.gap for point in frontier.points if point.gap is not None]
-    figures = [
-        ("Points", str(len(frontier.points))),
-        ("Largest gap", percent(max(gaps, default=None))),
-        ("Nodes", f"{sum(point.nodes for point in frontier.points):,}"),
-        ("Time", f"{frontier.wall_seconds:.1f} s"),
-    ]
-    note = "The line is the same problem without counts, thresholds, lots and step fees."
+    nodes = counted(sum(point.nodes for point in frontier.points), "node")
+    lead = f"{frontier_verdict(frontier)} · largest gap {percent(max(gaps, default=None))}"
     chart = frontier_chart(frontier.sweep, frontier.points, frontier.unconstrained, frontier.risk_measure)
-    sections = [
-        warnings_section(frontier.warnings),
-        section("Frontier", note, chart),
-        _weight_map(frontier),
-        section("Points", None, table(*frontier_table(frontier)), wide=True),
-    ]
-    return page(title, frontier_verdict(frontier), figures, sections)
+    free = "the same problem without counts, thresholds, lots and step fees"
+    compared = "objective" if frontier.sweep == "max_assets" else "risk"
+    points = long_table(*frontier_table(frontier))
+    return page(
+        title,
+        f"{lead} · {nodes} in {frontier.wall_seconds:.1f} s",
+        all(point.status in (Status.OPTIMAL, Status.INFEASIBLE) for point in frontier.points),
+        warnings_box(frontier.warnings),
+        columns([section("Frontier", f"The line is {free}.", chart)], [_weight_map(frontier)]),
+        section("Points", f"Unconstrained is the {compared} of {free}.", points),
+    )
 
 
 def save_frontier(out: Path, frontier: Frontier) -> None:

@@ -10,23 +10,31 @@ DRAWN_PERIODS = 600
 
 
 def describe_portfolio(problem: Problem, result: Result) -> dict[str, Any]:
-    """All that a report needs to know of the problem."""
+    """All that a report needs to know of the problem. Of several benchmarks, `benchmark` gives the highest risk."""
     x = np.array([result.weights.get(name, 0.0) for name in problem.names])
     largest = sorted(result.weights, key=lambda name: -abs(result.weights[name]))
+    columns = {column: cells for column, cells in problem.stated.columns.items() if any(cells)}
     return {
         "assets": problem.size,
         "objective": problem.objective.name,
         "risk": problem.risk.name,
-        "holdings": {problem.names[i]: float(weight) for i, weight in enumerate(problem.stated["holdings"]) if weight},
+        "holdings": _named(problem, problem.holdings),
         "risk_shares": {name: result.risk_shares.get(name, 0.0) for name in largest},
         "other_risk_share": sum(share for name, share in result.risk_shares.items() if name not in result.weights),
+        "benchmark": _named(problem, max(problem.risk.terms, key=lambda term: term.value(x)).benchmark),
+        "benchmarks": len(problem.stated.markets),
         "history": _history(problem.stated, x),
-        "groups": {
-            column: _by_group(cells, x, problem.stated)
-            for column, cells in problem.stated.columns.items()
-            if any(cells)
+        "groups": {column: _by_group(cells, x, problem.stated) for column, cells in columns.items()},
+        "groups_before": {
+            column: _by_group(cells, problem.holdings, problem.stated)
+            for column, cells in columns.items()
+            if problem.holdings.any()
         },
     }
+
+
+def _named(problem: Problem, weights: Floats) -> dict[str, float]:
+    return {problem.names[asset]: float(weights[asset]) for asset in np.flatnonzero(weights)}
 
 
 def _history(stated: Statement, x: Floats) -> dict[str, Any] | None:

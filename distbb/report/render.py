@@ -10,7 +10,8 @@ from distbb.report import folder
 from distbb.report.batch import read_batch_rows
 from distbb.report.batch_page import batch_page
 from distbb.report.frontier import frontier_page
-from distbb.report.run_page import Event, run_page
+from distbb.report.run_page import run_page
+from distbb.report.search_part import Event
 
 
 def render(run: Path) -> str:

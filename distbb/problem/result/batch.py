@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from distbb.errors import InputError
 from distbb.problem.result.frames import as_pandas, rows_table
 from distbb.problem.result.solve import FORMAT_VERSION, Result, deferred_tax
+from distbb.problem.result.tables import trading_costs, turnover
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -178,13 +179,13 @@ def _result_cells(result: Result) -> dict[str, Any]:
 
 def _account_cells(result: Result) -> dict[str, Any]:
     """Tracking errors are yearly. Costs, gains and taxes are in money."""
-    paid = [part["money"] or 0.0 for part in result.cost_parts if part["kind"] not in ("tax", "borrowing")]
+    paid = [part["money"] or 0.0 for part in trading_costs(result.cost_parts)]
     cells = {
         "capital": result.capital,
-        "turnover": sum((abs(order["weight_after"] - order["weight_before"]) for order in result.orders), 0.0),
+        "turnover": turnover(result.orders),
         "tracking_error": result.yearly.get("tracking_error"),
         "trading_costs": sum(paid, 0.0) if result.capital else None,
-        "limits_passed": ", ".join(_passed_limits(result)),
+        "limits_passed": ", ".join(passed_limits(result)),
     }
     before = result.before
     if before is not None:
@@ -199,7 +200,7 @@ def _account_cells(result: Result) -> dict[str, Any]:
     return cells
 
 
-def _passed_limits(result: Result) -> Iterator[str]:
+def passed_limits(result: Result) -> Iterator[str]:
     """The soft limits that the portfolio pays a penalty for."""
     for limit in result.limits:
         level = limit["level"]

@@ -32,6 +32,10 @@ def build_result(
     """Score `weights` on the problem. `bound` is in loss units, and the problem's warnings come first."""
     others["warnings"] = tuple(dict.fromkeys((*problem.warnings, *others.get("warnings", ()))))
     others["periods_per_year"] = problem.stated["periods_per_year"]
+    others["risk_measure"] = problem.risk.name
+    others["has_benchmark"] = any(
+        market.is_against_index or market.benchmark.any() for market in problem.stated.markets
+    )
     others["bound"] = None if bound is None else finite(problem.sense * bound + 0.0)
     if weights is None:
         return Result(Status(status), **others)

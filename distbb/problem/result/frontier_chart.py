@@ -33,18 +33,20 @@ def frontier_chart(
         gains = [scale * units.gain(point.expected_return or 0.0) for point in points]
         return Series(label, [scale * units.risk(value) for value in values], gains, style, colour, tips)
 
+    # Along a sweep of returns the axis is the risk. A bound that counts the penalty of a soft limit has no place there.
+    field = "objective" if by_count else "risk"
     efficient = [point for point in solved if not point.dominated]
     unproved = [point for point in solved if point.status != Status.OPTIMAL]
+    bounded = [point for point in unproved if by_count or point.objective == point.risk]
     dominated = [point for point in solved if point.dominated]
     drawn = [
-        series("Unconstrained", unconstrained, "objective", "line", charts.GREY),
-        series("Proved", [p for p in efficient if p.status == Status.OPTIMAL], "objective", "dots", charts.BLUE),
-        series("Not proved", [p for p in efficient if p.status != Status.OPTIMAL], "objective", "dots", charts.ORANGE),
-        series("Bound", unproved, "bound", "rings", charts.ORANGE),
-        series("No gain" if by_count else "Dominated", dominated, "objective", "rings", charts.RED),
+        series("Unconstrained", unconstrained, field, "line", charts.GREY),
+        series("Proved", [p for p in efficient if p.status == Status.OPTIMAL], field, "dots", charts.BLUE),
+        series("Not proved", [p for p in efficient if p.status != Status.OPTIMAL], field, "dots", charts.ORANGE),
+        series("Bound", bounded, "bound", "rings", charts.ORANGE),
+        series("No gain" if by_count else "Dominated", dominated, field, "rings", charts.RED),
     ]
     if by_count:
         return charts.line_chart(drawn, "Limit on the number of assets", "Objective")
-    if units.periods:
-        return charts.line_chart(drawn, f"{units.risk_title}, %", f"{units.return_title}, %")
-    return charts.line_chart(drawn, f"Risk per period ({risk})", "Expected net return per period")
+    unit = ", %" if units.periods else ""
+    return charts.line_chart(drawn, units.risk_title + unit, units.return_title + unit)

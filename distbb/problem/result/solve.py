@@ -10,6 +10,7 @@ from distbb.errors import InputError
 from distbb.problem.cost_parts import CostPart
 from distbb.problem.orders import Order
 from distbb.problem.result import frames, tables
+from distbb.problem.result.labels import return_label, risk_label
 from distbb.problem.result.records import Before, ExplainedLimit
 from distbb.problem.result.status import Status
 from distbb.problem.result.validation import is_valid_field
@@ -32,7 +33,7 @@ _VERDICTS = {
 _YEARLY = {
     "tracking_error": "Yearly tracking error",
     "active_return": "Yearly active return",
-    "information_ratio": "Information ratio",
+    "information_ratio": "Yearly information ratio",
     "return": "Yearly return",
     "volatility": "Yearly volatility",
     "sharpe_ratio": "Yearly Sharpe ratio",
@@ -72,10 +73,12 @@ class Result:
     risk_shares: dict[str, float] = field(default_factory=dict)  # each asset's part of the risk; they sum to 1
     factor_shares: dict[str, float] = field(default_factory=dict)  # with a factor model, each factor's
     specific_share: float | None = None  # and what the factors leave
+    risk_measure: str = ""  # what `risk` measures; older results do not say
+    has_benchmark: bool = False  # `risk` and `expected_return` are then the active ones
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release lacks the later fields."""
-        vars(self).update(vars(type(self)(state["status"])) | state)
+        vars(self).update(vars(type(self)(state["status"])) | _implied(state) | state)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -117,7 +120,12 @@ class Result:
             if not is_valid_field(name, value):
                 raise InputError(f"the result's {name} is not valid: {value!r:.80}")
         lists = {name: tuple(values.get(name, ())) for name in _LISTS}
-        return cls(**{**values, **lists, "status": Status(values["status"])})
+        return cls(**{**_implied(values), **values, **lists, "status": Status(values["status"])})
+
+
+def _implied(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """What an older result does not say, but its other fields show."""
+    return {"has_benchmark": "tracking_error" in stored.get("yearly", ())}
 
 
 def _copied(value: Any) -> Any:
@@ -156,24 +164,25 @@ def verdict(result: Result) -> str:
 
 def figures(result: Result) -> list[tuple[str, str]]:
     """The main figures as pairs of label and text, the yearly ones first."""
-    yearly = [
-        (label, _yearly_text(name, result.yearly[name])) for name, label in _YEARLY.items() if name in result.yearly
-    ]
-    period = " per period" if yearly else ""
-    values = {
-        "Objective": result.objective,
-        "Bound": result.bound,
-        f"Risk{period}": result.risk,
-        f"Expected return{period}": result.expected_return,
-        "Costs": result.costs or None,
+    shown = _risk_and_return(result, result.yearly, result.risk, result.expected_return)
+    values = {"Costs per period": result.costs or None, "Objective": result.objective, "Bound": result.bound}
+    return [*shown.items(), *((label, number(value)) for label, value in values.items() if value is not None)]
+
+
+def _risk_and_return(
+    result: Result, yearly: dict[str, float], risk: float | None, gain: float | None
+) -> dict[str, str]:
+    """Figures of the portfolio or of the holdings as text, under the labels that suit this result."""
+    shown = {
+        label: f"{yearly[name]:z.2f}" if name.endswith("ratio") else percent(yearly[name])
+        for name, label in _YEARLY.items()
+        if name in yearly
     }
-    return yearly + [(label, number(value)) for label, value in values.items() if value is not None]
-
-
-def _yearly_text(name: str, value: float | None) -> str:
-    if value is None:
-        return ""
-    return f"{value:.2f}" if name.endswith("ratio") else percent(value)
+    if risk is not None:
+        shown[risk_label(result.risk_measure, result.has_benchmark)] = number(risk)
+    if gain is not None:
+        shown[return_label(result.has_benchmark)] = number(gain)
+    return shown
 
 
 def before_and_after(result: Result) -> tables.TextTable:
@@ -182,15 +191,10 @@ def before_and_after(result: Result) -> tables.TextTable:
     before = result.before
     if before is None:
         return headers, []
-    rows: list[tuple[str, ...]] = [
-        (label, _yearly_text(name, before["yearly"].get(name)), _yearly_text(name, result.yearly[name]))
-        for name, label in _YEARLY.items()
-        if name in result.yearly
-    ]
-    period = " per period" if rows else ""
+    earlier = _risk_and_return(result, before["yearly"], before["risk"], before["expected_return"])
+    later = _risk_and_return(result, result.yearly, result.risk, result.expected_return)
+    rows: list[tuple[str, ...]] = [(label, earlier.get(label, ""), text) for label, text in later.items()]
     rows.append(("Objective", number(before["objective"]), number(result.objective)))
-    rows.append((f"Risk{period}", number(before["risk"]), number(result.risk)))
-    rows.append((f"Expected return{period}", number(before["expected_return"]), number(result.expected_return)))
     rows.append(("Assets held", f"{before['assets']:,}", f"{len(result.weights):,}"))
     if before["deferred_tax"] is not None:
         rows.append(("Tax if all were sold", tables.money(before["deferred_tax"]), tables.money(deferred_tax(result))))

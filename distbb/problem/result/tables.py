@@ -1,5 +1,6 @@
 """The parts of a result as rows of text, the same in the terminal, a notebook and the report."""
 
+import math
 from collections.abc import Sequence
 
 from distbb.common.text import number, percent
@@ -14,6 +15,11 @@ TextTable = tuple[tuple[str, ...], list[tuple[str, ...]]]  # the headers and the
 def money(amount: float | None) -> str:
     """An amount with two decimals and commas between the thousands; empty if it is unknown."""
     return "" if amount is None else f"{amount:z,.2f}"
+
+
+def quantity(shares: float | None) -> str:
+    """A number of shares, with decimals only if it is not whole."""
+    return money(shares).removesuffix(".00")
 
 
 def largest_first(weights: dict[str, float]) -> list[tuple[str, float]]:
@@ -31,10 +37,10 @@ def limits_table(limits: Sequence[ExplainedLimit]) -> TextTable:
     ordered = sorted(limits, key=lambda limit: not limit["binds"])
     columns = {
         "Rule": [limit["name"] for limit in ordered],
-        "Before": [_limit_cell(limit.get("before"), limit["unit"]) for limit in ordered],
-        "At least": [_limit_cell(limit["min"], limit["unit"]) for limit in ordered],
-        "Portfolio": [_limit_cell(limit["level"], limit["unit"]) for limit in ordered],
-        "At most": [_limit_cell(limit["max"], limit["unit"]) for limit in ordered],
+        "Before": [limit_cell(limit.get("before"), limit["unit"]) for limit in ordered],
+        "At least": [limit_cell(limit["min"], limit["unit"]) for limit in ordered],
+        "Portfolio": [limit_cell(limit["level"], limit["unit"]) for limit in ordered],
+        "At most": [limit_cell(limit["max"], limit["unit"]) for limit in ordered],
         "": ["binds" if limit["binds"] else "" for limit in ordered],
         "Gain if looser": [_price_cell(limit) for limit in ordered],
     }
@@ -71,7 +77,7 @@ def lots_table(lots: Sequence[LotSale]) -> TextTable:
     """A row for each lot to sell."""
     rows: list[tuple[str, ...]] = []
     for lot in lots:
-        amounts = money(lot["shares"]).removesuffix(".00"), money(lot["basis"]), money(lot["gain"]), money(lot["tax"])
+        amounts = quantity(lot["shares"]), money(lot["basis"]), money(lot["gain"]), money(lot["tax"])
         rows.append((lot["asset"], lot["acquired"], lot["term"], *amounts))
     return ("Asset", "Acquired", "Term", "Shares", "Basis", "Gain", "Tax"), rows
 
@@ -89,6 +95,16 @@ def has_own_orders(orders: Sequence[Order]) -> bool:
     return any(order["weight_before"] or order["value"] for order in orders)
 
 
+def turnover(orders: Sequence[Order]) -> float:
+    """The sales plus the purchases, as a share of the capital."""
+    return sum((abs(order["weight_after"] - order["weight_before"]) for order in orders), 0.0)
+
+
+def trading_costs(parts: Sequence[CostPart]) -> list[CostPart]:
+    """The costs that the orders themselves cause, without the tax."""
+    return [part for part in parts if part["kind"] not in ("tax", "borrowing")]
+
+
 def orders_table(orders: Sequence[Order]) -> TextTable:
     """A row for each order, with shares and money where the capital is known."""
     has_money = any(order["value"] is not None for order in orders)
@@ -99,24 +115,31 @@ def orders_table(orders: Sequence[Order]) -> TextTable:
     for order in orders:
         row = [order["asset"], order["side"], percent(order["weight_before"]), percent(order["weight_after"])]
         if has_money:
-            shares = money(order["shares"]).removesuffix(".00")
-            row += [shares, money(order["price"]), money(order["value"])]
+            row += [quantity(order["shares"]), money(order["price"]), money(order["value"])]
         rows.append(tuple(row))
     return tuple(headers), rows
 
 
-def _limit_cell(value: float | None, unit: str) -> str:
+def limit_cell(value: float | None, unit: str) -> str:
+    """A level or an end of a limit, in the limit's unit; empty if there is none."""
     if value is None:
         return ""
     return percent(round(value, 9)) if unit == "share" else number(value)
 
 
+def loosening(limit: ExplainedLimit) -> tuple[float, str]:
+    """The step for which a price is shown, and its text: a percentage point, or a power of ten under half the limit."""
+    way = {"max": "+", "min": "-"}.get(limit.get("loosen") or "", "")
+    if limit["unit"] == "share":
+        return 0.01, f"{way}1%"
+    end = limit["min"] if way == "-" else limit["max"]
+    step = 10.0 ** math.floor(math.log10(abs(end) / 2)) if end else 0.01
+    return step, f"{way}{step:g}"
+
+
 def _price_cell(limit: ExplainedLimit) -> str:
-    """A limit in percent is loosened by a point, and any other by one. The sign says which way."""
     price = limit.get("price")
     if price is None:
         return ""
-    if not price:
-        return "0"
-    way = {"max": "+", "min": "-"}.get(limit.get("loosen") or "", "")
-    return f"{price / 100:.3g} for {way}1%" if limit["unit"] == "share" else f"{price:.3g} for {way}1"
+    step, text = loosening(limit)
+    return f"{price * step:.3g} for {text}" if price else "0"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from distbb.common.text import number, percent
+from distbb.problem.result.labels import return_label, risk_label
 from distbb.problem.result.solve import FrontierPoint
 
 _DEVIATIONS = {"variance": "volatility", "semivariance": "semideviation"}
@@ -19,27 +20,23 @@ class Units(NamedTuple):
     @classmethod
     def of(cls, points: Sequence[FrontierPoint], measure: str) -> "Units":
         """The units that suit these points."""
-        known = next((point for point in points if point.yearly), None)
-        if known is None:
-            return cls(None, measure, False)
-        return cls(known.periods_per_year, measure, "tracking_error" in known.yearly)
+        periods = next((point.periods_per_year for point in points if point.yearly), None)
+        return cls(periods, measure, any(point.has_benchmark for point in points))
 
     @property
     def return_title(self) -> str:
         """The heading of a column or an axis of returns."""
         if not self.periods:
-            return "Return"
+            return return_label(self.is_active)
         return "Yearly active return" if self.is_active else "Yearly return"
 
     @property
     def risk_title(self) -> str:
         """The heading of a column or an axis of risks."""
-        if not self.periods:
-            return "Risk"
-        if self.measure not in _DEVIATIONS:
-            return f"Risk ({self.measure})"
-        if self.is_active and self.measure == "variance":
-            return "Yearly tracking error"
+        if not self.periods or self.measure not in _DEVIATIONS:
+            return risk_label(self.measure, self.is_active)
+        if self.is_active:
+            return "Yearly tracking error" if self.measure == "variance" else "Yearly active semideviation"
         return f"Yearly {_DEVIATIONS[self.measure]}"
 
     def gain(self, per_period: float) -> float:

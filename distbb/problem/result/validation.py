@@ -51,8 +51,8 @@ def is_valid_field(name: str, value: object) -> bool:
         return isinstance(value, list | tuple) and all(_is_record(record, _RECORDS[name]) for record in value)
     if name in ("warnings", "conflict"):
         return isinstance(value, list | tuple) and all(isinstance(line, str) for line in value)
-    if name == "dominated":
+    if name in ("dominated", "has_benchmark"):
         return isinstance(value, bool)
-    if name in ("engine", "message"):
+    if name in ("engine", "message", "risk_measure"):
         return isinstance(value, str)
     return _is_number(value) or (value is None and name in _MAY_BE_NULL)
