@@ -87,8 +87,8 @@ def _x_axis(axis: _Axis, title: str, bottom: float, text: Callable[[float], str]
     grid = [tag("line", x1=axis(t), x2=axis(t), y1=_TOP, y2=bottom, stroke=_GRID) for t in axis.ticks]
     label_width = 8 * max(len(text(tick)) for tick in axis.ticks) + 4
     stride = math.ceil(label_width * (len(axis.ticks) - 1) / (_RIGHT - _LEFT)) or 1
-    labels = [_label(text(tick), axis(tick), bottom + 16) for tick in axis.ticks[::stride]]
-    return [*grid, *labels, _label(title, (_LEFT + _RIGHT) / 2, bottom + 36)]
+    labels = [_label(text(tick), axis(tick), bottom + 18) for tick in axis.ticks[::stride]]
+    return [*grid, *labels, _label(title, (_LEFT + _RIGHT) / 2, bottom + 38)]
 
 
 def _y_axis(axis: _Axis, title: str) -> list[Markup]:
@@ -182,8 +182,8 @@ def heat_map(rows: dict[str, list[float]], columns: Sequence[str], x_label: str)
     bottom = 4 + pitch * len(rows)
     label_width = 8 * max(map(len, columns)) + 14
     for column in range(0, len(columns), math.ceil(label_width / width)):
-        parts.append(_label(columns[column], _LEFT + width * (column + 0.5), bottom + 16))
-    return _svg(f"Weights by {x_label}", bottom + 44, [*parts, _label(x_label, (_LEFT + _RIGHT) / 2, bottom + 36)])
+        parts.append(_label(columns[column], _LEFT + width * (column + 0.5), bottom + 18))
+    return _svg(f"Weights by {x_label}", bottom + 44, [*parts, _label(x_label, (_LEFT + _RIGHT) / 2, bottom + 38)])
 
 
 def bars(shares: Sequence[float], colour: str) -> list[Markup]:

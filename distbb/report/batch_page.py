@@ -68,9 +68,11 @@ def batch_page(rows: Sequence[Row]) -> str:
 def batch_figures(rows: Sequence[Row]) -> list[tuple[str, str]]:
     """The totals and medians as pairs of label and text, as far as the problems have them."""
     figures = [("Orders", _count(sum(_known(rows, "trades"))))]
-    for name, when in (("tracking_error_before", "before"), ("tracking_error", "after")):
-        if values := _known(rows, name):
-            figures.append((f"Median yearly tracking error {when}", percent(median(values))))
+    if held := _pairs(rows, "tracking_error"):  # both medians are of the same problems
+        for name, when in (("tracking_error_before", "before"), ("tracking_error", "after")):
+            figures.append((f"Median yearly tracking error {when}", percent(median(_known(held, name)))))
+    elif errors := _known(rows, "tracking_error"):
+        figures.append(("Median yearly tracking error", percent(median(errors))))
     for name, title in (("trading_costs", "Trading costs"), ("realised_gain", "Realised gain"), ("tax", "Tax")):
         if values := _known(rows, name):
             figures.append((title, money(sum(values))))

@@ -1,6 +1,7 @@
 """The sections of a report about the limits: where the portfolio stands against them, and what they cost."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from distbb.common.markup import Markup, tag
@@ -11,7 +12,6 @@ from distbb.problem.result.tables import limit_cell, loosening
 from distbb.report.layout import Cells, column_table, long_table, section
 
 _BASIS_POINTS = 1e4
-_ROUNDING = 1e-6  # relative: holdings that are this near a limit meet it
 
 
 class _Worth(NamedTuple):
@@ -21,16 +21,17 @@ class _Worth(NamedTuple):
     factor: float  # its change for a gain of one
 
 
-def limits_section(result: Result) -> Markup | None:
-    """A row for each rule, with those that bind first."""
+def limits_section(result: Result, broken_before: Container[str]) -> Markup | None:
+    """A row for each rule, with those that bind first. `broken_before` names those that the holdings break."""
     if not result.limits:
         return None
     ordered = sorted(result.limits, key=lambda limit: not limit["binds"])
     cells: Cells = {"Rule": list(map(_rule, ordered))}
     note = "A rule binds where the portfolio is at its limit. Of a limit on each asset, the nearest one is shown."
     if result.before is not None:
-        cells["Before"] = list(map(_level_before, ordered))
-        note += " Red is outside the limit."
+        cells["Before"] = [_level_before(limit, broken_before) for limit in ordered]
+    if result.before is not None and broken_before:
+        note += " The holdings break the rules in red."
     level = "Portfolio" if result.before is None else "After"
     cells[level] = [limit_cell(limit["level"], limit["unit"]) for limit in ordered]
     cells["At least"] = [limit_cell(limit["min"], limit["unit"]) for limit in ordered]
@@ -42,14 +43,15 @@ def _rule(limit: ExplainedLimit) -> Markup:
     return tag("span", limit["name"], " ", tag("mark", "binds") if limit["binds"] else None)
 
 
-def _level_before(limit: ExplainedLimit) -> Markup:
+def _level_before(limit: ExplainedLimit, broken: Container[str]) -> Markup:
+    """Neither test is enough alone: rows may share a name, and another asset's limit may be the one that is shown."""
     level = limit.get("before")
     if level is None:
         return Markup()
-    slack = _ROUNDING * abs(level) + 1e-12
-    is_below = limit["min"] is not None and level < limit["min"] - slack
-    is_above = limit["max"] is not None and level > limit["max"] + slack
-    return tag("span", limit_cell(level, limit["unit"]), class_="outside" if is_below or is_above else None)
+    is_below = limit["min"] is not None and level < limit["min"]
+    is_above = limit["max"] is not None and level > limit["max"]
+    is_broken = (is_below or is_above) and limit["name"].removesuffix(", assets") in broken
+    return tag("span", limit_cell(level, limit["unit"]), class_="outside" if is_broken else None)
 
 
 def prices_section(result: Result, objective: str | None) -> Markup | None:

@@ -14,9 +14,9 @@ from distbb.report.layout import Cells, column_table, columns, part, section
 
 def portfolio_part(result: Result, portfolio: dict[str, Any]) -> Markup | None:
     """`portfolio` is what `describe_portfolio` gave. It may be empty, and an older one lacks some entries."""
-    weights = [_weights(result, portfolio), *_groups(portfolio)]
-    risks = [_risk_by_asset(result, portfolio), _risk_by_factor(result), _history(portfolio)]
-    return part("The portfolio and its risk", columns(weights, risks))
+    by_asset = columns([_weights(result, portfolio)], [_risk_by_asset(result, portfolio)])
+    others = columns(_groups(portfolio), [_risk_by_factor(result), _history(portfolio)])
+    return part("The portfolio and its risk", by_asset, others)
 
 
 def _against(weights: Sequence[float], benchmark: Sequence[float]) -> Cells:
@@ -53,11 +53,15 @@ def _risk_by_asset(result: Result, portfolio: dict[str, Any]) -> Markup | None:
         weights = [result.weights.get(name, 0.0) for name in names]
         cells["Active"] = _against(weights, [benchmark.get(name, 0.0) for name in names])["Active"]
     cells["Share of risk"] = charts.bars([result.risk_shares[name] for name in names], charts.ORANGE)
-    notes = ["The largest first. A negative share offsets the risk of others."]
+    notes = ["The largest first."]
+    if min(result.risk_shares.values()) < 0:
+        notes.append("A negative share offsets the risk of others.")
     if absent := [share for name, share in result.risk_shares.items() if name not in result.weights]:
         notes.append(f"In all, {percent(sum(absent))} comes from not holding {counted(len(absent), 'asset')}.")
     elif abs(rest := portfolio.get("other_risk_share", 0.0)) > 1e-9:
         notes.append(f"Other assets have {percent(rest)}. This run did not store their names; solve it again for them.")
+    if result.has_benchmark and benchmark == {}:
+        notes.append("The index is a series without weights, so each asset counts by its return over the index.")
     if portfolio.get("benchmarks", 1) > 1:
         notes.append("Of the benchmarks, the one that gives the highest risk counts.")
     return section(f"{_risk_title(result)} by asset", " ".join(notes), column_table(cells))

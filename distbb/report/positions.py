@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from distbb.problem import Floats, Problem, Result, Statement
+from distbb.problem import Floats, Problem, Result, Statement, violations
 
 DRAWN_PERIODS = 600
 
@@ -19,6 +19,7 @@ def describe_portfolio(problem: Problem, result: Result) -> dict[str, Any]:
         "objective": problem.objective.name,
         "risk": problem.risk.name,
         "holdings": _named(problem, problem.holdings),
+        "broken_before": violations(problem, problem.holdings) if problem.holdings.any() else [],
         "risk_shares": {name: result.risk_shares.get(name, 0.0) for name in largest},
         "other_risk_share": sum(share for name, share in result.risk_shares.items() if name not in result.weights),
         "benchmark": _named(problem, max(problem.risk.terms, key=lambda term: term.value(x)).benchmark),

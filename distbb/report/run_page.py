@@ -37,7 +37,8 @@ def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event
     is_rebalance = result.before is not None or bool(described.get("holdings"))
     has_orders = is_rebalance or has_own_orders(result.orders)
     passed = [f"The portfolio passes the soft limit on {name}, and pays its penalty." for name in passed_limits(result)]
-    standing = columns([_figures(result), None if has_orders else costs_section(result)], [limits_section(result)])
+    limits = limits_section(result, described.get("broken_before", ()))
+    standing = columns([_figures(result), None if has_orders else costs_section(result)], [limits])
     holdings = portfolio_part(result, described)
     if result.before is None:
         middle = [holdings, part("Figures and limits", standing)]
@@ -58,10 +59,9 @@ def run_page(result: Result, portfolio: dict[str, Any] | None, trace: list[Event
 
 def _page_without_portfolio(result: Result, trace: list[Event]) -> str:
     title, _, reason = verdict(result).partition(": ")
-    is_infeasible = result.status == Status.INFEASIBLE
     return page(
         title,
-        "No portfolio meets all the rules, so there are no orders." if is_infeasible else "There are no orders.",
+        "There is no portfolio, so there are no orders.",
         False,
         warnings_box(result.warnings),
         section("Why", None, tag("p", reason)) if result.message else None,
@@ -72,8 +72,7 @@ def _page_without_portfolio(result: Result, trace: list[Event]) -> str:
 
 def _completed(result: Result, portfolio: dict[str, Any]) -> Result:
     """An older result lacks some fields that the description of its portfolio has."""
-    risk_of_others = portfolio["other_risk_share"]
-    has_benchmark = bool(risk_of_others) or "Benchmark" in (portfolio.get("history") or {}).get("levels", ())
+    has_benchmark = "Benchmark" in (portfolio.get("history") or {}).get("levels", ())
     return replace(
         result,
         risk_measure=portfolio["risk"],

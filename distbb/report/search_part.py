@@ -26,10 +26,12 @@ def search_part(result: Result, trace: list[Event]) -> Markup:
         events[event["event"]].append(event)
     proof = {"Objective": number(result.objective), "Bound": number(result.bound), "Gap": percent(result.gap)}
     note = "No portfolio that meets the rules has a better objective than the bound."
-    left = [section("Proof", note, table(("Figure", "Value"), proof.items())), _incumbents(events["incumbent"])]
+    proved = None if result.bound is None else section("Proof", note, table(("Figure", "Value"), proof.items()))
+    left = [proved, _incumbents(events["incumbent"])]
     right = [_convergence(events["progress"], events["incumbent"]), _activity(events["work"])]
+    content = columns(left, right) or tag("p", "The run kept no trace of it.", class_="note")
     summary = tag("summary", tag("h2", "The search"), tag("span", effort(result), class_="note"))
-    return tag("details", summary, columns(left, right), class_="search")
+    return tag("details", summary, content, class_="search")
 
 
 def _convergence(states: list[Event], incumbents: list[Event]) -> Markup | None:

@@ -215,7 +215,8 @@ def test_the_terminal_and_the_page_show_it(tmp_path):
         f"{sum(lot['tax'] for lot in result.lots):,.2f}",
         f"{result.before['risk']:.6g}",
         f"{result.specific_share:.2%}",
-        f"{limit_of(result, 'max_weight')['price'] / 100:.3g} for +1%",
+        f"{limit_of(result, 'max_weight')['price'] / 100:.3g}",
     )
+    assert f"{figures[-1]} for +1%" in printed
     for text in (printed, (tmp_path / "run" / "report.html").read_text()):
         assert [figure for figure in figures if figure not in text] == []

@@ -58,14 +58,11 @@ def test_the_report_has_every_part(folder):
         Page((folder / "report.html").read_text()),
         json.loads((folder / "result.json").read_text())["weights"],
     )
-    parts = [
-        "Weights and risk contributions",
-        "Trades",
-        "Incumbent and bound",
-        "Who found each incumbent",
-        "Worker activity",
-    ]
-    assert set(parts) <= set(page.texts)
+    parts = ["Orders", "Sell", "Buy", "What the orders change", "Limits", "Weights", "Risk by asset", "The search"]
+    parts += ["Who found each incumbent", "Incumbent and bound", "Worker activity"]
+    places = [page.texts.index(part) for part in parts]
+    assert places == sorted(places)
+    assert "open" not in dict(page.attributes)
     assert {f"{weights['Plain']:.2%}", "75.00%", f"{weights['Plain'] - 0.75:.2%}"} <= set(page.texts)
     assert_inert(page)
 

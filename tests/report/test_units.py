@@ -45,7 +45,7 @@ def test_a_frontier_is_drawn_and_listed_in_yearly_percent(tmp_path):
     assert f"{52 * last.mean():.2%}" in shown.out and f"{52**0.5 * last.std(ddof=0):.2%}" in shown.out
     assert "Yearly volatility, %" in curve._repr_svg_()
     assert curve.to_pandas()["yearly_return"].iloc[-1] == pytest.approx(52 * last.mean())
-    assert "Risk per period" in distbb.frontier(RETURNS.to_numpy(), points=2, workers=0)._repr_svg_()
+    assert "Variance per period" in distbb.frontier(RETURNS.to_numpy(), points=2, workers=0)._repr_svg_()
 
 
 def test_a_result_is_a_table():
