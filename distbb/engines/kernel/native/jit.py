@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba.extending
+from llvmlite import binding
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from distbb.engines.kernel.native.cache import KERNELS, read_kernel, write_kernel
@@ -62,7 +64,7 @@ def inlined(function: Function) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """Callable from Python, and kept on disk."""
+    """Callable from Python only, and kept on disk."""
     return cast(Function, kept(njit(nogil=True, **_OPTIONS)(function)))
 
 
@@ -80,10 +82,21 @@ class _KeptCode(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if (code := read_kernel(self._kernel)) is None:
             return None
-        target_context.refresh()
+        # Machine code needs only the runtime. A `refresh` would take 0.2 s to load what the compiler needs as well.
+        rtsys.initialize(target_context)
         signature, parts = pickle.loads(code)
         return CompileResult._rebuild(target_context, *parts) if signature == tuple(sig) else None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if read_kernel(self._kernel) is None:
-            write_kernel(self._kernel, dumps((tuple(sig), cres._reduce())))
+            write_kernel(self._kernel, dumps((tuple(sig), _without_bitcode(cres))))
+
+
+def _without_bitcode(result: Any) -> tuple[Any, ...]:
+    """What Numba would store, less the bitcode for inlining in other compiled code, which takes 0.1 s to read.
+
+    Only Python calls a kept function. Numba looks up its wrapper's name in the bitcode, so an empty one stands there.
+    """
+    (name, kind, (machine_code, _)), *rest = result._reduce()
+    stub = binding.parse_assembly(f'define void @"{result.fndesc.llvm_cpython_wrapper_name}"() {{ ret void }}')
+    return (name, kind, (machine_code, stub.as_bitcode())), *rest
