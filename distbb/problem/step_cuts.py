@@ -3,14 +3,21 @@
 from collections.abc import Iterator
 
 from distbb.problem.arrays import np
-from distbb.problem.primitives import Charge, Pieces, Steps
+from distbb.problem.primitives import Charge, Pieces, SelfFinanced, Steps
 from distbb.problem.problem import Problem
 
 
-def step_cuts(problem: Problem, pieces: Pieces, steps: Steps) -> Iterator[tuple[Charge, float]]:
-    """Each is a charge on the pieces, and the least that it comes to.
+def step_cuts(problem: Problem, pieces: Pieces) -> Iterator[tuple[Charge, float]]:
+    """Those of all the problem's step fees. Each is a charge on the pieces, and the least that it comes to."""
+    if isinstance(problem.objective, SelfFinanced):  # its fees come out of the money to invest
+        return
+    for cost in problem.costs:
+        if isinstance(cost.total, Steps):
+            yield from _rounding_cuts(problem, pieces, cost.total)
 
-    Whole steps must cover the money to invest: each trade rounded up to a unit, summed, is that money rounded up.
+
+def _rounding_cuts(problem: Problem, pieces: Pieces, steps: Steps) -> Iterator[tuple[Charge, float]]:
+    """Whole steps must cover the money to invest: each trade rounded up to a unit, summed, is that money rounded up.
     Envelopes miss this, since they let the last step be paid in part.
     """
     invested = problem.net_range[0]

@@ -9,7 +9,7 @@ from distbb.engines.highs.relaxation.contract import RelaxationSolver
 from distbb.engines.highs.relaxation.linear import LinearRelaxation
 from distbb.engines.highs.relaxation.quadratic import QuadraticRelaxation
 from distbb.problem import Problem
-from distbb.problem.primitives import SelfFinanced, Steps
+from distbb.problem.primitives import SelfFinanced
 
 
 def formulate(problem: Problem) -> Goal:
@@ -21,8 +21,7 @@ def formulate(problem: Problem) -> Goal:
         add_row(builder, row)
     for soft_row in problem.soft_rows:
         add_soft_row(builder, soft_row)
-    for steps in (cost for cost in costs if isinstance(cost, Steps)):
-        add_step_cuts(builder, steps)
+    add_step_cuts(builder)
     if problem.objective.return_weight or problem.return_limits:
         add_gain(builder, costs, goal.paid)
     for risk, slot in builder.risks:

@@ -10,6 +10,7 @@ from distbb.search import Decisions, Dive, Engine, Heuristic, Incumbent, Node, P
 
 _GAP_SHARE = 0.25  # of the gap is for the search on the approximation, and the rest for its error
 _MOST_RETRIES = 12  # of one node, before the exact engine takes it
+_MOST_LOCAL_SEARCHES = 12  # in one call, while none gives a portfolio that meets the true rules
 
 # An engine for a problem, and what makes its local search as it would be after some calls.
 Build = Callable[[Problem], tuple[Engine, Callable[[int], Heuristic]]]
@@ -94,7 +95,7 @@ class OuterEngine:
 
     def improve(self, point: Floats, incumbent: Incumbent, seconds: float, tally: Counter[str]) -> None:
         """The engine's own local search, on the approximation. It is repeated until there is a portfolio."""
-        for _ in range(_MOST_RETRIES):
+        for _ in range(_MOST_LOCAL_SEARCHES):
             self._heuristic = self._heuristic or self._local_search(self._local_calls)
             self._local_calls += 1
             self._heuristic.improve(point, self._candidates.follow(incumbent), seconds, tally)

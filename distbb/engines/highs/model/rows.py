@@ -4,7 +4,7 @@ import numpy as np
 
 from distbb.engines.highs.model.program import GAIN, Builder
 from distbb.problem import Ints
-from distbb.problem.primitives import Changes, Charge, Count, Row, SoftRow, Steps, Total, Weighted
+from distbb.problem.primitives import Changes, Charge, Count, Row, SoftRow, Total, Weighted
 from distbb.problem.step_cuts import step_cuts
 from distbb.problem.tolerances import MARGIN, TOLERANCE
 
@@ -58,7 +58,7 @@ def add_gain(builder: Builder, costs: list[Total], paid: Ints) -> None:
         )
 
 
-def add_step_cuts(builder: Builder, steps: Steps) -> None:
+def add_step_cuts(builder: Builder) -> None:
     """The last, partly used step is paid in full."""
-    for charge, least in step_cuts(builder.problem, builder.pieces, steps):
+    for charge, least in step_cuts(builder.problem, builder.pieces):
         builder.add_rows(least, np.inf, charge=charge)

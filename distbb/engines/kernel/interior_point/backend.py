@@ -20,7 +20,7 @@ from distbb.search import Incumbent, Node
 from distbb.search.regions import tightest_decisions
 
 _MOST_RUNS = 2  # of one relaxation: thousands of pieces can take more steps than one run has
-_MET = 1e-9  # a miss of the rows that is only rounding
+_WARM_START_MISS = 1e-9  # a stalled solve that misses the rows by less than this still serves as a start
 
 
 class InteriorPointBackend:
@@ -123,7 +123,7 @@ class InteriorPointBackend:
         outcome, bound = run(state, call)
         work.spend(1.5e-4 + float(state.counters["work"]) / calls.WORK_A_SECOND)
         start = state.first[state.data.assets + 2 * count :]
-        is_under_way = outcome == STALLED and state.counters["miss"] < _MET  # it only ran out of steps
+        is_under_way = outcome == STALLED and state.counters["miss"] < _WARM_START_MISS  # it only ran out of steps
         if not (outcome in (SOLVED, CUT_OFF) or is_under_way) or not np.isfinite(start).all():
             self._start = None
         elif bound < state.counters["cutoff"] and outcome != CUT_OFF:

@@ -10,7 +10,7 @@ from distbb.engines.kernel.scenarios.core.state import FALLS, POSITIVE_SQUARES, 
 from distbb.engines.kernel.scenarios.losses import Losses, losses_of
 from distbb.problem import Floats, Problem
 from distbb.problem.count import scarce_count
-from distbb.problem.primitives import Charge, Steps
+from distbb.problem.primitives import Charge
 from distbb.problem.step_cuts import step_cuts
 
 
@@ -48,7 +48,7 @@ class ScenarioModel(OnPieces):
         self.most_penalty = 0.0  # that the objective could pay for its risk and its soft limits
         if self.risk_weight:
             self._set_own_risk()
-        self._set_step_cuts()
+        self.rows += [PieceRow(charge, least, np.inf) for charge, least in step_cuts(problem, self.pieces)]
         self.row_prices = [np.inf] * len(self.rows)  # of a unit of excess
         self._set_soft_rows()
         self._set_caps()
@@ -74,12 +74,6 @@ class ScenarioModel(OnPieces):
             return
         self.sources += [Source(losses, np.inf) for losses in parts]
         self.extra_variables.append(Extra(-reach, 2 * reach, self.risk_weight))
-
-    def _set_step_cuts(self) -> None:
-        for cost in self.problem.costs:
-            if isinstance(cost.total, Steps):
-                cuts = step_cuts(self.problem, self.pieces, cost.total)
-                self.rows += [PieceRow(charge, least, np.inf) for charge, least in cuts]
 
     def _set_soft_rows(self) -> None:
         """Each end of a soft limit is a row of its own, with an upper limit."""
