@@ -1,12 +1,18 @@
 """The `distbb` command. Its modules import NumPy, Numba and Ray only inside a command, so that help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
 
+_OBJECTS_BETWEEN_COLLECTIONS = 5000
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Errors are one message; DISTBB_DEBUG=1 adds the traceback."""
+    if arguments is None:  # the process is the command's own
+        _collect_less_garbage()
     try:
         _run(arguments)
     except KeyboardInterrupt:  # before a command could answer it
@@ -14,14 +20,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(130)
 
 
+def _collect_less_garbage() -> None:
+    """Imports make 200,000 objects and no garbage. Searching those takes 0.1 s on the way in, and more at exit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def _run(arguments: Sequence[str] | None) -> None:
-    from distbb.cli.app import app
+    from distbb.cli.app import app_for
     from distbb.cli.output import say
     from distbb.errors import DistbbError
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end the run
     try:
+        app = app_for(sys.argv[1:] if arguments is None else arguments)
         app(arguments, prog_name="distbb")
     except Exception as error:
         if os.environ.get("DISTBB_DEBUG"):

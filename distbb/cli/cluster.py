@@ -18,8 +18,6 @@ from distbb.runtime.staffing import count_cores
 if TYPE_CHECKING:
     from distbb.runtime.cluster.nodes import ClusterNode
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Start, grow, inspect and stop a Ray cluster.")
-
 HeadAddress = Annotated[
     str | None,
     typer.Option(
@@ -39,7 +37,6 @@ def connect(address: str | None) -> HeadApi:
     return HeadApi(jobs_address(address))
 
 
-@app.command()
 def up(
     host: Annotated[
         str | None, typer.Option(metavar="IP", help="Listen on this address, for other machines. Default: loopback.")
@@ -64,7 +61,6 @@ def up(
     _report(node, "\n".join(lines), block, as_json)
 
 
-@app.command()
 def join(
     head: Annotated[str | None, typer.Argument(metavar="HOST[:PORT]", help="The head's address.")] = None,
     address: Annotated[str | None, typer.Option(metavar="HOST[:PORT]", help="The same, as a flag.")] = None,
@@ -85,7 +81,6 @@ def join(
     _report(node, f"This machine has joined the cluster at {node.address} as {node.ip}.", block, as_json)
 
 
-@app.command()
 def status(address: HeadAddress = None, as_json: Json = False) -> None:
     """Show the cluster's machines and cores."""
     head = connect(address)
@@ -103,7 +98,6 @@ def status(address: HeadAddress = None, as_json: Json = False) -> None:
     print(f"\n{counted(cores, 'core')} on {counted(len(alive), 'node')}, Ray {head.ray_version}.")
 
 
-@app.command()
 def down() -> None:
     """Stop the nodes that `up` and `join` started on this machine, and nothing else. Jobs are checkpointed first."""
     from distbb.runtime.cluster.nodes import our_nodes, stop

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from distbb.problem.key import Key
 from distbb.problem.keys import KEYS
@@ -23,23 +22,6 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress. Wa
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output of an earlier run.")]
 
 Command = Callable[..., None]
-
-
-class SectionedCommand(TyperCommand):
-    """Plain help, which starts fast, with the flags under headings."""
-
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        """List each flag under the heading of its key's section."""
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            record = parameter.get_help_record(ctx)
-            if record is not None:
-                plain = "Arguments" if parameter.param_type_name == "argument" else "Options"
-                title = getattr(parameter, "rich_help_panel", None) or plain
-                sections.setdefault(title, []).append(record)
-        for title, records in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(records)
 
 
 def _flag(key: Key) -> inspect.Parameter:
