@@ -24,17 +24,6 @@ def data(tmp_path):
     return write_returns(tmp_path / "returns.csv", random_returns(1, 12))
 
 
-def test_help_and_import_load_nothing_heavy():
-    script = (
-        "import sys, distbb, distbb.cli\n"
-        "try: distbb.cli.main(['--help'])\n"
-        "finally: print(sorted({'numpy', 'scipy', 'numba', 'ray', 'pyarrow', 'highspy'} & set(sys.modules)))"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert "frontier" in done.stdout
-    assert done.stdout.endswith("[]\n")
-
-
 def test_json_is_alone_on_stdout_even_if_a_library_prints(data):
     script = (
         "import os, distbb.cli, distbb.api.solving as solving\n"

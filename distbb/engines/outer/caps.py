@@ -10,8 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from distbb.engines.kernel.backend import Task
-from distbb.engines.kernel.scenarios.backend import ScenarioBackend
-from distbb.engines.kernel.scenarios.model import ScenarioModel
 from distbb.engines.kernel.trust import checked_search
 from distbb.problem import Problem
 from distbb.problem.primitives import Row, Weighted
@@ -25,6 +23,10 @@ class CapPlanes:
     """Meets `Approximation`. The planes are no equations, so a tuned diagonal stays valid as they change."""
 
     def __init__(self, problem: Problem) -> None:
+        # Every solve on a kernel imports this file, and these would add 20 ms.
+        from distbb.engines.kernel.scenarios.backend import ScenarioBackend
+        from distbb.engines.kernel.scenarios.model import ScenarioModel
+
         self._without_caps = problem.without_further_caps()
         self._backend = ScenarioBackend(ScenarioModel(problem))
         self._planes: deque[Row] = deque(maxlen=_MOST_PLANES)

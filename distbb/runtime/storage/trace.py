@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from distbb.common.files import replacing
 from distbb.problem import Progress
@@ -40,6 +39,8 @@ class Trace:
     @classmethod
     def read(cls, folder: Path, until: float) -> "Trace":
         """The history up to a checkpoint. It only illustrates a run, so a missing or damaged one starts afresh."""
+        import pyarrow.parquet as pq
+
         trace = cls()
         try:
             rows = pq.ParquetFile(folder / FILE_NAME).read().cast(SCHEMA).to_pylist()
@@ -71,6 +72,8 @@ class Trace:
 
     def write(self, folder: Path) -> None:
         """Save all rows so far, in time order."""
+        import pyarrow.parquet as pq  # 20 ms, which a run that saves nothing is spared
+
         table = pa.Table.from_pylist(sorted(self._rows, key=lambda row: row["seconds"]), SCHEMA)
         with replacing(folder / FILE_NAME) as file:
             pq.write_table(table, file)
