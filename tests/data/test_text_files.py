@@ -258,7 +258,7 @@ def test_a_zip_archive_of_one_table():
         archive.writestr("prices.csv", CLEAN)
     assert_returns(history("data.zip"))
     with zipfile.ZipFile("data.zip", "a") as archive:
-        archive.writestr("more.csv", CLEAN)
+        archive.writestr("more.csv", table_text(PRICES + 1))
     assert "more than once" in refusal("data.zip")
 
 

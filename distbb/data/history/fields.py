@@ -15,9 +15,20 @@ from distbb.problem import Floats
 _SQUEEZED = (
     r"\('(?P<field>.+)', '(?P<name>.+)'\)",
     r"\('(?P<name>.+)', '(?P<field>.+)'\)",
+    r"(?P<name>.+?)[._ |](?P<field>\d[a-z]?\. [a-z ]+)",
+    r"(?P<field>\d[a-z]?\. [a-z ]+)[._ |](?P<name>[^(].*)",
     r"(?P<name>.+?)[._ |](?P<field>(adj[._ ]?|stock |capital )?[a-z]+)",
-    r"(?P<field>(adj[._ ]?|stock |capital )?[a-z]+)[._ |](?P<name>.+)",
+    r"(?P<field>(adj[._ ]?|stock |capital )?[a-z]+)[._ |](?P<name>[^(].*)",
 )
+_NUMBERING = re.compile(r"^[(\[x]?\d\d?[a-z]?[\W_]+(?=[a-z])", re.I)  # "4. close", which R writes as X4..close
+# What some vendors call a field.
+_USUAL_WORDS = {
+    "clspric": "close",
+    "closelast": "close",
+    "dividendamount": "dividends",
+    "splitcoefficient": "stocksplits",
+}
+_INITIALS = {"o", "h", "l", "c"}  # of open, high, low and close. In capitals they are tickers.
 _MOST_FIELDS = 12
 _FEWEST_ROWS = 8
 _ENOUGH_ROWS = 50
@@ -30,11 +41,25 @@ _LEAST_DAY = 0.4
 _WIDEST_RANGE = 5.0
 
 
+def field_word(name: str) -> str:
+    """A header as the lists of fields have it: without the number that a vendor puts before it."""
+    bare = words.word(_NUMBERING.sub("", name))
+    bare = _USUAL_WORDS.get(bare, bare)
+    return bare if bare in words.FIELD else words.word(name)
+
+
+def count_fields(names: Sequence[str]) -> int:
+    """How many of these headers name a field of a quote."""
+    if set(names) >= _INITIALS and len(names) <= _MOST_FIELDS:
+        return len(names)
+    return sum(field_word(name) in words.FIELD for name in names)
+
+
 def split_fields(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
     """Each column's ticker and field, if every name holds both."""
     for pattern in _SQUEEZED:
         matches = [re.fullmatch(pattern, name, re.I) for name in names]
-        found = [match for match in matches if match and words.word(match["field"]) in words.FIELD]
+        found = [match for match in matches if match and field_word(match["field"]) in words.FIELD]
         if len(found) == len(names) and (len({match["field"] for match in found}) > 1 or names[0].startswith("(")):
             return [match["name"] for match in found], [match["field"] for match in found]
     return None
@@ -42,29 +67,40 @@ def split_fields(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
 
 def choose_field(fields: Sequence[str], wanted: str | None, source: str, journal: Journal) -> str:
     """The field that the user wants, or else the one that best allows for splits and dividends."""
-    by_word = {words.word(field): field for field in fields}
-    options = listing(list(by_word.values()), 10)
+    by_word: dict[str, list[str]] = {}
+    for field in dict.fromkeys(fields):
+        by_word.setdefault(field_word(field), []).append(field)
+    options = listing(list(dict.fromkeys(fields)), 10)
     if wanted is not None:
-        if words.word(wanted) not in by_word:
+        if field_word(wanted) not in by_word:
             raise InputError(f"price_field: {source} has no {wanted!r}.{suggestion(wanted, fields)} It has {options}.")
-        return by_word[words.word(wanted)]
+        return wanted if wanted in fields else _only_one(by_word[field_word(wanted)], source)
     if len(by_word) == 1:
-        return fields[0]
+        return _only_one(by_word[field_word(fields[0])], source)
     # A split or a dividend spoils a plain price, so any field that allows for them comes before it.
     totals = [name for name in by_word if re.search("tot(al)?ret", name)]
     ranked = (*words.ADJUSTED, *totals, *words.RETURN, *words.UNADJUSTED)
-    best = next((by_word[name] for name in ranked if name in by_word), None)
+    best = next((_only_one(by_word[name], source) for name in ranked if name in by_word), None)
+    if best is None and set(fields) >= _INITIALS:
+        best = "c"
     if best is None:
         raise InputError(f"{source} has several fields: {options}. Choose one with --price-field.")
     journal.note(f"{source}: using the field {best}, out of {options}. --price-field chooses another.")
     return best
 
 
+def _only_one(fields: list[str], source: str) -> str:
+    """Two fields of one name differ in their unit, as a close in two currencies does."""
+    if len(fields) > 1:
+        raise InputError(f"{source} has both {fields[0]!r} and {fields[1]!r}. Choose one with --price-field.")
+    return fields[0]
+
+
 def kind_of_field(field: str) -> str:
     """What a field's name says that it holds: "prices", "returns", or "" if it does not say."""
-    if words.word(field) in (*words.ADJUSTED, *words.UNADJUSTED):
+    if field_word(field) in (*words.ADJUSTED, *words.UNADJUSTED):
         return "prices"
-    if words.word(field) in words.RETURN:
+    if field_word(field) in words.RETURN:
         return "returns"
     return ""
 

@@ -18,6 +18,7 @@ from distbb.errors import InputError
 from distbb.problem import Floats
 
 from .series import History
+from .timeline import unix_time_columns
 
 _DAILY = 0.9  # of all values are the only one of their series on their day
 _STALE = np.timedelta64(5, "D")  # an index's last level serves for so long
@@ -27,7 +28,7 @@ _SUNDAY = 6
 
 def dated_blocks(table: Table) -> list[Table]:
     """Each column of dates with the series beside it, if there are several such."""
-    dates = [j for j in range(len(table.columns)) if _holds_dates(table, j)]
+    dates = [j for j in range(len(table.columns)) if _holds_dates(table, j)] or _repeated_times(table)
     if len(dates) < 2 or table.find(words.ASSET) is not None:
         return []
     others = [j for j in range(len(table.columns)) if j not in dates]
@@ -49,6 +50,13 @@ def _holds_dates(table: Table, column: int) -> bool:
     return not cell.replace(".", "", 1).lstrip("-").isdigit() and is_date(cell)
 
 
+def _repeated_times(table: Table) -> list[int]:
+    """Columns of Unix times under one name. Under two, they are the start and the end of each period."""
+    columns = unix_time_columns(table)
+    names = {table.words[j].rstrip("0123456789") for j in columns}
+    return columns if len(names) == 1 and table.has_header else []
+
+
 def _block(table: Table, columns: list[int]) -> Table:
     """The table of those columns alone, without the empty cells in which a shorter series ends."""
     cells = [table.texts(column) for column in columns]
@@ -65,24 +73,28 @@ def _block(table: Table, columns: list[int]) -> Table:
 
 
 def joined(parts: Sequence[History], source: str) -> History:
-    """The histories side by side, on every date that any of them has."""
+    """The histories on every date that any of them has. One may go on with an asset where another ends."""
     if undated := [part.source for part in parts if part.dates is None]:
         raise InputError(f"{undated[0]} has no dates, so it cannot be lined up with the others. Add a column date.")
     if {"prices", "returns"} <= {part.kind for part in parts}:
         raise InputError(f"{source} mixes prices with returns. Choose one field for all with --price-field.")
-    names = tuple(name for part in parts for name in part.names)
+    names = tuple(dict.fromkeys(name for part in parts for name in part.names))
     check_distinct(names, source)
     dates = sorted({date for part in parts for date in part.dates or ()})
     refuse_above(MAX_CELLS, len(dates) * len(names), "pairs of date and asset", source)
     rows = {date: row for row, date in enumerate(dates)}
     values = np.full((len(dates), len(names)), np.nan)
-    first = 0
+    columns = {name: column for column, name in enumerate(names)}
     for part in parts:
-        part_rows = [rows[date] for date in part.dates or ()]
-        stop = first + len(part.names)
-        values[part_rows, first:stop] = part.values
-        first = stop
-    return History(
+        cells = np.ix_([rows[date] for date in part.dates or ()], [columns[name] for name in part.names])
+        earlier = values[cells]
+        if (clashes := np.argwhere(np.abs(earlier - part.values) > 0)).size:
+            raise InputError(
+                f"{source} lists {part.cell(*clashes[0])} more than once, and {part.source} has another value. "
+                "Remove or rename the repeat, or leave it out with --exclude."
+            )
+        values[cells] = np.where(np.isnan(part.values), earlier, part.values)
+    history = History(
         source,
         names,
         values,
@@ -93,6 +105,17 @@ def joined(parts: Sequence[History], source: str) -> History:
         hints_percent=all(part.hints_percent for part in parts),
         units={name: unit for part in parts for name, unit in part.units.items()},
     )
+    _check_units(parts, history)
+    return history
+
+
+def _check_units(parts: Sequence[History], whole: History) -> None:
+    if not whole.units and not whole.in_percent:
+        return
+    for part in parts:
+        for name in part.names:
+            if part.units.get(name) != whole.units.get(name) or (name in whole.in_percent) != (name in part.in_percent):
+                raise InputError(f"{part.source} gives {name} in another unit than the rest. Write them all one way.")
 
 
 def one_period_a_day(history: History, journal: Journal) -> History:

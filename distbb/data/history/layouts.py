@@ -17,10 +17,18 @@ from distbb.data.tables.table import Table, is_numeric
 from distbb.errors import InputError
 from distbb.problem import Floats, Ints
 
-from .fields import choose_field, kind_of_field
+from .fields import choose_field, count_fields, kind_of_field
 from .joining import dated_blocks, joined
 from .series import History
-from .timeline import Timeline, dated_timeline, find_label_column, is_counter, read_timeline, without_summary_rows
+from .timeline import (
+    Timeline,
+    dated_timeline,
+    find_label_column,
+    is_counter,
+    read_timeline,
+    unix_time_columns,
+    without_summary_rows,
+)
 from .wide import one_row_each, read_series, read_wide, stated_units
 
 _PERCENT_HINT = re.compile(r"%|per ?cent|\bpct\b|CRSP|Fama|-99\.99", re.I)
@@ -33,6 +41,7 @@ def read_history(table: Table, keys: Settings, journal: Journal, asset: str | No
     if blocks:
         journal.note(f"{table.source}: {len(blocks)} columns of dates. The series were joined by date.")
         parts = [read_history(block, keys.without("exclude"), journal) for block in blocks]
+        check_distinct([name for part in parts for name in part.names], table.source)
         history = joined(parts, table.source)
         return history.without(excluded_names(keys, history.names, table.source))
     label = find_label_column(table)
@@ -71,7 +80,7 @@ def _detect_layout(table: Table, label: int | None) -> str:
         )
     if label is None or table.fields:
         return "wide"
-    is_named_so = table.find(words.FIELD) is not None and table.find(("ticker", "symbol", "asset")) is not None
+    is_named_so = table.find(("ticker", "symbol", "asset")) is not None and count_fields(table.header) > 0
     repeats_dates = 1.5 * len(table.coded(label)[0]) <= len(table.rows)
     if (is_named_so or repeats_dates) and _ticker_column(table, label) is not None:
         return "long"
@@ -94,13 +103,27 @@ def _ticker_column(table: Table, label: int) -> int | None:
     return None
 
 
+def stated_asset_column(table: Table, wanted: str) -> int:
+    """The column that `asset_column` names."""
+    column = Names(table.header).find(wanted)
+    if column is None:
+        raise InputError(f"asset_column: {table.source} has no {wanted!r}. It has {listing(table.header, 12)}.")
+    return column
+
+
+def asset_names(table: Table, ticker: int) -> tuple[list[str], Ints]:
+    """The distinct names in the column of tickers, and each row's place among them."""
+    names, assets = table.coded(ticker)
+    if "" in names:
+        row = int((assets == names.index("")).argmax())
+        raise InputError(f"{table.place(row, ticker)} is empty. Name the asset.")
+    return names, assets
+
+
 def _read_long(table: Table, label: int | None, keys: Settings, journal: Journal) -> History:
     ticker = None if label is None else _ticker_column(table, label)
-    wanted = keys["asset_column"]
-    if wanted is not None:
-        ticker = Names(table.header).find(wanted)
-        if ticker is None:
-            raise InputError(f"asset_column: {table.source} has no {wanted!r}. It has {listing(table.header, 12)}.")
+    if keys["asset_column"] is not None:
+        ticker = stated_asset_column(table, keys["asset_column"])
     if ticker is None or label is None or len(table.columns) < 3:
         raise InputError(
             f"{table.source} is not a long table, which has the columns date, ticker and price. "
@@ -108,21 +131,19 @@ def _read_long(table: Table, label: int | None, keys: Settings, journal: Journal
         )
     if table.find(words.PROBABILITY) is not None:
         raise InputError(f"{table.source}: probabilities need a wide table, with a row per scenario. Pivot it.")
-    numeric = [j for j in range(len(table.columns)) if j not in (label, ticker) and not table.is_text(j)]
+    taken = {label, ticker, *unix_time_columns(table)}
+    numeric = [j for j in range(len(table.columns)) if j not in taken and not table.is_text(j)]
     fields = {table.header[j]: j for j in numeric if len(numeric) == 1 or not is_counter(table, j)}
     if not fields:
         raise InputError(f"{table.source} has no column of numbers. Check --delimiter and --decimal.")
     field = choose_field(list(fields), keys["price_field"], table.source, journal)
-    names, assets = table.coded(ticker)
-    if "" in names:
-        row = int((assets == names.index("")).argmax())
-        raise InputError(f"{table.place(row, ticker)} is empty. Name the asset.")
+    names, assets = asset_names(table, ticker)
     timeline = read_timeline(table, label, keys["date_order"], journal)
     quotes, (in_percent,) = read_series(table, [fields[field]], keys, journal)
     history = History(
         table.source,
         tuple(names),
-        _pivot(table, timeline, assets, quotes, journal),
+        pivot(table, timeline, assets, quotes, journal),
         timeline.labels,
         timeline.dates,
         kind=kind_of_field(field),
@@ -133,7 +154,8 @@ def _read_long(table: Table, label: int | None, keys: Settings, journal: Journal
     return history.without(excluded_names(keys, names, table.source))
 
 
-def _pivot(table: Table, timeline: Timeline, assets: Ints, quotes: Floats, journal: Journal) -> Floats:
+def pivot(table: Table, timeline: Timeline, assets: Ints, quotes: Floats, journal: Journal) -> Floats:
+    """A quote for each row, as periods by assets."""
     periods = len(timeline.labels)
     count = int(assets.max()) + 1
     refuse_above(MAX_ASSETS, count, "assets", table.source)

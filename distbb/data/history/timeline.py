@@ -2,18 +2,29 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 
 from distbb.data import Journal
 from distbb.data.tables import words
-from distbb.data.tables.cells import is_whole
-from distbb.data.tables.dates import across_clock_changes, counted_dates, date_text, is_date, parse_date, parse_dates
+from distbb.data.tables.cells import is_number, is_whole
+from distbb.data.tables.dates import (
+    across_clock_changes,
+    counted_dates,
+    date_text,
+    is_date,
+    parse_date,
+    parse_dates,
+    unix_times,
+)
 from distbb.data.tables.table import Table, is_numeric
 from distbb.errors import InputError
 from distbb.problem import Ints
+
+_NAMES_A_TIME = re.compile(r"time|date|epoch|unix|^(t|dt|mts|day|ts(event|recv|ms|ns)?|(window|period)?(start|end))$")
+_FIRST_COLUMNS = 12  # a quote has no more fields
 
 
 @dataclass(frozen=True)
@@ -25,13 +36,43 @@ class Timeline:
     period_of_row: Ints
 
 
-def find_label_column(table: Table) -> int | None:
-    """The column that dates or numbers the periods, or None if there is none."""
+def find_date_column(table: Table) -> int | None:
+    """The column that is named as the date, or else the first that holds dates or Unix times."""
     if (named := table.find(words.DATE)) is not None:
         return named
     for column, cells in enumerate(table.columns):
         if not is_numeric(cells) and is_date(table.head(column, 1)[0]):
             return column
+    return next(iter(unix_time_columns(table)), None)
+
+
+def unix_time_columns(table: Table) -> list[int]:
+    """Those that count time since 1970. Such numbers could be amounts, so their name or their steps must say so."""
+    columns = []
+    for column, name in enumerate(table.words):
+        is_named_so = _NAMES_A_TIME.search(name) is not None
+        if not is_named_so and column >= _FIRST_COLUMNS:
+            continue
+        cells = [cell for cell in table.head(column) if cell]
+        last = table.keeping(slice(-1, None)).head(column)  # the first may be too early to show their unit
+        if unix_times(cells + last if is_number(last[0]) else cells) is None:
+            continue
+        if is_named_so or _steps_like_a_clock(unix_times(cells) or []):
+            columns.append(column)
+    return columns
+
+
+def _steps_like_a_clock(times: list[datetime]) -> bool:
+    """Whether they run one way, by whole minutes."""
+    steps = [later - earlier for earlier, later in pairwise(times) if later != earlier]
+    runs_one_way = len({step > timedelta() for step in steps}) == 1
+    return len(steps) >= 3 and runs_one_way and not any(step % timedelta(minutes=1) for step in steps)
+
+
+def find_label_column(table: Table) -> int | None:
+    """The column that dates or numbers the periods, or None if there is none."""
+    if (dated := find_date_column(table)) is not None:
+        return dated
     named = table.find(words.PERIOD)
     if named is not None and (table.is_text(named) or is_counter(table, named)):
         return named

@@ -16,9 +16,9 @@ from distbb.data.tables.table import Table
 from distbb.errors import InputError
 from distbb.problem import Floats, Ints
 
-from .fields import choose_field, close_among, kind_of_field, split_fields
+from .fields import choose_field, close_among, count_fields, kind_of_field, split_fields
 from .series import History
-from .timeline import is_counter, read_timeline
+from .timeline import is_counter, read_timeline, unix_time_columns
 
 _ONE_ASSET = (
     "{} holds the quotes of one asset ({}). Give a column per asset, a folder with such a file for each, "
@@ -86,9 +86,11 @@ def _series_columns(table: Table, taken: set[int | None], keys: Settings, journa
     columns = [column for column in range(len(table.columns)) if column not in taken]
     refuse_above(MAX_ASSETS, len(set(table.header) if table.has_header else columns), "assets", table.source)
     others = {j for j in columns if table.is_text(j) or (table.has_header and is_counter(table, j))}
+    others |= set(unix_time_columns(table)) - taken
     expected = ("", *(keys["exclude"] or ()))
+    is_one_asset = len(columns) < 100 and count_fields(table.header) >= 3  # its other fields go unused too
     named = [table.header[j] for j in sorted(others) if table.header[j] not in expected]
-    if named:
+    if named and not is_one_asset:
         journal.warn(f"{table.source}: left out {listing(named)}, for holding no prices or returns.")
     if len(others) == len(columns):
         raise InputError(f"{table.source} has no column of numbers. Check --delimiter, --decimal and --header-row.")
@@ -108,7 +110,7 @@ def _name_series(
             "Name it, or check --delimiter and --header-row."
         )
     split = (names, [table.fields[column] for column in columns]) if table.fields else split_fields(names)
-    known = sum(words.word(name) in words.FIELD for name in names) if len(names) < 100 else 0
+    known = count_fields(names) if len(names) < 100 else 0
     if split is None and asset is not None and (len(names) == 1 or 2 * known >= len(names) or keys["price_field"]):
         split = [asset] * len(names), names
     if split is None:

@@ -39,6 +39,9 @@ _NAMED_MONTH = re.compile(
     r"(?:(\d{1,4})(?:st|nd|rd|th)?[-/. ]*)?([^\W\d]{3,10})[-/. ]*(?:(\d\d?)(?:st|nd|rd|th)?[-/, ]+)?(\d+)"
 )
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_UNIX_EPOCH = datetime(1970, 1, 1)
+_TICKS_A_SECOND = (1, 1e3, 1e6, 1e9)
+_COMPACT_TIME = re.compile(r"((?:19|20)\d{6})([01]\d|2[0-3])([0-5]\d)([0-5]\d)?")  # 202401311600
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -140,16 +143,49 @@ def _span(dates: list[datetime | None]) -> timedelta:
 
 def counted_dates(cells: Sequence[str]) -> list[datetime] | None:
     """Spreadsheet serial numbers or Unix times, if every cell is one."""
-    try:
-        counts = [float(cell) for cell in cells]
-    except ValueError:
-        return None
-    if all(10_000 <= count < 80_000 for count in counts):
+    counts = _counts(cells)
+    if counts and all(10_000 <= count < 80_000 for count in counts):
         return [_SPREADSHEET_EPOCH + timedelta(days=count) for count in counts]
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if all(1e8 <= count / per_second < 5e9 for count in counts):
-            return [datetime(1970, 1, 1) + timedelta(seconds=count / per_second) for count in counts]
-    return None
+    return _compact_times(cells) or unix_times(cells)
+
+
+def _counts(cells: Sequence[str]) -> list[float]:
+    try:
+        return [float(cell) for cell in cells]
+    except ValueError:
+        return []
+
+
+def _compact_times(cells: Sequence[str]) -> list[datetime] | None:
+    """A date and a time with nothing between their digits, which would also pass for milliseconds of 1976."""
+    dates = []
+    for cell in cells:
+        match = _COMPACT_TIME.fullmatch(cell)
+        date = match and parse_date("{} {}:{}:{}".format(*match.groups("00")), "ymd")
+        if not date:
+            return None
+        dates.append(date)
+    return dates
+
+
+def unix_times(cells: Sequence[str]) -> list[datetime] | None:
+    """Seconds since 1970, or their thousandths, millionths or billionths, if every cell is such a count."""
+    counts = _counts(cells)
+    units = [_ticks_a_second(count) for count in counts]
+    if not any(units):
+        return None
+    # A vendor may change its unit midway. But a count from before 1973 shows none, and takes that of the latest.
+    latest = _ticks_a_second(max(counts))
+    if not all(units):
+        units = [latest] * len(counts)
+    if not all(abs(count) < 5e9 * unit for count, unit in zip(counts, units, strict=True)):
+        return None
+    return [_UNIX_EPOCH + timedelta(seconds=count / unit) for count, unit in zip(counts, units, strict=True)]
+
+
+def _ticks_a_second(count: float) -> float:
+    """The unit that puts the count between 1973 and 2128, or 0 if none does."""
+    return next((ticks for ticks in _TICKS_A_SECOND if 1e8 <= count / ticks < 5e9), 0)
 
 
 def date_text(date: datetime) -> str:
