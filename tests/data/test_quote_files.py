@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from distbb.data.generate.synthetic import synthetic_market
 from distbb.data.spec.load import load
 from tests.data.samples import refusal, warned
 from tests.data.test_exports import DAYS, NAMES, PRICES, assert_reads, quotes
@@ -34,6 +35,7 @@ def test_the_adjusted_close_wins_among_numbered_fields(style):
     for name, frame in frames.items():
         saved(frame, f"quotes/{name}.csv", index=True)
     assert not assert_reads("quotes").problem.warnings
+    assert_reads({name: frame.iloc[:, 3:5] for name, frame in frames.items()})
     assert_reads(saved(pd.concat(frames, names=["symbol"]), "long.csv", index=True))
     assert_reads("quotes", PRICES * np.linspace(1.3, 1, 30)[:, None], price_field="close")
     assert "quotes of one asset" in refusal("quotes/ELM.csv")
@@ -47,6 +49,13 @@ def test_numbered_fields_under_tickers_and_of_an_index():
     means = load(PRICES[["ELM", "FIR"]], benchmark=index).problem.stated.markets[0].means[0]
     usual = PRICES.pct_change().mean().to_numpy()
     assert means == pytest.approx(usual[:2] - usual[2])
+
+
+def test_short_numbers_may_still_be_tickers():
+    names = ("5", "11", "16")
+    closes = PRICES.set_axis([f"{name}_Close" for name in names], axis=1)
+    assert_reads(closes, names=closes.columns)
+    assert_reads(closes.assign(**{f"{name}_Volume": 900 for name in names}), names=names)
 
 
 def test_a_close_in_two_currencies_must_be_chosen():
@@ -175,3 +184,11 @@ def test_a_ticker_twice_on_a_day_is_refused_unless_it_is_excluded():
     write_days("%F.csv", lambda day, close: {"Ticker": [*NAMES, "X", "X"], "Close": [*close, 1, 2]})
     assert "repeats line 5 with other values" in refusal("days")
     assert_dated("days", FEW, exclude="X")
+
+
+def test_a_turbulent_week_of_the_whole_market_is_no_split_and_hides_none():
+    market = synthetic_market(50, seed=2)
+    prices = market.price_history(260)
+    assert not load(prices).problem.warnings
+    prices[100:, 3] /= 2
+    assert "in 1 asset: A4 at row 101" in warned(load(prices))

@@ -47,7 +47,9 @@ def is_one_day(table: Table, keys: Settings) -> bool:
     dates = _date_column(table)
     if assets < 2 or any(map(is_date, table.header)):
         return False
-    if dates is None or len(table.coded(dates)[0]) == 1:
+    if dates is None:
+        return 2 * assets >= len(table.rows)
+    if len(table.coded(dates)[0]) == 1:
         return True
     # Each row may bear the time of its own last trade.
     return assets == len(table.rows) and table.words[ticker] in _TICKER
@@ -65,7 +67,7 @@ def _ticker_column(table: Table, keys: Settings) -> int | None:
 def _date_column(table: Table) -> int | None:
     if (named := table.find(_TRADE_DATE)) is not None:
         return named
-    if (found := find_date_column(table)) is not None or table.has_header:
+    if (found := find_date_column(table)) is not None:
         return found
     first_columns = range(min(len(table.columns), 3))
     return next((j for j in first_columns if all(map(_is_compact_date, table.head(j)))), None)

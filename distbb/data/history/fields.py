@@ -49,14 +49,17 @@ def field_word(name: str) -> str:
 
 
 def count_fields(names: Sequence[str]) -> int:
-    """How many of these headers name a field of a quote."""
+    """How many different fields of a quote these headers name."""
     if set(names) >= _INITIALS and len(names) <= _MOST_FIELDS:
         return len(names)
-    return sum(field_word(name) in words.FIELD for name in names)
+    return len(set(map(field_word, names)).intersection(words.FIELD))
 
 
 def split_fields(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
     """Each column's ticker and field, if every name holds both."""
+    numbers = {match[0] for match in map(_NUMBERING.match, names) if match}
+    if len(numbers) == len(names) and all(field_word(name) in words.FIELD for name in names):
+        return None  # a ticker such as 5 would come with each of its fields
     for pattern in _SQUEEZED:
         matches = [re.fullmatch(pattern, name, re.I) for name in names]
         found = [match for match in matches if match and field_word(match["field"]) in words.FIELD]

@@ -4,6 +4,7 @@ import numpy as np
 
 from distbb.common.text import counted, listing
 from distbb.data import Journal
+from distbb.problem import Floats
 
 from .series import History
 
@@ -18,6 +19,9 @@ _LEAST_JUMP = 0.27  # in logarithms: a split of 4 for 3 is 0.29
 _RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 20])
 _SPLITS = np.concatenate([-_RATIOS, [-np.log(1.5)], _RATIOS])  # 3 for 2 is usual, but its reverse is not
 _MOST_NAMED = 20
+# Assets that show how turbulent a period was.
+_FEWEST_PEERS = 5
+_MOST_PEERS = 200
 
 
 def warn_of_calendar_gaps(history: History, journal: Journal) -> None:
@@ -60,16 +64,32 @@ def warn_of_odd_series(history: History, journal: Journal, may_have_splits: bool
         _warn_of_splits(history, np.flatnonzero(has_jump).tolist(), journal)
 
 
+def _log_moves(returns: Floats) -> Floats:
+    return np.log(np.maximum(1 + returns, 1e-9))
+
+
+def _turbulence(returns: Floats) -> Floats:
+    """How many times its usual move the typical asset made in each period; at least 1. A split moves only one asset."""
+    sizes = np.abs(_log_moves(returns[:, :: 1 + returns.shape[1] // _MOST_PEERS]))
+    usual = np.median(sizes, axis=0)
+    if np.count_nonzero(usual) < _FEWEST_PEERS:
+        return np.ones(len(returns))
+    return np.maximum(np.median(sizes[:, usual > 0] / usual[usual > 0], axis=1), 1)
+
+
 def _warn_of_splits(history: History, columns: list[int], journal: Journal) -> None:
     """A move is suspect if it is unheard of for its asset, or rare and of the size of a usual split."""
+    if not columns:
+        return
+    turbulence = _turbulence(history.values)
     suspects = []
     for column in columns:
-        moves = np.log(np.maximum(1 + history.values[:, column], 1e-9))
+        moves = _log_moves(history.values[:, column])
         sizes = np.abs(moves)
         usual = float(np.median(sizes[sizes > 0]))
         rows = np.flatnonzero(sizes > _LEAST_JUMP)
         is_round = np.abs(moves[rows, None] - _SPLITS).min(axis=1) < min(3 * usual, 0.1)
-        rows = rows[sizes[rows] > usual * np.where(is_round, _RARE, _UNHEARD_OF)]
+        rows = rows[sizes[rows] > usual * turbulence[rows] * np.where(is_round, _RARE, _UNHEARD_OF)]
         if rows.size:
             move = history.values[rows[0], column]
             suspects.append((-sizes[rows].max() / usual, f"{history.cell(int(rows[0]), column)} ({move:+,.0%})"))

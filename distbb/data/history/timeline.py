@@ -9,7 +9,7 @@ import numpy as np
 
 from distbb.data import Journal
 from distbb.data.tables import words
-from distbb.data.tables.cells import is_number, is_whole
+from distbb.data.tables.cells import is_whole
 from distbb.data.tables.dates import (
     across_clock_changes,
     counted_dates,
@@ -48,16 +48,16 @@ def find_date_column(table: Table) -> int | None:
 
 def unix_time_columns(table: Table) -> list[int]:
     """Those that count time since 1970. Such numbers could be amounts, so their name or their steps must say so."""
+    last_row = table.keeping(slice(-1, None))
     columns = []
     for column, name in enumerate(table.words):
         is_named_so = _NAMES_A_TIME.search(name) is not None
         if not is_named_so and column >= _FIRST_COLUMNS:
             continue
-        cells = [cell for cell in table.head(column) if cell]
-        last = table.keeping(slice(-1, None)).head(column)  # the first may be too early to show their unit
-        if unix_times(cells + last if is_number(last[0]) else cells) is None:
+        # Either end may be empty, or too early to show its unit.
+        if not (unix_times(table.head(column, 1)) or unix_times(last_row.head(column))):
             continue
-        if is_named_so or _steps_like_a_clock(unix_times(cells) or []):
+        if is_named_so or _steps_like_a_clock(unix_times(table.head(column)) or []):
             columns.append(column)
     return columns
 
