@@ -36,7 +36,7 @@ class Ledger:
 
     def is_to_do(self, entry: Entry) -> bool:
         """Look the problem up, once. An earlier result that is not enough still stands until there is a new one."""
-        by_name = self._earlier.get(self._content(entry), {})
+        by_name = self._earlier.get(self._content(entry)) or self._earlier.get((entry.old_fingerprint, ""), {})
         earlier = by_name.get(entry.name) or next(reversed(by_name.values()), None)
         is_done = earlier is not None and _is_enough(earlier, entry.options)
         if earlier is not None and is_done:

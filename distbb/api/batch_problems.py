@@ -28,6 +28,7 @@ class Entry(NamedTuple):
     options: SearchOptions
     problem: "Settings | Problem | Account | None"
     failure: Failure | None = None
+    old_fingerprint: str = ""  # as folders of earlier releases have it, where it also changed when data was shared
 
     def load(self, sources: Mapping[str, ReadSource]) -> Problem:
         """Build the problem, taking the data that it shares with others from `sources`."""
@@ -145,8 +146,11 @@ def _entry(name: str, settings: Settings | Failure, shelf: Shelf) -> Entry:
         return Entry(name, "", SearchOptions(), None, settings)
     options = replace(settings.options, workers=0, max_workers=None, address=None, out=None)
     try:
-        settings = shelf.portable(settings)
-        fingerprint = digest((without_paths(settings.data), without_paths(dict(sorted(settings.given.items())))))
+        portable = shelf.portable(settings)
+        keys = without_paths(dict(sorted(portable.given.items())))
+        fingerprint = digest((shelf.content(settings, portable), keys))
+        old_fingerprint = digest((without_paths(portable.data), keys))
     except Exception as error:  # also a value that cannot travel
         return Entry(name, "", options, None, failure_of(error))
-    return Entry(name, fingerprint, options, replace(settings, journal=Journal(warnings=settings.journal.warnings)))
+    portable = replace(portable, journal=Journal(warnings=settings.journal.warnings))
+    return Entry(name, fingerprint, options, portable, old_fingerprint=old_fingerprint)

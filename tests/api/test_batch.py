@@ -10,6 +10,7 @@ import pytest
 import distbb
 from distbb.api.batch_ledger import Ledger
 from distbb.api.batch_problems import Entry, gather_entries
+from distbb.data.spec.shelf import digest
 from distbb.problem import SearchOptions
 from distbb.problem.result.batch import PackedResult
 from distbb.report.batch import LogEntry
@@ -142,3 +143,17 @@ def test_files_of_one_name_are_known_again_from_another_folder(files, tmp_path, 
     monkeypatch.chdir(tmp_path / "2")
     again = distbb.batch(["p.toml", "../3/p.toml"], out=tmp_path / "out", workers=0)
     assert again.skipped == 2 and list(again.results.values()) == list(first.results.values())
+
+
+@pytest.mark.parametrize("counts", [(1, 2), (2, 1)])
+def test_a_problem_is_not_solved_again_when_its_data_comes_to_be_shared(files, tmp_path, counts):
+    runs = [distbb.batch(files[:count], workers=0, out=tmp_path / "out") for count in counts]
+    assert runs[1].skipped == 1
+
+
+def test_a_result_under_the_fingerprint_of_an_earlier_release_still_counts(files, tmp_path):
+    data = tmp_path / "returns.csv"
+    (entry,), _ = gather_entries({"one": {"data": data, "max_assets": 2}}, {})
+    outcome = PackedResult.of(distbb.solve(data, max_assets=2, workers=0))
+    earlier = LogEntry("one", digest((data.read_bytes(), [("max_assets", 2)])), [], outcome)
+    assert not Ledger(None, [earlier], False).is_to_do(entry)

@@ -52,6 +52,15 @@ def _reading(settings: Settings) -> Hashable:
     return source, *(_name(settings[key]) for key in READING_KEYS)
 
 
+def _off_the_disk(settings: Settings) -> Any:
+    """The data as a file with its content or, if it may be several files, as it is read."""
+    data = settings.data
+    if not isinstance(data, Path):
+        return data
+    may_be_several_files = data.is_dir() or is_number_list(data)
+    return read_ahead(settings) if may_be_several_files else carried(data, stored_bytes(data))
+
+
 class Shelf:
     """A cache of the data and the files that the problems of a batch share."""
 
@@ -59,6 +68,7 @@ class Shelf:
         """Reads the data that several of them share."""
         self.sources: dict[str, ReadSource] = {}
         self._shared: dict[Hashable, OnShelf | InputError] = {}
+        self._contents: dict[Hashable, str] = {}  # a digest of each shared source, as it is before it is read
         self._files: dict[Path, Path] = {}
         self._uses: Counter[Path] = Counter()
         seen = set()
@@ -71,19 +81,22 @@ class Shelf:
 
     def portable(self, settings: Settings) -> Settings:
         """The settings with their files' content in place of paths. Raises InputError for an unreadable file."""
-        data = self._shared.get(_reading(settings), settings.data)
+        data = self._shared.get(_reading(settings)) or _off_the_disk(settings)
         if isinstance(data, InputError):
             raise data
-        if isinstance(data, Path):
-            may_be_several_files = data.is_dir() or is_number_list(data)
-            data = read_ahead(settings) if may_be_several_files else carried(data, stored_bytes(data))
         return replace(settings, data=data, given=self._with_files(settings.given, self._carry))
+
+    def content(self, settings: Settings, portable: Settings) -> str:
+        """A digest of the problem's data, which is the same whether or not another problem shares it."""
+        return self._contents.get(_reading(settings)) or digest(without_paths(portable.data))
 
     def _shelved(self, settings: Settings) -> OnShelf | InputError:
         try:
-            source = read_ahead(settings)
+            data = _off_the_disk(settings)
+            source = data if isinstance(data, ReadSource) else read_ahead(replace(settings, data=data))
         except InputError as error:
             return error
+        self._contents[_reading(settings)] = digest(without_paths(data))
         name = digest(source.found)
         self.sources[name] = source
         return OnShelf(name)
