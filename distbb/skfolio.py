@@ -1,7 +1,6 @@
 """distbb as an estimator of skfolio, for its priors, walk-forward backtests and grid searches."""
 
 import inspect
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -23,13 +22,13 @@ from distbb.errors import InfeasibleError, InputError
 from distbb.problem import Covariance
 from distbb.problem.keys import KEYS, MODEL_KEYS
 from distbb.problem.options import OPTIONS
-from distbb.problem.values import checked_value
+from distbb.problem.values import checked_value, hint_on_key
 
 __all__ = ["Optimizer"]
 
 _KEYS = (*MODEL_KEYS, "benchmark", "asset_table", "absent_assets", *(name for name in OPTIONS if name != "out"))
 _TRADE_LIMITS = ("max_turnover", "max_trades", "min_trade", "max_buy", "max_sell")
-_COSTS = ("buy_cost", "sell_cost", "step_costs", "lot_size")
+_COSTS = ("buy_cost", "sell_cost", "step_costs", "impact_cost", "lot_size")
 
 
 class Optimizer(BaseOptimization):
@@ -53,9 +52,24 @@ class Optimizer(BaseOptimization):
         super().__init__(portfolio_params, fallback, previous_weights, raise_on_failure)
         self.prior_estimator = prior_estimator
         if unknown := keys.keys() - set(_KEYS):
-            raise TypeError(f"Optimizer takes no {', '.join(sorted(unknown))}. The prior and X supply the data")
+            name = min(unknown)
+            hint = " The prior and X supply the data." if name in KEYS else hint_on_key(name, _KEYS)
+            raise TypeError(f"Optimizer takes no {name}.{hint}")
         for name in _KEYS:
             setattr(self, name, keys.get(name))
+
+    @property
+    def risk_free_rate(self) -> float:
+        """The rate as skfolio reads it, for its Sharpe ratios. The parameter may be None, which allows no cash."""
+        return vars(self)["risk_free_rate"] or 0.0
+
+    @risk_free_rate.setter
+    def risk_free_rate(self, rate: float | None) -> None:
+        self.__dict__["risk_free_rate"] = rate
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters as they were given."""
+        return super().get_params(deep) | {"risk_free_rate": vars(self)["risk_free_rate"]}
 
     @property
     def needs_previous_weights(self) -> bool:
@@ -76,7 +90,7 @@ class Optimizer(BaseOptimization):
         routed = metadata_routing.process_routing(self, "fit", **fit_params)
         validation.validate_data(self, X, skip_check_array=True)
         names = tuple(map(str, X.columns)) if hasattr(X, "columns") else numbered_names(self.n_features_in_)
-        keys = {name: getattr(self, name) for name in _KEYS}
+        keys = {name: vars(self)[name] for name in _KEYS}
         is_index = isinstance(keys["benchmark"], str) and keys["benchmark"] == "index"
         self.prior_estimator_ = EmpiricalPrior() if self.prior_estimator is None else clone(self.prior_estimator)
         self.prior_estimator_.fit(X, y, **routed.prior_estimator.fit)
@@ -94,11 +108,6 @@ class Optimizer(BaseOptimization):
             raise OptimizationError(f"the search ended with no portfolio: {self.result_.status}")
         self.weights_ = np.array([self.result_.weights.get(name, 0.0) for name in names])
         return self
-
-    def predict(self, X: Any) -> Any:
-        """The fitted portfolio on `X`. skfolio reads `risk_free_rate` for its Sharpe ratios, and takes no None."""
-        with_rate = copy(self).set_params(risk_free_rate=self.get_params(deep=False)["risk_free_rate"] or 0.0)
-        return BaseOptimization.predict(with_rate, X)
 
 
 def _from_prior(

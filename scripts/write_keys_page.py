@@ -55,7 +55,7 @@ def _takes(key: Key) -> str:
     if key.many:
         words.append("one or several")
     if key.per_asset:
-        words.append("or a column of `asset_table`")
+        words.append("or [by asset](data.md#weights-and-asset-tables)")
     return ", ".join(words)
 
 

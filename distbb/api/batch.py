@@ -17,6 +17,7 @@ from distbb.common.threads import one_blas_thread
 from distbb.data.spec.shelf import SHARED_OPTIONS
 from distbb.errors import DistbbError
 from distbb.problem import Problem, Result, SearchOptions, Status
+from distbb.problem.all_cash import with_reason_for_cash
 from distbb.problem.options import TREE_METHODS, search_options
 from distbb.problem.result.batch import Batch, Failure, PackedResult
 from distbb.report.batch import BatchFolder, LogEntry, table_rows
@@ -130,7 +131,7 @@ def _solve(load: Callable[[Entry], Problem], wants_rows: bool, entry: Entry) -> 
         result = explained(problem, result, options)
         if result.objective is not None:
             with one_blas_thread():
-                result = explain_portfolio(problem, result)
+                result = explain_portfolio(problem, with_reason_for_cash(problem, result))
         rows = table_rows(entry.name, result) if wants_rows else ()
         return Finished(_logged(entry, PackedResult.of(result)), rows, is_stopped)
     except Exception as error:

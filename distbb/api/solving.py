@@ -17,9 +17,11 @@ from distbb.data.spec.load import Loaded, load_settings
 from distbb.engines.choice import choose_engine
 from distbb.errors import DistbbError, InfeasibleError, InputError
 from distbb.problem import Floats, Problem, SearchOptions, plain_reason, violations
+from distbb.problem.all_cash import with_reason_for_cash
 from distbb.problem.keys import ProblemKeys
 from distbb.problem.options import FIRST_ORDER_METHODS, TREE_METHODS, SearchKeys
 from distbb.problem.result import Progress, Result, Status, build_result
+from distbb.problem.values import quoted
 from distbb.report.folder import check_folder, claim_folder, save_run
 from distbb.runtime.cluster.nodes import head_address
 
@@ -67,7 +69,7 @@ def solve(
 def check_callback(progress: object) -> None:
     """Refuse a `progress` that cannot be called, before any work is done."""
     if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function of one argument, such as print, not {progress!r}")
+        raise InputError(f"progress must be a function of one argument, such as print, not {quoted(progress)}")
 
 
 def solve_data(
@@ -103,6 +105,7 @@ def with_explanation(problem: Problem, result: Result, options: SearchOptions) -
     """Add what explains the portfolio, or else why there is none. Ctrl-C meanwhile does not cost the answer."""
     if result.objective is None:
         return explained(problem, result, options)
+    result = with_reason_for_cash(problem, result)
     with suppress(KeyboardInterrupt), one_blas_thread():
         return explain_portfolio(problem, result)
     return result

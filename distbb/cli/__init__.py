@@ -16,12 +16,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _run(arguments: Sequence[str] | None) -> None:
     from distbb.cli.app import app
+    from distbb.cli.other_flags import refuse_other_libraries_flags
     from distbb.cli.output import say
     from distbb.errors import DistbbError
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end the run
     try:
+        refuse_other_libraries_flags(sys.argv[1:] if arguments is None else arguments)
         app(arguments, prog_name="distbb")
     except Exception as error:
         if os.environ.get("DISTBB_DEBUG"):

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from distbb.common.text import suggestion
 from distbb.data.files import read_text
 from distbb.data.journal import Journal
 from distbb.errors import InputError
 from distbb.problem import SearchOptions
 from distbb.problem.keys import KEYS
 from distbb.problem.options import OPTIONS, search_options
-from distbb.problem.values import checked_value, source_of
+from distbb.problem.values import checked_value, hint_on_key, source_of
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def _checked(keys: Mapping[str, Any], folder: Path, also_known: tuple[str, ...] 
     for name in keys:
         if name not in KEYS and name not in OPTIONS:
             known = [other for other in (*KEYS, *OPTIONS, *also_known) if other != name]
-            hint = suggestion(name, known) or " `distbb solve --help` lists the keys."
+            hint = hint_on_key(name, known) or " `distbb solve --help` lists the keys."
             raise InputError(f"Unknown key {name!r}.{hint}")
     stated = {name: value for name, value in keys.items() if name in KEYS and value is not None}
     return {name: checked_value(KEYS[name], value, folder) for name, value in stated.items()}

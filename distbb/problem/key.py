@@ -5,13 +5,20 @@
 That line makes a TOML key, a keyword argument, a flag and a row of docs/keys.md.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, Protocol, get_args, get_origin
 
 Values = Mapping[str, Any]  # of the keys, by name
 Source = Any  # a file's path, or a table in memory
+
+
+class ByAsset(Protocol):
+    """Numbers by the names of assets: a dict, or a pandas series."""
+
+    def items(self) -> Iterable[tuple[Any, Any]]:
+        """Each name with its number."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Key:
     many: bool = False  # takes a list, or a repeated flag
     table: bool = False  # may name a file, or be a table in memory
     is_benchmark: bool = False  # may also be equal or index
-    per_asset: bool = False  # rules get one value an asset, and a column of `asset_table` may set each
+    per_asset: bool = False  # rules get one value an asset, which a dict or a column of `asset_table` may set
     at_most: tuple[str, ...] = ()  # keys whose values this one may not pass
     replaces: tuple[str, ...] = ()  # other ways to state the same rule, which a caller's key removes from a file
     idle: tuple[str, Callable[[Values], bool]] | None = None  # when it has no effect, in words and as a test

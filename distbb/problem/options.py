@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from distbb.errors import InputError
 from distbb.problem.key import Key, declared
-from distbb.problem.values import checked_number, checked_text, checked_value
+from distbb.problem.values import checked_number, checked_text, checked_value, quoted
 
 ENGINES = ("auto", "compiled", "semidefinite", "highs")
 TREE_METHODS = ("bb-dca", "bb")
@@ -20,19 +20,19 @@ TECHNIQUES = ("perspective", "tuning", "fixing", "enumeration", "semidefinite", 
 
 def _workers(key: Key, value: Any) -> float | str:
     if isinstance(value, str) and value != "auto" and not value.isdecimal():
-        raise InputError(f"workers must be auto, 0 (never start Ray) or a number of Ray workers, not {value!r}.")
+        raise InputError(f"workers must be auto, 0 (never start Ray) or a number of Ray workers, not {quoted(value)}.")
     return "auto" if str(value) == "auto" else checked_number(replace(key, type=int), value)
 
 
 def _address(key: Key, value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
-        raise InputError(f"address must be the HOST:PORT of a Ray cluster, not {value!r}.")
+        raise InputError(f"address must be the HOST:PORT of a Ray cluster, not {quoted(value)}.")
     return value.strip()
 
 
 def _folder(key: Key, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
-        raise InputError(f"out must be the path of a folder, not {value!r}.")
+        raise InputError(f"out must be the path of a folder, not {quoted(value)}.")
     return Path(value).expanduser()
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from distbb.problem.key import Key, Values
+from distbb.problem.key import ByAsset, Key, Values
 from distbb.problem.primitives import Primitive
 from distbb.problem.problem import Problem
 from distbb.problem.statement import Statement
 from distbb.problem.tolerances import MARGIN
 
-__all__ = ["MARGIN", "Key", "Problem", "Rule", "Statement", "Values"]
+__all__ = ["MARGIN", "ByAsset", "Key", "Problem", "Rule", "Statement", "Values"]
 
 
 class Rule(NamedTuple):

@@ -4,8 +4,9 @@ import datetime
 import math
 import numbers
 import os
+import reprlib
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,25 @@ from distbb.common.text import suggestion
 from distbb.errors import InputError
 from distbb.problem.arrays import np
 from distbb.problem.key import Key
+from distbb.problem.other_libraries import advice_on_key, advice_on_other_value, advice_on_value
 
 NAMED_BENCHMARKS = ("equal", "index")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_LONGEST_QUOTE = 80
+
+
+def quoted(value: Any) -> str:
+    """A value as an error shows it: a table by its type, and anything else on one short line."""
+    if getattr(value, "shape", ()) != ():
+        return f"the {type(value).__name__} that was given"
+    text = reprlib.repr(value) if isinstance(value, list | tuple | dict | set) else repr(value)
+    line = text.partition("\n")[0][:_LONGEST_QUOTE]
+    return line if line == text else f"{line}..."
+
+
+def hint_on_key(name: str, known: Iterable[str]) -> str:
+    """What an unknown key may stand for. Another library's word comes before one that is merely spelled alike."""
+    return advice_on_key(name) or suggestion(name, known)
 
 
 def checked_value(key: Key, value: Any, folder: Path = Path()) -> Any:
@@ -31,6 +48,8 @@ def checked_value(key: Key, value: Any, folder: Path = Path()) -> Any:
         return _scenarios(key, value, folder)
     if key.table:
         return source_of(key.name, value, folder)
+    if key.per_asset and hasattr(value, "items"):
+        return _by_asset(key, value)
     if key.type is bool:
         return _truth(key, value)
     return checked_text(key, value) if key.type is str else checked_number(key, value)
@@ -40,10 +59,10 @@ def source_of(name: str, value: Any, folder: Path) -> Any:
     """A path, or a table in memory as it came."""
     if isinstance(value, str | os.PathLike):
         if not str(value).strip() or "\0" in str(value):
-            raise InputError(f"{name} must name a file, not {value!r}.")
+            raise InputError(f"{name} must name a file, not {quoted(value)}.")
         return folder / os.path.expanduser(value)
     if isinstance(value, numbers.Number | datetime.date):
-        raise InputError(f"{name} must be a file name or a table, not {value!r}.")
+        raise InputError(f"{name} must be a file name or a table, not {quoted(value)}.")
     return value
 
 
@@ -55,7 +74,7 @@ def checked_number(key: Key, value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number) or (key.type is int and not number.is_integer()):
-        raise InputError(f"{key.name} must be {wanted}, not {value!r:.60}.{_number_hint(key, value)}")
+        raise InputError(f"{key.name} must be {wanted}, not {quoted(value)}.{_number_hint(key, value)}")
     if not key.low <= number <= key.high or (key.strict and number in (key.low, key.high)):
         above, below = ("above", "below") if key.strict else ("at least", "at most")
         limits = f"{above} {key.low:g}" + (f" and {below} {key.high:.10g}" if key.high < math.inf else "")
@@ -67,12 +86,28 @@ def checked_number(key: Key, value: Any) -> float:
 def _number_hint(key: Key, value: Any) -> str:
     if isinstance(value, str):
         return " Write 5% as 0.05." if "%" in value or "," in value else ""
-    return " Values by asset go in asset_table." if key.per_asset and hasattr(value, "__len__") else ""
+    if key.per_asset and hasattr(value, "__len__"):
+        return " Give values by asset with their names: as a dict or a series, or in asset_table."
+    return ""
+
+
+def _by_asset(key: Key, values: Any) -> dict[str, float]:
+    """From a dict or a series. None and NaN leave an asset out, as an empty cell does."""
+    checked: dict[str, float] = {}
+    for label, value in values.items():
+        name = str(label).strip()
+        if isinstance(value, Mapping):
+            raise InputError(f'{key.name} of {name} must be a number. Quote a name with a dot: {{"BRK.B" = 0.1}}.')
+        if name in checked:
+            raise InputError(f"{key.name} lists {name} more than once. Keep one.")
+        if value is not None and not (isinstance(value, numbers.Real) and value != value):
+            checked[name] = checked_number(replace(key, name=f"{key.name} of {name}", per_asset=False), value)
+    return checked
 
 
 def _truth(key: Key, value: Any) -> bool:
     if str(value).lower() not in _TRUTH:
-        raise InputError(f"{key.name} must be true or false, not {value!r}.")
+        raise InputError(f"{key.name} must be true or false, not {quoted(value)}.")
     return _TRUTH[str(value).lower()]
 
 
@@ -80,12 +115,14 @@ def checked_text(key: Key, value: Any) -> str:
     """The value as text that the key accepts. Otherwise an InputError names the key."""
     if not key.choices:
         if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
-            raise InputError(f"{key.name} must be text, not {value!r}.")
+            raise InputError(f"{key.name} must be text, not {quoted(value)}.")
         return str(value)
     choice = str(value).strip().lower().replace("_", "-")
     if choice not in key.choices:
         options = ", ".join(key.choices)
-        raise InputError(f"{key.name} must be one of {options}; not {value!r}.{suggestion(choice, key.choices)}")
+        name = key.name.rpartition(" ")[2]  # that of a field follows the title of its table
+        hint = advice_on_value(name, choice) or suggestion(choice, key.choices) or advice_on_other_value(name)
+        raise InputError(f"{key.name} must be one of {options}; not {quoted(value)}.{hint}")
     return choice
 
 
@@ -161,4 +198,4 @@ def inline_toml(key: Key, value: Any) -> Any:
     try:
         return tomllib.loads(f"value = {value}")["value"] if isinstance(value, str) else value
     except tomllib.TOMLDecodeError:
-        raise InputError(f"{key.name} cannot be read from {value!r}. {key.help}") from None
+        raise InputError(f"{key.name} cannot be read from {quoted(value)}. {key.help}") from None

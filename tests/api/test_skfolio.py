@@ -7,9 +7,11 @@ import pytest
 from tests.problems import random_returns
 
 skfolio = pytest.importorskip("skfolio")
-from skfolio import RiskMeasure, model_selection, moments, optimization, prior  # noqa: E402
+from skfolio import RiskMeasure, model_selection, moments, optimization, pre_selection, prior  # noqa: E402
+from sklearn import config_context  # noqa: E402
 from sklearn.base import clone  # noqa: E402
 from sklearn.model_selection import GridSearchCV  # noqa: E402
+from sklearn.pipeline import Pipeline  # noqa: E402
 
 from distbb.skfolio import Optimizer  # noqa: E402
 
@@ -66,3 +68,29 @@ def test_one_risk_limit_needs_no_list():
     limit = {"risk": "variance", "max": X.mean(axis=1).var()}
     model = Optimizer(objective="max-return", risk="cvar", risk_limits=limit).fit(X)
     assert (X @ model.weights_).var() == pytest.approx(limit["max"], rel=1e-3)
+
+
+@pytest.mark.parametrize("rate", [None, 0.001])
+def test_a_backtest_has_skfolios_ratios_and_summary(rate):
+    model = clone(Optimizer(objective="max-sharpe").set_params(risk_free_rate=rate))
+    backtest = model_selection.cross_val_predict(model, X, cv=model_selection.WalkForward(test_size=50, train_size=60))
+    returns = backtest.returns
+    assert backtest.sharpe_ratio == pytest.approx((returns.mean() - (rate or 0)) / returns.std(ddof=1))
+    assert "Sharpe Ratio" in backtest.summary() and model.get_params()["risk_free_rate"] == rate
+
+
+def test_a_pipeline_is_searched_by_walking_forward():
+    steps = [("select", pre_selection.SelectKExtremes(k=4)), ("optimize", Optimizer())]
+    folds = model_selection.WalkForward(test_size=50, train_size=60)
+    with config_context(transform_output="pandas"):
+        search = GridSearchCV(Pipeline(steps), {"optimize__max_assets": [1, 2]}, cv=folds, error_score="raise").fit(X)
+        backtest = model_selection.cross_val_predict(search.best_estimator_, X, cv=folds)
+    assert search.best_score_ == pytest.approx(np.mean([period.sharpe_ratio for period in backtest]))
+    assert search.best_estimator_[-1].weights_.sum() == pytest.approx(1)  # no rate, so no cash
+
+
+def test_skfolios_own_words_are_answered_with_ours():
+    with pytest.raises(TypeError, match="max_yearly_volatility"):
+        Optimizer(max_tracking_error=0.01)
+    with pytest.raises(ValueError, match="risk = semivariance"):
+        Optimizer(risk=RiskMeasure.SEMI_DEVIATION).fit(X)

@@ -3,7 +3,7 @@
 from distbb.data import Journal, Market, Settings
 from distbb.errors import InputError
 from distbb.problem import Problem
-from distbb.problem.keys import KEYS
+from distbb.problem.keys import KEYS, PER_ASSET_KEYS
 from distbb.problem.primitives import SelfFinanced
 from distbb.problem.registry import RULES
 from distbb.problem.risks import RISKS
@@ -14,6 +14,9 @@ _NEED_A_HISTORY = ("start", "end", "log_returns", "risk", "index_column")
 def check_keys(keys: Settings, journal: Journal) -> None:
     """Refuse keys that contradict each other, and warn of those with no effect, before the data is read."""
     values = {name: keys[name] for name in KEYS}
+    for name in PER_ASSET_KEYS:
+        if isinstance(values[name], dict):  # the largest stands for them all
+            values[name] = max(values[name].values(), default=KEYS[name].default)
     capped = {limit["risk"] for limit in keys["risk_limits"] or ()}
     if keys["max_yearly_volatility"] is not None:
         capped.add("variance")

@@ -10,6 +10,7 @@ import numpy as np
 from distbb.data import Journal, Market, Settings, gather_settings
 from distbb.data.market import SeriesError
 from distbb.data.spec.consistency import check_against_data, check_keys, warn_of_idle_trading
+from distbb.data.spec.scales import doubts_of_scale
 from distbb.data.spec.sources import read_market, read_weights
 from distbb.data.spec.statement import Estimates, build_statement, estimate
 from distbb.errors import InputError
@@ -86,6 +87,7 @@ def _load(settings: Settings, journal: Journal, index: Any = None, shared: Share
     check_against_data(settings, market)
     problem = build_problem(build_statement(market, settings, journal, None if shared is None else shared.estimates))
     warn_of_idle_trading(problem, settings, journal)
+    journal.warnings.extend(doubts_of_scale(problem, settings))
     _make_read_only(problem)
     problem = replace(problem, warnings=_without_repeats(journal.warnings))
     return Loaded(problem, _without_repeats(journal.notes), _without_repeats(journal.files))

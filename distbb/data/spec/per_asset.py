@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from distbb.common.names import Names, same_stock
 from distbb.common.text import listing
 from distbb.data import Journal, Market, Settings
 from distbb.errors import InputError
 from distbb.problem import Floats
 from distbb.problem.keys import KEYS, PER_ASSET_KEYS
+from distbb.problem.values import quoted
 
 
 @dataclass
@@ -24,20 +26,42 @@ class AssetTable:
 
 def per_asset_values(market: Market, table: dict[str, Floats], keys: Settings, journal: Journal) -> dict[str, Floats]:
     """Each such key's value by asset. The asset table wins over the keys, and those over the data's bounds."""
-    general = market.rules | keys.given
+    by_name = {name: _in_order(name, keys[name], market) for name in PER_ASSET_KEYS if isinstance(keys[name], dict)}
+    general = market.rules | {name: value for name, value in keys.given.items() if name not in by_name}
     values = {}
+    is_own = {}  # whether the asset has a value of its own
     for name in PER_ASSET_KEYS:
-        values[name] = np.full(len(market.names), general.get(name, keys[name]), dtype=float)
+        values[name] = np.full(len(market.names), general.get(name, KEYS[name].default), dtype=float)
+        is_own[name] = np.zeros(len(market.names), dtype=bool)
         if name in table:
             _check_range(name, table[name], market)
-            values[name] = np.where(np.isnan(table[name]), values[name], table[name])
+        for own in (source[name] for source in (by_name, table) if name in source):
+            values[name] = np.where(np.isnan(own), values[name], own)
+            is_own[name] |= ~np.isnan(own)
     for low in PER_ASSET_KEYS:
         for high in KEYS[low].at_most:
-            if high in table:  # a cap of 0 bars the asset, whatever the general threshold
-                values[low][table[high] == 0] = 0
+            values[low][is_own[high] & (values[high] == 0)] = 0  # a cap of 0 bars the asset, whatever the threshold
             _check_order(low, high, values, market)
     if "max_weight" in table and (table["max_weight"] > 1).any() and not values["max_short"].any():
         journal.warn("asset_table has a max_weight above 1. Weights are fractions: write 5% as 0.05 or as 5%.")
+    return values
+
+
+def _in_order(key: str, by_name: dict[str, float], market: Market) -> Floats:
+    """NaN for an asset that is not named. One that was excluded or dropped from the data is passed over."""
+    assets = Names(market.names)
+    left_out = Names(market.left_out)
+    values = np.full(len(market.names), np.nan)
+    for name, value in by_name.items():
+        place = assets.find(name)
+        if place is None and left_out.find(name) is None:
+            hint = same_stock(name, market.names) or f" It has {listing(market.names)}."
+            raise InputError(f"{key}: {market.source} has no asset {quoted(name)}.{hint}")
+        if place is None:
+            continue
+        if not np.isnan(values[place]):
+            raise InputError(f"{key} lists {market.names[place]} more than once. Keep one.")
+        values[place] = value
     return values
 
 

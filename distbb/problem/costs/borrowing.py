@@ -7,14 +7,15 @@ from typing_extensions import TypedDict
 
 from distbb.problem.arrays import np
 from distbb.problem.primitives import Cost, Distance
-from distbb.problem.rule import Key, Rule, Statement
+from distbb.problem.rule import ByAsset, Key, Rule, Statement
 
 
 class BorrowingKeys(TypedDict, total=False):
     """The fee for the shares that a short position borrows."""
 
     borrow_cost: Annotated[
-        float | None, Key("Cost per period of a short position, as a share of it.", 0.0, low=0, high=1, per_asset=True)
+        float | ByAsset | None,
+        Key("Cost per period of a short position, as a share of it.", 0.0, low=0, high=1, per_asset=True),
     ]
 
 

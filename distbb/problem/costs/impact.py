@@ -9,14 +9,15 @@ from distbb.common.text import listing
 from distbb.errors import InputError
 from distbb.problem.arrays import Floats, np
 from distbb.problem.primitives import Cells, Cost, Distance, Domain, Gauge, Power
-from distbb.problem.rule import Key, Rule, Statement
+from distbb.problem.rule import ByAsset, Key, Rule, Statement
 
 
 class ImpactKeys(TypedDict, total=False):
     """What a large trade costs, and how large it may be."""
 
     impact_cost: Annotated[
-        float | None, Key("A trade costs this times its size to the impact_power.", 0.0, low=0, per_asset=True)
+        float | ByAsset | None,
+        Key("A trade costs this times its size to the impact_power.", 0.0, low=0, per_asset=True),
     ]
     impact_power: Annotated[float | None, Key("The power of a trade's size in its impact.", 1.5, low=1, high=2)]
     impact_factor: Annotated[

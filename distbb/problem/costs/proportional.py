@@ -6,17 +6,17 @@ from typing import Annotated
 from typing_extensions import TypedDict
 
 from distbb.problem.primitives import Cost, Distance
-from distbb.problem.rule import Key, Rule, Statement
+from distbb.problem.rule import ByAsset, Key, Rule, Statement
 
 
 class ProportionalCostKeys(TypedDict, total=False):
     """Costs in proportion to each trade."""
 
     buy_cost: Annotated[
-        float | None, Key("Cost of buying, as a share of the trade.", 0.0, low=0, high=1, per_asset=True)
+        float | ByAsset | None, Key("Cost of buying, as a share of the trade.", 0.0, low=0, high=1, per_asset=True)
     ]
     sell_cost: Annotated[
-        float | None, Key("Cost of selling, as a share of the trade.", 0.0, low=0, high=1, per_asset=True)
+        float | ByAsset | None, Key("Cost of selling, as a share of the trade.", 0.0, low=0, high=1, per_asset=True)
     ]
 
 

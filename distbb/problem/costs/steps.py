@@ -10,7 +10,7 @@ from distbb.errors import InputError
 from distbb.problem.arrays import np
 from distbb.problem.primitives import Cost, Steps
 from distbb.problem.rule import Key, Rule, Statement
-from distbb.problem.values import checked_number, inline_toml
+from distbb.problem.values import checked_number, inline_toml, quoted
 
 
 def _parse(key: Key, value: Any) -> tuple[tuple[float, float], ...]:
@@ -20,7 +20,7 @@ def _parse(key: Key, value: Any) -> tuple[tuple[float, float], ...]:
     try:
         pairs = [(size, price) for size, price in rows]
     except (TypeError, ValueError):
-        raise InputError(f"step_costs must be a list of [up_to, fee] pairs, not {value!r}.") from None
+        raise InputError(f"step_costs must be a list of [up_to, fee] pairs, not {quoted(value)}.") from None
     steps = tuple((checked_number(up_to, size), checked_number(fee, price)) for size, price in pairs)
     if any(low >= high for (low, _), (high, _) in pairwise(steps)):
         raise InputError("step_costs must be listed by rising up_to, with no size twice.")

@@ -15,6 +15,7 @@ from distbb.problem.least_gain import least_gain
 from distbb.problem.primitives import Cells, Cost, Domain, Gauge, Row, Shown
 from distbb.problem.rule import Key, Problem, Rule, Statement, Values
 from distbb.problem.tax_lots import SaleQueue, is_recent, sale_queue
+from distbb.problem.values import quoted
 
 
 def _day(key: Key, value: Any) -> str:
@@ -23,7 +24,7 @@ def _day(key: Key, value: Any) -> str:
     except ValueError:
         day = None
     if day is None or day.year < 1600:
-        raise InputError(f"{key.name} must be a date such as 2024-12-31, not {value!r:.60}.")
+        raise InputError(f"{key.name} must be a date such as 2024-12-31, not {quoted(value)}.")
     return day.isoformat()
 
 

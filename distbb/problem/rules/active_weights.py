@@ -8,14 +8,14 @@ from typing_extensions import TypedDict
 
 from distbb.problem.arrays import np
 from distbb.problem.primitives import Cells, Domain, Gauge
-from distbb.problem.rule import Key, Rule, Statement
+from distbb.problem.rule import ByAsset, Key, Rule, Statement
 
 
 class ActiveWeightKeys(TypedDict, total=False):
     """A band around each of the benchmark's weights."""
 
     max_active_weight: Annotated[
-        float | None, Key("Distance of each weight from the benchmark's, at most.", low=0, per_asset=True)
+        float | ByAsset | None, Key("Distance of each weight from the benchmark's, at most.", low=0, per_asset=True)
     ]
 
 

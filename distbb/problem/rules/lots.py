@@ -9,14 +9,15 @@ from distbb.common.text import listing
 from distbb.errors import InputError
 from distbb.problem.arrays import np
 from distbb.problem.primitives import LotGrid
-from distbb.problem.rule import Key, Rule, Statement
+from distbb.problem.rule import ByAsset, Key, Rule, Statement
 
 
 class LotKeys(TypedDict, total=False):
     """What turns a lot of shares into a step in weight."""
 
     lot_size: Annotated[
-        float | None, Key("Trade whole lots of this many shares. Needs capital and prices.", 0.0, low=0, per_asset=True)
+        float | ByAsset | None,
+        Key("Trade whole lots of this many shares. Needs capital and prices.", 0.0, low=0, per_asset=True),
     ]
     capital: Annotated[
         float | None,

@@ -7,14 +7,14 @@ from typing import Annotated
 from typing_extensions import TypedDict
 
 from distbb.problem.primitives import Cells, Domain, Gauge
-from distbb.problem.rule import Key, Rule, Statement, Values
+from distbb.problem.rule import ByAsset, Key, Rule, Statement, Values
 
 
 class SizeKeys(TypedDict, total=False):
     """The buy-in threshold and the cap of each side."""
 
     min_weight: Annotated[
-        float | None,
+        float | ByAsset | None,
         Key(
             "Smallest long position. It forces no asset in: see required.",
             0.0,
@@ -23,12 +23,13 @@ class SizeKeys(TypedDict, total=False):
             at_most=("max_weight",),
         ),
     ]
-    max_weight: Annotated[float | None, Key("Largest long position.", 1.0, low=0, per_asset=True)]
+    max_weight: Annotated[float | ByAsset | None, Key("Largest long position.", 1.0, low=0, per_asset=True)]
     min_short: Annotated[
-        float | None, Key("Size of the smallest short position.", 0.0, low=0, per_asset=True, at_most=("max_short",))
+        float | ByAsset | None,
+        Key("Size of the smallest short position.", 0.0, low=0, per_asset=True, at_most=("max_short",)),
     ]
     max_short: Annotated[
-        float | None,
+        float | ByAsset | None,
         Key("Size of the largest short position, each. max_leverage limits their total.", 0.0, low=0, per_asset=True),
     ]
 

@@ -8,16 +8,22 @@ from typing_extensions import TypedDict
 
 from distbb.problem.arrays import np
 from distbb.problem.primitives import COUNT, Cells, Changes, Domain, Gauge, Row
-from distbb.problem.rule import Key, Rule, Statement
+from distbb.problem.rule import ByAsset, Key, Rule, Statement
 
 
 class TradeKeys(TypedDict, total=False):
     """How many trades there are, and how large each is."""
 
     max_trades: Annotated[int | None, Key("Number of assets whose weight changes, at most.", low=0)]
-    min_trade: Annotated[float | None, Key("A trade is zero or at least this large.", 0.0, low=0, per_asset=True)]
-    max_buy: Annotated[float | None, Key("Largest purchase of each asset. 0 forbids any.", low=0, per_asset=True)]
-    max_sell: Annotated[float | None, Key("Largest sale of each asset. 0 forbids any.", low=0, per_asset=True)]
+    min_trade: Annotated[
+        float | ByAsset | None, Key("A trade is zero or at least this large.", 0.0, low=0, per_asset=True)
+    ]
+    max_buy: Annotated[
+        float | ByAsset | None, Key("Largest purchase of each asset. 0 forbids any.", low=0, per_asset=True)
+    ]
+    max_sell: Annotated[
+        float | ByAsset | None, Key("Largest sale of each asset. 0 forbids any.", low=0, per_asset=True)
+    ]
 
 
 def _primitives(stated: Statement) -> Iterator[Row | Domain]:
