@@ -83,6 +83,7 @@ def test_unix_times_in_any_unit_and_format(ticks, title):
 def test_other_columns_of_times_are_no_assets():
     assert_dated(PRICES.assign(unix=SECONDS * 1000))
     assert_dated({n: quotes(n, "ohlcv").assign(t=SECONDS * 1000).reset_index(drop=True) for n in NAMES})
+    assert_dated({n: pd.DataFrame({"time": SECONDS, "price": PRICES[n].array, "cap": 1e9, "sold": 5}) for n in NAMES})
     for name in NAMES:
         bars = quotes(name).set_axis(SECONDS * 1000).assign(close_time=SECONDS * 1000 + 86_399_999, trades=7)
         saved(bars, f"named/{name}.csv", index=True, index_label="open_time")
@@ -90,7 +91,7 @@ def test_other_columns_of_times_are_no_assets():
     assert not assert_dated("named").problem.warnings
     assert_dated("bare")
     pairs = [
-        PRICES[name].set_axis(pd.Index(SECONDS, name="time"))[::way]
+        PRICES[name].set_axis(pd.Index(SECONDS, name=f"{name}_time"))[::way]
         for name, way in zip(NAMES, (1, -1, 1), strict=True)
     ]
     assert_dated(saved(pd.concat([pair.reset_index() for pair in pairs], axis=1), "pairs.csv"))

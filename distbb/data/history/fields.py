@@ -55,6 +55,11 @@ def count_fields(names: Sequence[str]) -> int:
     return len(set(map(field_word, names)).intersection(words.FIELD))
 
 
+def has_price(names: Sequence[str]) -> bool:
+    """Whether a header names a price in a way that no ticker is spelled."""
+    return any(field_word(name) in ("close", "price", "adjclose", "adjustedclose") for name in names)
+
+
 def split_fields(names: Sequence[str]) -> tuple[list[str], list[str]] | None:
     """Each column's ticker and field, if every name holds both."""
     numbers = {match[0] for match in map(_NUMBERING.match, names) if match}

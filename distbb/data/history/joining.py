@@ -17,6 +17,7 @@ from distbb.data.tables.table import Table, is_numeric
 from distbb.errors import InputError
 from distbb.problem import Floats
 
+from .fields import count_fields
 from .series import History
 from .timeline import unix_time_columns
 
@@ -51,10 +52,11 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def _repeated_times(table: Table) -> list[int]:
-    """Columns of Unix times under one name. Under two, they are the start and the end of each period."""
+    """The columns of Unix times, unless they are the start and the end of one asset's periods."""
     columns = unix_time_columns(table)
     names = {table.words[j].rstrip("0123456789") for j in columns}
-    return columns if len(names) == 1 and table.has_header else []
+    is_one_asset = len(names) > 1 and count_fields(table.header) > 0
+    return columns if table.has_header and not is_one_asset else []
 
 
 def _block(table: Table, columns: list[int]) -> Table:

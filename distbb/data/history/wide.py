@@ -16,7 +16,7 @@ from distbb.data.tables.table import Table
 from distbb.errors import InputError
 from distbb.problem import Floats, Ints
 
-from .fields import choose_field, close_among, count_fields, kind_of_field, split_fields
+from .fields import choose_field, close_among, count_fields, has_price, kind_of_field, split_fields
 from .series import History
 from .timeline import is_counter, read_timeline, unix_time_columns
 
@@ -111,7 +111,8 @@ def _name_series(
         )
     split = (names, [table.fields[column] for column in columns]) if table.fields else split_fields(names)
     known = count_fields(names) if len(names) < 100 else 0
-    if split is None and asset is not None and (len(names) == 1 or 2 * known >= len(names) or keys["price_field"]):
+    are_fields = len(names) == 1 or 2 * known >= len(names) or (known and has_price(names)) or keys["price_field"]
+    if split is None and asset is not None and are_fields:
         split = [asset] * len(names), names
     if split is None:
         if known >= max(3, len(names) - 1):
