@@ -28,13 +28,16 @@ def _collect_less_garbage() -> None:
 
 def _run(arguments: Sequence[str] | None) -> None:
     from distbb.cli.app import app_for
+    from distbb.cli.other_flags import refuse_other_libraries_flags
     from distbb.cli.output import say
     from distbb.errors import DistbbError
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end the run
     try:
-        app = app_for(sys.argv[1:] if arguments is None else arguments)
+        words = sys.argv[1:] if arguments is None else arguments
+        refuse_other_libraries_flags(words)
+        app = app_for(words)
         app(arguments, prog_name="distbb")
     except Exception as error:
         if os.environ.get("DISTBB_DEBUG"):
