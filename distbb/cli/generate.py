@@ -64,6 +64,8 @@ def generate(
         files.append((holdings, made.holdings(), f"{counted(book, 'account')} of {counted(made.lots, 'tax lot')}"))
         if accounts is not None:
             files.append((accounts, [made.accounts()], "each account's cash and tax rates"))
+    elif holdings is not None and kind == "prices":
+        files.append((holdings, [market.account(periods)], "an example account, in whole shares"))
     elif holdings is not None:
         files.append((holdings, [market.holdings()], "an example portfolio"))
     if benchmark is not None:

@@ -22,8 +22,11 @@ from distbb.errors import InputError
 from distbb.problem import Floats, Ints
 
 _MOST_TRANSPOSED_ROWS = 10
+_MOST_NAME_COLUMNS = 10
 _TOTAL = re.compile(
-    r"^(sub-?)?totals?(:| (for|of|account|portfolio|equit|net|holdings|assets))|\w (sub-?)?total:?$", re.I
+    r"^(sub-?)?totals?(:| (for|of|account|portfolio|equit|net|holdings|assets|value|market|positions|stocks))"
+    r"|\w (sub-?)?total:?$",
+    re.I,
 )
 
 
@@ -43,7 +46,7 @@ class AssetRows:
         for row in np.flatnonzero(np.isnan(values[:, 0])).tolist():
             cell = self.table.keeping(slice(row, row + 1)).head(column)[0]
             if cell.startswith("#"):
-                raise InputError(f"{self.table.place(row, column)} holds the error {cell}. Correct it, or empty it.")
+                raise InputError(f"{self.table.place(row, column)} holds the error {cell}. Correct it.")
         return values[:, 0]
 
     def texts(self, column: int) -> list[str]:
@@ -83,8 +86,10 @@ def match_rows(table: Table, market: Market, named: str | None = None, may_repea
             )
         return AssetRows(table, None, list(market.names), np.arange(size), size)
     places = _places(table, column, assets)
+    if not named and (places < 0).all():
+        column, places = _better_names(table, column, places, assets)
     unmatched = np.flatnonzero(places < 0).tolist()
-    remarks = [row for row in unmatched if _is_remark(table, row, column)]
+    remarks = [row for row in unmatched if _is_remark(table, row, column, assets)]
     table = table.keeping(np.delete(np.arange(len(table.rows)), remarks))
     if len(table.rows) == 0:
         raise InputError(f"{table.source} names no asset. Give it a row for each.")
@@ -101,7 +106,7 @@ def match_rows(table: Table, market: Market, named: str | None = None, may_repea
 def _places(table: Table, column: int, assets: Names) -> Ints:
     """Of each row's asset, or -1. A name is looked up once, however many lots bear it."""
     names, codes = table.coded(column)
-    return np.array([-1 if place is None else place for place in map(assets.find, names)], np.int64)[codes]
+    return np.array([-1 if place is None else place for place in assets.find_all(names)], np.int64)[codes]
 
 
 def _name_column(table: Table, assets: Names) -> int | None:
@@ -110,11 +115,20 @@ def _name_column(table: Table, assets: Names) -> int | None:
     if not columns and len(table.columns) > 1:
         value_words = (*words.ASSET_COLUMNS, *words.WEIGHT, *words.SHARES)
         unknown = [j for j, name in enumerate(table.words) if name not in value_words]
-        columns = [j for j in unknown[:10] if j == 0 or table.is_text(j)]
+        columns = [j for j in unknown[:_MOST_NAME_COLUMNS] if j == 0 or table.is_text(j)]
 
     if len(columns) == 1:
         return columns[0]
     return max(columns, key=lambda column: (_places(table, column, assets) >= 0).sum(), default=None)
+
+
+def _better_names(table: Table, column: int, places: Ints, assets: Names) -> tuple[int, Ints]:
+    """Where the usual column names none of our assets, one with an unusual header may name most of its rows."""
+    for other in filter(table.is_text, range(len(table.columns))[:_MOST_NAME_COLUMNS]):
+        found = _places(table, other, assets)
+        if 2 * len(set(found[found >= 0].tolist())) >= len(table.coded(other)[0]) > 1:
+            return other, found
+    return column, places
 
 
 def _with_assets_as_rows(table: Table, assets: Names) -> Table:
@@ -132,7 +146,7 @@ def _with_assets_as_rows(table: Table, assets: Names) -> Table:
     return replace(table, header=["asset", *titles], columns=columns, rows=np.arange(len(names)), row_word="entry")
 
 
-def _is_remark(table: Table, row: int, column: int) -> bool:
+def _is_remark(table: Table, row: int, column: int, assets: Names) -> bool:
     """A total, a row of units or a line of text, among the rows that name no asset."""
     line = table.keeping(slice(row, row + 1))
     cells = [line.head(j)[0] for j in range(min(len(table.columns), 20))]
@@ -141,7 +155,10 @@ def _is_remark(table: Table, row: int, column: int) -> bool:
     is_total = row > 0 and any(words.word(cell) in words.SUMMARY or _TOTAL.search(cell) for cell in labels)
     is_units = row == 0 and not any(map(str.isalnum, name))
     is_prose = sum(map(bool, cells)) <= 1 or cells[0].count(" ") > 3
-    return is_total or ((is_units or is_prose) and not any(map(is_number, cells)))
+    is_subtotal = name.lower().startswith("total ") and assets.find(name[6:]) is not None
+    filled = list(filter(None, cells))
+    is_heading = len(filled) == 2 and words.word(filled[0]) in words.ACCOUNT
+    return is_total or is_subtotal or is_heading or ((is_units or is_prose) and not any(map(is_number, cells)))
 
 
 def value_column(rows: AssetRows, known: Sequence[str]) -> int:

@@ -28,6 +28,13 @@ class PortfolioKeys(TypedDict, total=False):
     holdings: Annotated[
         Source, Key("The current portfolio: a file of weights, values, shares or tax lots.", table=True)
     ]
+    holdings_column: Annotated[
+        str | None,
+        Key(
+            "The column of the holdings to use, where several could be meant.",
+            idle=("without holdings", lambda values: values["holdings"] is None),
+        ),
+    ]
     cash: Annotated[float | None, Key("Money that the account holds beside its shares. Negative for a withdrawal.")]
     accounts: Annotated[
         Source, Key("For a batch: a table of the keys that differ among the accounts of the holdings.", table=True)

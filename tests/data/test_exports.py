@@ -203,9 +203,9 @@ def test_a_funds_or_brokers_list_gives_weights(weight):
 
 
 def test_a_brokers_shares_and_cash_give_the_capital():
-    text = "Account,Symbol,Quantity,Current Value,Type\nA,ELM,100,$1,Cash\nB,ELM,50,$1,Cash\nB,Cash sweep,,$900,Cash\n"
+    text = "Account,Symbol,Quantity,Value,Type\nA,ELM,100,$4000,Cash\nB,ELM,50,$2000,Cash\nB,Cash sweep,,$900,Cash\n"
     problem = load_problem(PRICES, holdings=written(text), lot_size=1)
-    assert problem.stated["capital"] == pytest.approx(150 * PRICES["ELM"].iloc[-1] + 900)
+    assert problem.stated["capital"] == pytest.approx(6900)
 
 
 def test_assets_that_the_data_lacks_need_a_policy_and_no_other_stock_is_offered():

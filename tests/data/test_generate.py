@@ -50,6 +50,14 @@ def test_a_factor_model_reads_back_in_factor_form(tmp_path, suffix):
     assert view.means[0] == pytest.approx(market.mean)
 
 
+def test_the_example_account_trades_in_whole_shares():
+    assert run("generate", "p.csv", "--assets", 30, "--holdings", "h.csv").code == 0
+    for keys in ({}, {"capital": 1e6}):
+        stated = load_problem("p.csv", holdings="h.csv", lot_size=1, **keys).stated
+        shares = stated["holdings"] * stated["capital"] / stated.numbers["price"]
+        assert shares == pytest.approx(shares.round(), abs=1e-6) and np.count_nonzero(shares) == 10
+
+
 def test_holdings_and_groups_fit_the_market(tmp_path):
     prices, holdings, table = (tmp_path / name for name in ("p.csv", "h.csv", "a.csv"))
     assert run("generate", prices, "--assets", 12, "--holdings", holdings, "--asset-table", table).code == 0
@@ -73,7 +81,7 @@ def test_nothing_is_written_if_one_file_exists(tmp_path):
     assert outcome.code == 2 and "--overwrite" in outcome.err
     assert list(tmp_path.iterdir()) == [kept] and kept.read_text() == "mine"
     assert run("generate", tmp_path / "prices.csv", "--holdings", kept, "--overwrite").code == 0
-    assert kept.read_text().startswith("asset,weight")
+    assert kept.read_text().startswith("asset,shares")
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):

@@ -13,6 +13,7 @@ from distbb.data import Journal, Settings
 from distbb.data.book.own_keys import OwnKeys, read_own_keys
 from distbb.data.book.splitting import AccountTable, PackedRows, by_account, pack_rows, read_whole
 from distbb.data.files import carried, stored_bytes
+from distbb.data.holdings import headers
 from distbb.data.spec.sources import read_ahead
 from distbb.data.tables import words
 from distbb.data.tables.frames import read_frame
@@ -20,7 +21,7 @@ from distbb.errors import InputError
 from distbb.problem.key import Key
 from distbb.problem.keys import KEYS
 
-_KNOWN = (*words.ASSET, *words.WEIGHT, *words.SHARES, *words.VALUE, *words.DATE)
+_KNOWN = (*headers.KNOWN, *words.DATE)
 
 
 class Account(NamedTuple):

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +10,12 @@ import pyarrow as pa
 
 from distbb.common.text import from_spreadsheet
 from distbb.data import Journal, Settings
+from distbb.data.holdings.sections import read_source
 from distbb.data.tables import words
 from distbb.data.tables.cells import is_number
-from distbb.data.tables.frames import read_frame
 from distbb.data.tables.grid import Grid
 from distbb.data.tables.header import find_table
-from distbb.data.tables.reader import read_cells
+from distbb.data.tables.reader import read_uncut
 from distbb.data.tables.table import Table, is_numeric
 from distbb.errors import InputError
 from distbb.problem import Ints
@@ -72,9 +71,12 @@ def read_whole(
     source: Any, role: str, known: Collection[str], keys: Settings, journal: Journal
 ) -> tuple[Table, list[int]]:
     """The table, and its lines that have too many cells. Those are the fault of one account, and not of the file."""
-    cells = read_cells(source, role, keys.only("encoding", "decimal"), journal) if isinstance(source, Path) else source
+    if role == "holdings":
+        cells = read_source(source, role, keys, journal).cells
+    else:
+        cells = read_uncut(source, role, keys.only("encoding", "decimal"), journal)
     if not isinstance(cells, Grid):
-        return read_frame(cells, str(source) if isinstance(source, Path) else role), []
+        return cells, []
     table = find_table(replace(cells, ragged={}), None, (*words.ACCOUNT, *known), journal)
     return table, [line for line, count in cells.ragged.items() if count > len(cells.columns) and line >= table.rows[0]]
 

@@ -12,6 +12,7 @@ from distbb.problem import Floats
 
 SECTORS = ("tech", "finance", "health", "energy", "consumer", "industry", "utilities", "materials")
 LAST_DAY = np.datetime64("2024-12-27")  # a Friday; fixed, so that a seed always gives the same file
+ACCOUNT_WORTH = 1e6
 MOST_WEEKS = 5_000
 TAIL_DEGREES = 6  # of Student's t
 WORST_RETURN = -0.95
@@ -77,6 +78,14 @@ class SyntheticMarket:
         held = np.sort(rng.choice(len(self.names), count, replace=False))
         percents = 1 + rng.multinomial(100 - count, np.full(count, 1 / count))
         return pa.table({"asset": [self.names[i] for i in held], "weight": percents / 100})
+
+    def account(self, periods: int) -> pa.Table:
+        """That portfolio in whole shares, worth up to a million at the last of `prices(periods)`."""
+        portfolio = self.holdings().to_pydict()
+        prices = self.price_history(periods)[-1, [self.names.index(name) for name in portfolio["asset"]]]
+        shares = np.maximum(np.array(portfolio["weight"]) * ACCOUNT_WORTH // prices, 1)
+        values = (shares * prices).round(2)
+        return pa.table({"asset": portfolio["asset"], "shares": list(map(int, shares)), "value": values})
 
     def asset_table(self) -> pa.Table:
         """Each asset's sector, as `asset` and `group`."""

@@ -126,7 +126,7 @@ def read_scenario(source: Any, role: str, market: Market, keys: Settings, journa
     if scenario.names == numbered_names(len(market.names)) and set(market.names).isdisjoint(scenario.names):
         return replace(scenario, names=market.names)
     names = Names(scenario.names)
-    places = [names.find(name) for name in market.names]
+    places = names.find_all(market.names)
     if lacking := [name for name, place in zip(market.names, places, strict=True) if place is None]:
         raise InputError(
             f"{role}: {scenario.source} lacks {listing(lacking)}. Add them, or leave them out with --exclude."
@@ -135,7 +135,7 @@ def read_scenario(source: Any, role: str, market: Market, keys: Settings, journa
 
 
 def read_weights(source: Any, role: str, market: Market, keys: Settings, journal: Journal) -> Floats:
-    """As `weights.read_weights`, whose module imports Arrow and so is loaded only now."""
-    from distbb.data import weights
+    """As `reading.read_weights`, whose module imports Arrow and so is loaded only now."""
+    from distbb.data.holdings import reading
 
-    return weights.read_weights(source, role, market, keys, journal)
+    return reading.read_weights(source, role, market, keys, journal)

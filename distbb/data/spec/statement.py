@@ -40,7 +40,6 @@ def estimate(market: Market, keys: Settings, journal: Journal) -> Estimates:
 def build_statement(market: Market, keys: Settings, journal: Journal, estimates: Estimates | None = None) -> Statement:
     """Gather the market, the keys, the asset table and the holdings into what a problem is built from."""
     table, markets, limit_markets = estimates or estimate(market, keys, journal)
-    unknown = np.full(len(market.names), np.nan)
     values = {name: value for name, value in (market.rules | keys.given).items() if name in MODEL_KEYS}
     values |= per_asset_values(market, table.values, keys, journal)
     # Fixed now, so that it stays when a frontier moves the return that is asked for.
@@ -48,11 +47,8 @@ def build_statement(market: Market, keys: Settings, journal: Journal, estimates:
     values.setdefault("periods_per_year", market.periods_per_year)
     values["required"] = (*values.get("required", ()), *table.required) or None
     values["risk_limits"] = tuple(map(_without_tables, keys["risk_limits"] or ())) or None
-    prices = table.numbers.get("price", unknown)
-    if market.prices is not None:
-        prices = np.where(np.isnan(prices), market.prices, prices)
     values |= _tax_dates(market, keys, journal)
-    account, lots = _account(market, prices, values.get("as_of"), keys, journal)
+    account, prices, lots = _account(market, given_prices(market, table), values.get("as_of"), keys, journal)
     values |= account
     numbers = _factors(market, markets, table, keys) | table.numbers
     if not np.isnan(prices).all():
@@ -65,6 +61,11 @@ def build_statement(market: Market, keys: Settings, journal: Journal, estimates:
     )
     is_own_model = markets[0].covariances == (market.covariance,)
     return replace(stated, exposures=market.exposures, factor_root=market.factor_root) if is_own_model else stated
+
+
+def given_prices(market: Market, table: AssetTable) -> Floats:
+    """The asset table's prices, which win over all others. NaN where it has none."""
+    return table.numbers.get("price", np.full(len(market.names), np.nan))
 
 
 def _asset_table(market: Market, keys: Settings, journal: Journal) -> AssetTable:
@@ -84,16 +85,24 @@ def _asset_table(market: Market, keys: Settings, journal: Journal) -> AssetTable
     return table
 
 
-def _tax_dates(market: Market, keys: Settings, journal: Journal) -> dict[str, Any]:
-    """The day of the trades and the recent losses, if any key asks for tax lots."""
+def tax_day(market: Market, keys: Settings) -> str | None:
+    """The day of the trades, if any key asks for tax lots."""
     if not any(map(keys.changed, TaxKeys.__annotations__)):
-        return {}
+        return None
     as_of = keys["as_of"] or market.last_day
     if as_of is None:
         raise InputError(f"Taxes need as_of, the day of the trades, since {market.source} has no dates.")
+    return as_of
+
+
+def _tax_dates(market: Market, keys: Settings, journal: Journal) -> dict[str, Any]:
+    """The day of the trades and the recent losses, where there are taxes."""
+    as_of = tax_day(market, keys)
+    if as_of is None:
+        return {}
     if keys["recent_losses"] is None:
         return {"as_of": as_of}
-    from distbb.data.tax_lots import read_recent_losses
+    from distbb.data.holdings.tax_lots import read_recent_losses
 
     return {"as_of": as_of, "recent_losses": read_recent_losses(market, as_of, keys, journal)}
 
@@ -110,20 +119,19 @@ def _daily_volatility(market: Market, periods_per_year: float | None) -> Floats:
 
 
 def _account(
-    market: Market, prices: Floats, as_of: str | None, keys: Settings, journal: Journal
-) -> tuple[dict[str, Any], TaxLots | None]:
-    """The holdings and the capital, and any tax lots. An account may be all cash."""
+    market: Market, given: Floats, as_of: str | None, keys: Settings, journal: Journal
+) -> tuple[dict[str, Any], Floats, TaxLots | None]:
+    """The holdings and the capital, the prices to trade at, and any tax lots. An account may be all cash."""
     if keys["holdings"] is None:
         if keys["capital"] is None and keys["cash"] is not None and keys["cash"] <= 0:
             raise InputError(f"cash is {keys['cash']:g} and there are no holdings, so there is nothing to invest.")
-        return {"capital": keys["capital"] or keys["cash"]}, None
-    from distbb.data.weights import read_holdings
+        prices = given if market.prices is None else np.where(np.isnan(given), market.prices, given)
+        return {"capital": keys["capital"] or keys["cash"]}, prices, None
+    from distbb.data.holdings.reading import read_holdings
 
-    weights, capital, lots = read_holdings(market, prices, keys, journal, as_of)
-    return {
-        "holdings": np.where(np.abs(weights) > 2 * NO_TRADE, weights, 0.0),
-        "capital": capital,
-    }, lots if lots and len(lots.assets) else None
+    weights, capital, prices, _, lots = read_holdings(market, given, keys, journal, as_of)
+    holdings = np.where(np.abs(weights) > 2 * NO_TRADE, weights, 0.0)
+    return {"holdings": holdings, "capital": capital}, prices, lots if lots and len(lots.assets) else None
 
 
 def _without_tables(limit: dict[str, Any]) -> dict[str, Any]:

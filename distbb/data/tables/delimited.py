@@ -21,6 +21,7 @@ from distbb.errors import InputError
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SPACED_CELL = re.compile(rb'"[^"\n]*"|[^ \t\n]+')
+_STATEMENT = re.compile(r'[^,;\t]+([,;\t])"?Header"?\1')  # its sections have many widths, so no count would do
 _HEAD_LINES = 100
 _BLOCK_BYTES = 1 << 25  # large, or a wide file falls into millions of small arrays
 
@@ -40,10 +41,12 @@ def read_delimited(content: bytes, source: str, delimiter: str | None) -> Grid:
         width = _usual_width([_split(line, delimiter) for line in _head(content)])[0]
         refuse_above(MAX_COLUMNS, width, "columns", source)
         refuse_above(MAX_CELLS, width * content.count(b"\n"), "cells", source)
-        columns, ragged = _parse(content, delimiter, width, source)
+        columns, odd_rows = _parse(content, delimiter, width, source)
     except (csv.Error, pa.ArrowInvalid) as error:
         raise InputError(f"{source} cannot be read as a table ({error!s:.100}). Check --delimiter.") from None
-    return Grid(source, columns, "line", usual_decimal, ragged)
+    overflow = {number: row[width:] for number, row in odd_rows.items() if any(row[width:])}
+    ragged = {number: len(row) for number, row in odd_rows.items() if len(row) < width or number in overflow}
+    return Grid(source, columns, "line", usual_decimal, ragged, overflow)
 
 
 def _checked(delimiter: str) -> str:
@@ -72,6 +75,8 @@ def _usual_width(rows: list[list[str]]) -> tuple[int, int]:
 
 def _detect_delimiter(lines: list[str]) -> str:
     """The one that cuts the most lines alike, and into the most numbers and dates."""
+    if lines and (marked := _STATEMENT.match(lines[0])):
+        return marked[1]
 
     def score(delimiter: str) -> float:
         try:
@@ -101,7 +106,10 @@ def _regular(content: bytes, delimiter: str) -> tuple[bytes, str]:
     return content, delimiter
 
 
-def _parse(content: bytes, delimiter: str, width: int, source: str) -> tuple[list[pa.ChunkedArray], dict[int, int]]:
+def _parse(
+    content: bytes, delimiter: str, width: int, source: str
+) -> tuple[list[pa.ChunkedArray], dict[int, list[str]]]:
+    """The columns, and the cells of each row that has another width."""
     odd_lines: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
@@ -124,8 +132,7 @@ def _parse(content: bytes, delimiter: str, width: int, source: str) -> tuple[lis
         _put_back(columns, odd_rows)
     for place, column in enumerate(columns):
         columns[place] = pc.utf8_trim_whitespace(column)
-    ragged = {number: len(row) for number, row in odd_rows.items() if len(row) < width or any(row[width:])}
-    return columns, ragged
+    return columns, odd_rows
 
 
 def _odd_row(text: str, delimiter: str, place: str) -> list[str]:

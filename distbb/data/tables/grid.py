@@ -21,6 +21,7 @@ class Grid:
     row_word: str
     usual_decimal: str | None
     ragged: dict[int, int] = field(default_factory=dict)  # the cell count of each row that is not the grid's width
+    overflow: dict[int, list[str]] = field(default_factory=dict)  # the cells that longer rows have beyond it
 
     @cached_property
     def _occupancy(self) -> tuple[Ints, Ints]:
@@ -47,6 +48,15 @@ class Grid:
         """The text of one row, in all columns or in those given."""
         chosen = self.columns if columns is None else [self.columns[column] for column in columns]
         return [cell_text(column[int(number)].as_py()) for column in chosen]
+
+    def whole_row(self, number: int) -> list[str]:
+        """As `row`, with any cells beyond the grid's width."""
+        return self.row(number) + self.overflow.get(number, [])
+
+    def whole_rows(self) -> list[list[str]]:
+        """Every `whole_row`, for a file of several tables of different widths."""
+        rows = zip(*(column.to_pylist() for column in self.columns), strict=True)
+        return [[*map(cell_text, row), *self.overflow.get(number, [])] for number, row in enumerate(rows)]
 
 
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:

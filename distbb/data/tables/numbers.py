@@ -16,6 +16,7 @@ from distbb.errors import InputError
 from distbb.problem import Floats
 
 _LARGEST = 1e30
+_FIRST_CELLS = 50
 _MARKS = {"point": ".", "comma": ","}
 # Where M cannot be a thousands separator, or the other character O must be one.
 _PROOF = r"[M]\d{1,2}([^\d.,]|$)|[M]\d{4}|(^|[^\d.,])0?[M]\d|\d{4}[M]\d|[M]\d+[eE%]|[O ']\d{3}[M]|[O]\d{3}[O]"
@@ -66,6 +67,13 @@ def read_quantities(table: Table, columns: Sequence[int], decimal: str, title: s
     return values
 
 
+def decimal_of(table: Table, columns: Sequence[int]) -> str:
+    """The value of the key `decimal` that the first cells of these columns prove, or else auto."""
+    texts = [_body(table, column)[:_FIRST_CELLS] for column in columns if not is_numeric(table.columns[column])]
+    proved = [name for name, mark in _MARKS.items() if any(_any_match(cells, _PROOFS[mark]) for cells in texts)]
+    return proved[0] if len(proved) == 1 else "auto"
+
+
 def _body(table: Table, column: int) -> pa.ChunkedArray:
     return table.columns[column][table.rows[0] : table.rows[-1] + 1]
 
@@ -77,7 +85,7 @@ def _any_match(cells: pa.ChunkedArray, pattern: str) -> bool:
 def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The first cell that proves a mark settles it; a cell with the other mark is then refused."""
     texts = [column for column in columns if not is_numeric(table.columns[column])]
-    for length in (50, len(table.columns[0])):
+    for length in (_FIRST_CELLS, len(table.columns[0])):
         for column in texts:
             for mark, proof in _PROOFS.items():
                 if _any_match(_body(table, column)[:length], proof):
@@ -121,7 +129,7 @@ def _typed_numbers(table: Table, column: int, mark: str, letters: set[str] | Non
         code = numbers.index(None)
         if parse_number(cells[code], "," if mark == "." else ".") is not None:
             raise refusal(code, f"does not fit the decimal mark {mark!r}. Use one mark throughout, or pass --decimal.")
-        raise refusal(code, "is not a number. Correct it, or leave the cell empty.")
+        raise refusal(code, "is not a number. Correct it.")
     values = np.array(numbers, dtype=float)
     signed = np.array(["%" in cell for cell in cells])
     bare = np.flatnonzero(~signed & (np.abs(values) > 0))

@@ -24,17 +24,19 @@ _ARROW_STREAM = b"\xff\xff\xff\xff"
 
 def read_table(source: Any, role: str, keys: Settings, journal: Journal, known: Collection[str] = ()) -> Table:
     """Read a file or a frame. `role` is the key that named it, and `known` the header words of a table of assets."""
-    if isinstance(source, Table):  # one account's rows of a book
-        return source
+    cells = read_uncut(source, role, keys, journal)
+    return find_table(cells, keys["header_row"], known, journal) if isinstance(cells, Grid) else cells
+
+
+def read_uncut(source: Any, role: str, keys: Settings, journal: Journal) -> Grid | Table:
+    """A frame's table, or the cells of a file in which the header is yet to be found."""
     if not isinstance(source, Path):
-        return read_frame(source, role)
-    cells = read_cells(source, role, keys, journal)
-    if isinstance(cells, Grid):
-        return find_table(cells, keys["header_row"], known, journal)
-    return read_frame(cells, str(source))
+        return source if isinstance(source, Table) else read_frame(source, role)  # one account's rows of a book
+    cells = _read_cells(source, role, keys, journal)
+    return cells if isinstance(cells, Grid) else read_frame(cells, str(source))
 
 
-def read_cells(path: Path, role: str, keys: Settings, journal: Journal) -> Grid | pa.Table:
+def _read_cells(path: Path, role: str, keys: Settings, journal: Journal) -> Grid | pa.Table:
     """What a file holds, before its header is looked for."""
     content = read_bytes(path, journal)
     if content.startswith((_PARQUET, _ARROW_FILE, _ARROW_STREAM)):

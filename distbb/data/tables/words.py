@@ -29,54 +29,55 @@ def unit_of(header: str) -> float:
     return 1.0
 
 
-def _words(text: str) -> tuple[str, ...]:
+def word_list(text: str) -> tuple[str, ...]:
+    """The words of a text, so that a long list of them stays short."""
     return tuple(text.split())
 
 
-DATE = _words("date dates datetime timestamp tradedate datadate datum fecha 日付 日期")
+DATE = word_list("date dates datetime timestamp tradedate datadate datum fecha 日付 日期")
 PERIOD = (*DATE, "period", "scenario")
 # These are tickers too, so they label the rows only if the column holds whole numbers.
-COUNTER = _words("period scenario time t day week month quarter year row obs id no index unnamed0")
-ASSET = _words(
+COUNTER = word_list("period scenario time t day week month quarter year row obs id no index unnamed0")
+ASSET = word_list(
     "asset assets ticker tickers symbol symbols tic ric isin permno security instrument stock code name factor"
 )
 
 # Fields of a quote, best first.
-ADJUSTED = _words(
+ADJUSTED = word_list(
     "adjclose adjustedclose adjusted adjprice adjustedprice adjprc closeadj closeadjusted "
     "totalreturnindex totreturnindexgrossdvds totreturnindexnetdvds trindex"
 )
-TOTAL_RETURN = _words("totalreturn totreturn totret")  # some vendors mean an index by it
-RETURN = _words("return returns ret dlyret mthret dailyreturn monthlyreturn retx")
-UNADJUSTED = _words("close closeprice closingprice pxlast lastprice last price prices prc dlyprc mthprc nav")
+TOTAL_RETURN = word_list("totalreturn totreturn totret")  # some vendors mean an index by it
+RETURN = word_list("return returns ret dlyret mthret dailyreturn monthlyreturn retx")
+UNADJUSTED = word_list("close closeprice closingprice pxlast lastprice last price prices prc dlyprc mthprc nav")
 BEST_FIELDS = (*ADJUSTED, *TOTAL_RETURN, *RETURN, *UNADJUSTED)
-FIELD = (*BEST_FIELDS, *_words("open high low volume dividends stocksplits capitalgains repaired vwap bid ask"))
+FIELD = (*BEST_FIELDS, *word_list("open high low volume dividends stocksplits capitalgains repaired vwap bid ask"))
 
-ACCOUNT = _words("account accountid accountnumber")
-WEIGHT = _words("weight weights allocation holding holdings benchmark")
-SHARES = _words("shares quantity qty units sharesheld numberofshares")
-VALUE = _words("marketvalue currentvalue positionvalue mktval mktvalue value marketcap")
-BASIS = _words(
+ACCOUNT = word_list("account accountid accountnumber accountno clientaccountid")
+WEIGHT = word_list("weight weights allocation holding holdings benchmark")
+SHARES = word_list("shares quantity qty units sharesheld numberofshares")
+VALUE = word_list("marketvalue currentvalue positionvalue mktval mktvalue value marketcap")
+BASIS = word_list(
     "basis costpershare costbasispershare basispershare unitcost costshare costbasisshare purchaseprice pricepaid "
     "costprice acquisitionprice averagecost averagecostbasis"
 )
-TOTAL_COST = _words("totalcost totalcostbasis costbasistotal totalbasis costbasis adjustedcostbasis bookcost cost")
-ACQUIRED = _words(
+TOTAL_COST = word_list("totalcost totalcostbasis costbasistotal totalbasis costbasis adjustedcostbasis bookcost cost")
+ACQUIRED = word_list(
     "acquired dateacquired acquireddate acquisitiondate purchasedate datepurchased purchased opendate lotdate "
     "tradedate date"
 )
-SOLD = _words("date sold datesold saledate closedate closeddate tradedate")
-MEAN = _words("mean means expectedreturn expectedreturns meanreturn mu")
-VOLATILITY = _words("volatility stdev stddev standarddeviation sigma")
-SPECIFIC = _words("specificvariance specificvariances specificvar idiosyncraticvariance residualvariance")
-SPECIFIC_DEVIATION = _words("specificrisk specificvolatility idiosyncraticvolatility residualvolatility")
+SOLD = word_list("date sold datesold saledate closedate closeddate tradedate")
+MEAN = word_list("mean means expectedreturn expectedreturns meanreturn mu")
+VOLATILITY = word_list("volatility stdev stddev standarddeviation sigma")
+SPECIFIC = word_list("specificvariance specificvariances specificvar idiosyncraticvariance residualvariance")
+SPECIFIC_DEVIATION = word_list("specificrisk specificvolatility idiosyncraticvolatility residualvolatility")
 ASSET_COLUMNS = (
-    *_words("group minweight maxweight minshort maxshort buycost sellcost"),
-    *_words("maxbuy maxsell mintrade maxactiveweight lotsize required"),
-    *_words("impactcost borrowcost dailyvolume"),
+    *word_list("group minweight maxweight minshort maxshort buycost sellcost"),
+    *word_list("maxbuy maxsell mintrade maxactiveweight lotsize required"),
+    *word_list("impactcost borrowcost dailyvolume"),
     *MEAN,
     *SPECIFIC,
 )
-PROBABILITY = _words("probability probabilities")
-INDEX = _words("index benchmark")
-SUMMARY = _words("total totals grandtotal sum average mean")
+PROBABILITY = word_list("probability probabilities")
+INDEX = word_list("index benchmark")
+SUMMARY = word_list("total totals grandtotal sum average mean")

@@ -6,7 +6,11 @@ from datetime import date
 import numpy as np
 
 from distbb.common.text import counted, listing
-from distbb.data.assets import AssetRows, match_rows
+from distbb.data.assets import match_rows
+from distbb.data.holdings.currencies import HUNDREDTHS
+from distbb.data.holdings.entries import Entries
+from distbb.data.holdings.headers import parse_header
+from distbb.data.holdings.money import Money
 from distbb.data.journal import Journal
 from distbb.data.market import Market
 from distbb.data.settings import Settings
@@ -24,19 +28,19 @@ _ISO_DAY = re.compile(r"(19|20)\d\d-\d\d-\d\d")
 _ODD_BASIS = 20  # times the price, or that many times less, in the median lot
 
 
-def read_lots(
-    rows: AssetRows, held: Ints, shares: Floats, prices: Floats, as_of: str, keys: Settings, journal: Journal
-) -> TaxLots:
-    """`held` are the rows that hold shares of an asset, and `shares` has a number for every row."""
-    table = rows.table
+def read_lots(entries: Entries, money: Money, prices: Floats, as_of: str) -> TaxLots:
+    """A lot for each row that holds shares of an asset, with its cost in the currency of `prices`."""
+    rows, table, keys, journal = entries.rows, entries.table, entries.keys, entries.journal
+    shares = entries.amounts(entries.columns.shares)
+    held = np.flatnonzero(entries.is_held & (shares != 0))
     basis_column, is_total = _basis_column(table)
-    day_column = table.find_once(words.ACQUIRED)
+    day_column = table.find_once((*words.ACQUIRED, "opendatetime", "open"))
     if basis_column is None or day_column is None:
         raise InputError(
             f"Taxes need a row for each lot, with the columns asset, shares, basis and acquired. {table.source} has "
             f"{listing(table.header, 12)}. A column total cost will do for the basis."
         )
-    basis = rows.numbers(basis_column, keys)
+    basis = entries.numbers(basis_column) * _basis_factors(entries, money, basis_column, is_total)
     for row in held[(shares[held] < 0) | ~(basis[held] >= 0)].tolist():
         if shares[row] < 0:
             raise InputError(f"{table.place(row)} is a short position, and the tax on those is not modelled.")
@@ -52,11 +56,27 @@ def read_lots(
     return TaxLots(rows.places[held], shares[held], basis, days)
 
 
+def _basis_factors(entries: Entries, money: Money, column: int, is_total: bool) -> Floats | float:
+    """A cost is in the unit that its header names, or else in that of the value or the price beside it."""
+    header = parse_header(entries.table.header[column])
+    if header.currency in HUNDREDTHS:
+        return 0.01
+    if header.is_base or (header.currency and header.currency == money.currency):
+        return 1.0
+    if (money.is_foreign & entries.is_held).any():
+        raise InputError(
+            f"{entries.table.source} has lots in other currencies, whose gains depend on the rate of the day they were "
+            f"bought. Give each cost in the account's currency, in a column '{entries.table.header[column]} (base)'."
+        )
+    return money.value_factors if is_total else np.where(money.prices < money.quotes / 50, 0.01, 1.0)
+
+
 def _basis_column(table: Table) -> tuple[int | None, bool]:
     """The column, and whether it holds the cost of a whole lot. A unit in brackets, as in "Cost (per share)", wins."""
     named = [j for name in (*words.BASIS, *words.TOTAL_COST) for j, own in enumerate(table.words) if own == name]
     if not named:
         return None, False
+    named.sort(key=lambda column: not parse_header(table.header[column]).is_base)
     title = table.header[named[0]]
     if table.header.count(title) > 1:
         raise InputError(f"{table.source} has two columns named {title!r}. Remove one.")

@@ -1,0 +1,108 @@
+"""What the headers of brokers and funds mean."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from distbb.data.holdings.currencies import currency_of, currency_within
+from distbb.data.tables import words
+from distbb.data.tables.words import word_list
+
+NAMES = (
+    *word_list("symbol ticker symbolisin symbolcusip tickersymbol epic"),
+    *words.ASSET,
+    *word_list("securityid sedol cusip wkn product produkt producto produit investment securityname investmentname"),
+)
+OWNERS = (*words.ACCOUNT, *word_list("accountname accountnamenumber acct portfolio portfolioid konto depot"))
+SHARES = (
+    *words.SHARES,
+    *word_list("unitsheld quantityheld noofshares noofunits numberofunits sharequantity currentquantity totalshares"),
+    *word_list("sharesowned sharespar sharesparvalue nominal anzahl stuck stuckzahl aantal quantite cantidad quantita"),
+)
+SHARES_OR_MONEY = word_list("position pos holding holdings amount")
+VALUES = (
+    *(name for name in words.VALUE if name != "marketcap"),
+    *word_list("totalvalue currentmarketvalue totalmarketvalue endingvalue holdingvalue marketval mv valuation"),
+    *word_list("fairvalue equity wert kurswert marktwert waarde valeur valor valore controvalore"),
+)
+CURRENT_PRICES = word_list(
+    "lastprice currentprice marketprice markprice closeprice closingprice latestprice mktprice last mark close closing "
+    "ltp schlusskurs slotkoers"
+)
+PRICES = (*CURRENT_PRICES, *word_list("price shareprice unitprice pricepershare priceshare kurs koers cours precio"))
+RATES_TO_BASE = word_list("fxratetobase ratetobase exchangeratetobase fxtobase")
+RATES = (*RATES_TO_BASE, *word_list("fxrate exchangerate fx wechselkurs devisenkurs wisselkoers"))
+SIDES = word_list(
+    "action side buysell bs transactiontype transtype transcode transaction tradetype ordertype activity activitytype "
+    "direction operation longshort type typ art transaktion sens tipo"
+)
+DAYS = (
+    *words.ACQUIRED,
+    *words.DATE,
+    *word_list("time open opendatetime rundate activitydate transactiondate settlementdate settledate"),
+)
+VALUATION_DAYS = word_list("asof asofdate reportdate valuationdate positiondate holdingsdate")
+KNOWN = frozenset((*NAMES, *words.WEIGHT, *SHARES, *VALUES, "marketcap"))  # two of them make a row the header
+
+_LOCAL = frozenset(word_list("local lokale lokaler locale native original trading lc lcy"))
+_BASE = frozenset(word_list("base reporting home bc"))
+_BASE_CURRENCY = re.compile(r"(account|portfolio|fund) (currency|ccy)")
+_CURRENCY = frozenset(word_list("currency ccy curr cur wahrung valuta devise divisa moneda"))
+_TOKEN = re.compile(r"[A-Z]{2,}[a-z]?(?![a-z])|[A-Z]?[a-z]+|[A-Z]|%|\d+")
+
+
+class Header(NamedTuple):
+    """A header in its parts. "Market Value (EUR)" has the subject marketvalue and the currency EUR."""
+
+    subject: str
+    tokens: tuple[str, ...]
+    currency: str
+    is_base: bool  # in the account's own currency
+    is_local: bool  # in that of each asset
+    names_a_currency: bool  # the column holds the currency of the subject, and no amounts
+
+
+@lru_cache(maxsize=1024)  # each account of a book has the same header
+def parse_header(text: str) -> Header:
+    """Take apart what a column holds and the currency that it is in."""
+    plain = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    tokens = tuple(token.lower() for token in _TOKEN.findall(plain))
+    spaced = " ".join(tokens)
+    is_base = bool(_BASE.intersection(tokens) or _BASE_CURRENCY.search(spaced))
+    is_local = bool(_LOCAL.intersection(tokens))
+    outside_brackets = " ".join(_TOKEN.findall(re.sub(r"(?<=.)[(\[].*[)\]]", "", plain))).lower()
+    fillers = _LOCAL | _BASE | _CURRENCY | {"in", "en"}
+    kept = [token for token in _BASE_CURRENCY.sub("", outside_brackets).split() if token not in fillers]
+    subject = "".join(token for token in kept if not currency_of(token))
+    is_about_money = bool(subject) and (is_base or is_local or "in" in tokens)
+    names_a_currency = bool(_CURRENCY.intersection(tokens)) and not is_about_money
+    if names_a_currency and tokens[0] in _CURRENCY and "(" in text:  # as in "Currency (Price / share)"
+        subject = "".join(tokens[1:])
+    return Header(subject, tokens, currency_within(plain), is_base, is_local, names_a_currency)
+
+
+_WEIGHT = frozenset(word_list("weight weights weighting wt wgt allocation alloc gewicht gewichtung poids peso"))
+_PERCENT = frozenset(word_list("% percent percentage pct"))
+_WHOLE = frozenset(word_list("account acct assets portfolio fund index nav total"))
+_CURRENT = frozenset(word_list("current actual present existing now today ist"))
+_AIMED_AT = frozenset(word_list("target model benchmark bench bmk index policy strategic desired proposed new soll"))
+_NO_WEIGHT = frozenset(
+    word_list("min max minimum maximum active diff difference drift change chg gain loss return yield prior previous")
+)
+
+
+def kind_of_weight(header: Header) -> str:
+    """One of current, target and plain; or empty if the column holds no weights."""
+    tokens = set(header.tokens)
+    if tokens & _NO_WEIGHT:
+        return ""
+    qualifiers = tokens - _PERCENT - {"of", "net", "in"}
+    is_share = bool(tokens & _PERCENT or "of" in tokens) and bool(qualifiers & _WHOLE)
+    is_named = tokens & _WEIGHT or header.subject in words.WEIGHT or header.subject.endswith("weight")
+    is_bare = bool(qualifiers) and qualifiers <= _CURRENT | _AIMED_AT and qualifiers != {"index"}
+    if not (is_named or is_bare or (is_share and qualifiers <= _WHOLE | _CURRENT | _AIMED_AT)):
+        return ""
+    if tokens & _AIMED_AT:
+        return "target"
+    return "current" if tokens & _CURRENT else "plain"

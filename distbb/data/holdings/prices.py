@@ -1,0 +1,112 @@
+"""The price at which each asset is traded: the asset table's, else the account's own, else the history's last."""
+
+import numpy as np
+
+from distbb.common.text import listing
+from distbb.data import Market
+from distbb.data.holdings.currencies import HUNDREDTHS
+from distbb.data.holdings.entries import Entries
+from distbb.data.holdings.money import Money
+from distbb.errors import InputError
+from distbb.problem import Floats, Mask
+
+_SMALL_VALUE = 25  # of a row, whose price is then lost in rounding
+_SAME_MOMENT = 1.05  # a ratio of two prices that one day explains
+_NEAR = 1.1  # one that a few days do
+_SAME_UNIT = 1.5  # and one that some months do
+_SETTLE = "Give each asset's price, in the account's currency, in a column price of --asset-table."
+
+
+def trading_prices(entries: Entries, money: Money, market: Market, given: Floats) -> Floats:
+    """`given` are the asset table's prices, with NaN where it has none."""
+    history = np.full(len(given), np.nan) if market.prices is None else market.prices
+    own = _by_asset(entries, money, market)
+    if money.currency in HUNDREDTHS and np.isnan(given).any() and _has_other_money(entries):
+        raise InputError(
+            f"{entries.table.source} quotes in pence or cents ({money.currency}), and has no prices to show whether "
+            f"those of {market.source} are too. {_SETTLE}"
+        )
+    if np.isnan(own).all():
+        return np.where(np.isnan(given), history, given)
+    for asset in np.flatnonzero(_near(given / own, 100, _SAME_UNIT))[:1]:
+        raise InputError(
+            f"asset_table prices {market.names[asset]} at {given[asset]:,.6g}, about 100 times the {own[asset]:,.6g} "
+            f"of {entries.table.source}. Write it in the account's currency: pounds, and not pence."
+        )
+    scale = _scale_of_history(entries, money, market, np.where(np.isnan(given), own, np.nan), history)
+    prices = np.where(np.isnan(given), np.where(np.isnan(own), history * scale, own), given)
+    if np.isnan(scale) and (unknown := np.flatnonzero(np.isnan(prices) & ~np.isnan(history))).size:
+        fault = (
+            f"{market.source} quotes some assets in pence or in other currencies than {entries.table.source}, so "
+            f"the price of {listing([market.names[asset] for asset in unknown])} is not known."
+        )
+        if np.any(entries.keys["lot_size"]):
+            raise InputError(f"{fault} {_SETTLE}")
+        entries.journal.warn(f"{fault} Orders for those have no number of shares. {_SETTLE}")
+    return prices
+
+
+def _has_other_money(entries: Entries) -> bool:
+    return entries.keys["cash"] is not None or entries.keys["capital"] is not None or bool(entries.is_cash.any())
+
+
+def _near(ratios: Floats, level: float, factor: float) -> Mask:
+    return (ratios > level / factor) & (ratios < level * factor)
+
+
+def _by_asset(entries: Entries, money: Money, market: Market) -> Floats:
+    """An asset whose rows have prices far apart has none: they are what its lots cost."""
+    own = np.full(len(market.names), np.nan)
+    rows = np.flatnonzero(entries.is_held & (money.prices > 0))
+    sizes = np.abs(money.values[rows])
+    places, prices = entries.rows.places[rows], money.prices[rows]
+    by_size = np.argsort(sizes)
+    own[places[by_size]] = prices[by_size]  # the largest row's, which rounding has harmed least
+    is_apart = ~_near(prices / own[places], 1, _SAME_MOMENT) & ~(sizes < _SMALL_VALUE)
+    if not is_apart.any():
+        return own
+    names = listing([market.names[asset] for asset in np.unique(places[is_apart])])
+    fault = f"{entries.table.source} has several prices for {names}"
+    if entries.columns.values and entries.columns.chosen is None:
+        raise InputError(
+            f"{fault}, so its values may be what the lots cost. Name the column to trust, the value or the shares, "
+            "with --holdings-column."
+        )
+    entries.journal.warn(f"{fault}, so its prices were not used.")
+    return np.full(len(market.names), np.nan)
+
+
+def _scale_of_history(entries: Entries, money: Money, market: Market, own: Floats, history: Floats) -> float:
+    """What turns the history's prices into the account's currency. NaN if that differs among the assets."""
+    source = entries.table.source
+    ratios = own / history
+    is_compared = np.isfinite(ratios)
+    if not is_compared.any():
+        return 1.0
+    is_pence = _near(ratios, 0.01, _SAME_UNIT)
+    units = np.where(is_pence, 0.01, 1.0)
+    for row in np.flatnonzero(entries.is_held & money.is_foreign).tolist():
+        asset = entries.rows.places[row]
+        quote = money.quotes[row] if money.quotes[row] > 0 else money.prices[row] / money.value_factors[row]
+        if abs(np.log(quote / history[asset])) < abs(np.log(ratios[asset] / units[asset])):
+            units[asset] = own[asset] / quote  # the history is in the asset's own currency
+    for asset in np.flatnonzero(_near(ratios / units, 100, _SAME_UNIT))[:1]:
+        raise InputError(
+            f"{source} prices {market.names[asset]} at {own[asset]:,.6g}, about 100 times the {history[asset]:,.6g} of "
+            f"{market.source}. If it is in pence, add (pence) to its headers. Otherwise: {_SETTLE}"
+        )
+    if (far := np.flatnonzero(is_compared & ~_near(ratios / units, 1, _NEAR))).size:
+        examples = [f"{market.names[asset]} ({own[asset]:,.6g} against {history[asset]:,.6g})" for asset in far]
+        entries.journal.warn(
+            f"The prices of {source} are far from the last of {market.source} for {listing(examples, 3)}. The "
+            "account's own were used. Check for a split, another currency or an old file."
+        )
+    scale = float(np.median(units[is_compared]))
+    if not _near(units[is_compared], scale, 1.02).all():
+        return np.nan
+    if scale != 1:
+        unit = "in pence or cents" if is_pence.any() else "in another currency"
+        entries.journal.warn(
+            f"{market.source} is {unit} for every asset of {source}, so all its prices were multiplied by {scale:.6g}."
+        )
+    return scale

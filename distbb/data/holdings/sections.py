@@ -1,0 +1,175 @@
+"""The table of positions in a file that may hold several tables: one for each account, or trades after positions."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distbb.common.text import listing
+from distbb.data import Journal, Settings
+from distbb.data.holdings import headers
+from distbb.data.holdings.headers import kind_of_weight, parse_header
+from distbb.data.holdings.statements import Line, Section, is_statement, statement_sections
+from distbb.data.holdings.trades import TRADE
+from distbb.data.tables import words
+from distbb.data.tables.cells import is_number
+from distbb.data.tables.grid import Grid, text_columns
+from distbb.data.tables.reader import read_uncut
+from distbb.data.tables.table import Table, as_floats, is_numeric
+from distbb.errors import InputError
+
+_FIGURE = r"^[-+($£€¥ ]*\d"
+_FEW_ROWS = 8  # are quicker to look at one by one
+_ROLES = (headers.SHARES, headers.VALUES, headers.PRICES)
+_AMOUNTS = frozenset((*headers.SHARES, *headers.VALUES, *headers.SHARES_OR_MONEY))
+_HEADER_WORDS = headers.KNOWN.union(
+    _AMOUNTS, headers.PRICES, headers.OWNERS, headers.DAYS, headers.SIDES, ("description", "balance")
+)
+_OF_TRADES = re.compile(r"settle|proceeds|netamount|principal|transaction|orderid|datesold|saledate|exdate|paydate")
+_NOT_HELD = re.compile(
+    r"\b(transactions?|trades|activity|history|orders|dividends|reali[sz]ed|closed|watch ?list)\b", re.I
+)
+_NO_ACCOUNT = re.compile(r"\D*\b(equit|stocks|bonds|fixed|funds|etfs|options|cash|long|short|lots|summary)\D*", re.I)
+
+
+class Source(NamedTuple):
+    """A file or a frame as it was cut into cells."""
+
+    cells: Grid | Table  # a grid is one table, whose header has yet to be found
+    skipped: list[tuple[int, str]]  # the line on which each other table starts, and what it is
+
+
+def read_source(source: Any, role: str, keys: Settings, journal: Journal) -> Source:
+    """Of a source with several tables, those that list positions are joined into one."""
+    if isinstance(source, Table):  # one account's rows of a book
+        return Source(source, [])
+    cells = read_uncut(source, role, keys.only("encoding", "decimal"), journal)
+    sections = _sections(cells)
+    if not sections:
+        return Source(cells, [])
+    candidates = [section for section in sections if _lists_assets(section)]
+    wanted = [section for section in candidates if not _lists_trades(section)] or candidates
+    if not wanted:
+        found = listing([_described(section) for section in sections])
+        raise InputError(f"{cells.source} has no table of positions, only {found}. Export the open positions too.")
+    skipped = [(section.start, _described(section)) for section in sections if section not in wanted]
+    if skipped:
+        journal.note(f"{cells.source}: left out the other tables, {listing([name for _, name in skipped])}.")
+    return Source(_joined(wanted, cells), skipped)
+
+
+def _sections(cells: Grid | Table) -> list[Section]:
+    """None where there is just one table."""
+    if any(map(is_numeric, cells.columns)):
+        return []
+    grid = cells if isinstance(cells, Grid) else Grid(cells.source, cells.columns, cells.row_word, None)
+    above = [Line(-1, cells.header)] if isinstance(cells, Table) and cells.has_header else []
+    first_lines = [*above, *(Line(row, grid.whole_row(row)) for row in np.flatnonzero(grid.filled)[:2].tolist())]
+    starts = [line.number for line in above if _is_header(line.cells)] + _header_rows(grid)
+    if len(starts) < 2 and not is_statement(first_lines):
+        return []
+    lines = above + [Line(row, cells) for row, cells in enumerate(grid.whole_rows())]
+    if is_statement(first_lines):
+        return statement_sections(lines)
+    return _cut(lines, [start + len(above) for start in starts])
+
+
+def _header_rows(grid: Grid) -> list[int]:
+    could_be = grid.filled > 1
+    for column in reversed(grid.columns):  # figures stand on the right, and rule out nearly every row at once
+        if could_be.sum() <= _FEW_ROWS:
+            break
+        could_be &= as_floats(pc.match_substring_regex(column, _FIGURE)) != 1
+    return [row for row in np.flatnonzero(could_be).tolist() if _is_header(grid.whole_row(row))]
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    if any(re.match(_FIGURE, cell) and is_number(cell) for cell in cells):
+        return False
+    parsed = set(map(parse_header, cells))
+    return sum(header.subject in _HEADER_WORDS or bool(kind_of_weight(header)) for header in parsed) > 1
+
+
+def _cut(lines: list[Line], starts: list[int]) -> list[Section]:
+    """A section for each header. The short lines above a header are its title, and no rows of the table before it."""
+    sections: list[Section] = []
+    for start, end in pairwise([*starts, len(lines)]):
+        title = _take_title(sections[-1].lines if sections else lines[:start])
+        body = [line for line in lines[start + 1 : end] if any(line.cells)]
+        sections.append(Section(title, lines[start].number, lines[start].cells, body))
+    return [section for section in sections if section.lines]
+
+
+def _take_title(lines: list[Line]) -> str:
+    titles = []
+    while lines and _is_title(lines[-1].cells):
+        titles.append(" ".join(filter(None, lines.pop().cells)))
+    return next(filter(None, titles), "")
+
+
+def _is_title(cells: list[str]) -> bool:
+    filled = list(filter(None, cells))
+    names_an_account = len(filled) == 2 and words.word(filled[0]) in headers.OWNERS
+    return names_an_account or not filled or (len(filled) == 1 and " " in filled[0]) or not any(map(is_number, filled))
+
+
+def _lists_assets(section: Section) -> bool:
+    parsed = list(map(parse_header, section.header))
+    has_amounts = any(header.subject in _AMOUNTS or kind_of_weight(header) for header in parsed)
+    return section.may_hold_positions and has_amounts and any(header.subject in headers.NAMES for header in parsed)
+
+
+def _lists_trades(section: Section) -> bool:
+    names = list(map(words.word, section.header))
+    sides = [column for column, name in enumerate(names) if name in headers.SIDES]
+    has_trades = any(TRADE.search(cell) for line in section.lines for cell in map(line.cell, sides))
+    return has_trades or bool(_NOT_HELD.search(section.title)) or any(map(_OF_TRADES.search, names))
+
+
+def _described(section: Section) -> str:
+    return section.title[:60] or f"the one headed {', '.join(filter(None, section.header[:4]))}"
+
+
+def _joined(sections: list[Section], cells: Grid | Table) -> Table:
+    """One table, whose rows keep their numbers. Titles that tell the sections apart become a column of accounts."""
+    titles = [section.title for section in sections]
+    has_owners = any(words.word(name) in words.ACCOUNT for section in sections for name in section.header)
+    are_accounts = len(set(titles)) > 1 and all(titles) and not any(map(_NO_ACCOUNT.fullmatch, titles))
+    names: dict[object, str] = {"account": "account"} if are_accounts and not has_owners else {}
+    records: dict[int, dict[object, str]] = {}
+    for section in sections:
+        column_keys = _column_keys(section.header)
+        for key, name in zip(column_keys, section.header, strict=True):
+            names.setdefault(key, name)
+        for line in section.lines:
+            if any(line.cells[len(section.header) :]):
+                raise InputError(
+                    f"{cells.source}, {cells.row_word} {line.number + 1} has more cells than its header. "
+                    "Put quotes round any cell that holds the delimiter."
+                )
+            records[line.number] = dict(zip(column_keys, line.cells, strict=False)) | {"account": section.title}
+    used = [key for key, name in names.items() if name or any(record.get(key) for record in records.values())]
+    rows = [[records[row].get(key, "") for key in used] if row in records else [] for row in range(max(records) + 1)]
+    columns = [pa.chunked_array([column]) for column in text_columns(rows, len(used))]
+    header = [names[key] for key in used]
+    numbers = np.array(sorted(records))
+    return Table(cells.source, header, columns, numbers, row_word=cells.row_word, usual_decimal=cells.usual_decimal)
+
+
+def _column_keys(header: list[str]) -> list[object]:
+    """What makes a column the same one in two sections, of which one may say Shares and the other Quantity."""
+    keys: list[object] = []
+    for name in header:
+        parsed = parse_header(name)
+        role = next((subjects for subjects in _ROLES if parsed.subject in subjects), None)
+        key: object = parsed._replace(subject=role[0], tokens=()) if role else (name.casefold(),)
+        if parsed.subject in ("symbol", "ticker"):
+            key = ("symbol",)
+        while key in keys:
+            key = (key, name)
+        keys.append(key)
+    return keys
