@@ -155,6 +155,16 @@ OAK.B,Oak plc,50,"8,000.00","4,000.00",1\n,Totals,,,"13,000.00",3""",
     "subtotals": "Symbol,Quantity\nELM,70\nELM,30\nTotal ELM,100\nFIR,200\nFIR Total,200\nOAK-B,50\n,350",
     "lots that look like a summary": "Symbol,Acquired,Shares,Price\nELM,2023-01-02,50,7\nELM,2023-01-03,25,8\n"
     "ELM,2023-01-04,25,9\nFIR,2023-01-04,200,5\nOAK-B,2023-01-04,50,5",
+    "more titles than positions": "Account,,\nName:,A,\nNumber:,1,\nAs of:,May,\nCash:,0.00,\n\n"
+    "Code,Stock,Units,Price (p),Value (£)\nELM,e,100,5000,5000\nFIR,f,200,2000,4000\nOAK-B,o,50,8000,4000",
+    "framed": "BOF,U1,1\nBOS,POST,Position\nSymbol,Quantity,PositionValue\nELM,100,5000\nFIR,200,4000\nOAK-B,50,4000\n"
+    "EOS,POST,3\nEOF,U1,1",
+    "statement with other names": "Info,Header,Name,Value\nInfo,Data,A,B\nOwned,Header,Symbol,Quantity\n"
+    "Owned,Data,ELM,100\nOwned,Data,FIR,200\nOwned,Data,OAK-B,50\nDeals,Header,Symbol,Date,Qty\nDeals,Data,ELM,May,5",
+    "dividends after positions": "Symbol,Quantity\nELM,100\nFIR,200\nOAK-B,50\n\nSymbol,Amount,Paid\nELM,5,2024-01-02",
+    "accounts and their sum": "Account 1\nSymbol,Shares\nELM,60\nFIR,200\n\nAccount 2\nSymbol,Shares\nELM,40\n"
+    "OAK-B,50\n\nAll accounts\nSymbol,Shares\nELM,100\nFIR,200\nOAK-B,50",
+    "totals among the accounts": "Account,Symbol,Shares\nA,ELM,60\nB,ELM,40\nTotal,ELM,100\nA,FIR,200\nA,OAK-B,50",
     "market cap is no value": "Symbol,Shares,Market Cap\nELM,100,9e9\nFIR,200,1e9\nOAK-B,50,5e9",
 }
 
@@ -192,6 +202,11 @@ def test_the_accounts_own_prices_win_over_the_history_with_a_warning():
     found = loaded(WITHOUT_CASH["trades after positions"], history(LAST * [0.5, 1.03, 1, 1]), lot_size=1)
     assert_account(found)
     assert "ELM (50 against 25)" in warned(found) and "FIR" not in warned(found)
+
+
+def test_cash_outside_the_table_and_a_history_that_may_be_in_pence_are_warned_of():
+    assert "Pass --cash" in warned(loaded("Symbol,Value\nELM,5000\nFIR,400\n\nCash\nCurrency,Balance\nUSD,700"))
+    assert "100 times" in warned(loaded("Symbol,Value (£)\nELM,5000\nFIR,400", history(100 * LAST)))
 
 
 def test_a_column_of_sides_makes_a_position_short():
@@ -241,6 +256,11 @@ MIXED = "Symbol,Currency,Shares,Price,Value\nELM,USD,100,50,5000\nFIR,JPY,200,32
             {"holdings_column": "Shares"},
         ),
         ("Account,Symbol,Weight\nA,ELM,60%\nA,FIR,40%\nB,ELM,100%", "several accounts", None),
+        ("Symbol,Weight\nELM,60%\nFIR,40%\nYEW,100%", "several accounts", None),
+        ("Symbol,Shares,Value\nELM,100,5000\nFIR,200,640000", "160 times", None),
+        ("Symbol,Quoted,Value\nELM,USD,5000\nFIR,JPY,640000", "JPY, USD", None),
+        ("A 1 (USD)\nSymbol,Value\nELM,5000\n\nB 2 (JPY)\nSymbol,Value\nFIR,640000", "JPY, USD", None),
+        ("Symbol,Shares,Transaction Type\nELM,120,IN\nELM,20,OUT", "'IN'", None),
         ("Symbol,Weight in May,Weight in June\nELM,1,1", "--holdings-column", None),
         ("Symbol,Action,Shares\nELM,Buy,10\nELM,Sell,30", "sell 20 more shares of ELM", None),
         ("Symbol,Action,Shares\nELM,Buy,10\nELM,Stock split,30", "'Stock split'", None),

@@ -52,7 +52,7 @@ def find_columns(table: Table, role: str, chosen_name: str | None = None) -> Col
     values = _values(table)
     prices = _named(table, headers.PRICES)
     price = min(prices, key=lambda column: parse_header(table.header[column]).is_local, default=None)
-    weights = _weights(table, role)
+    weights = _weights(table, role, bool(values))
     either = next(iter(_named(table, headers.SHARES_OR_MONEY)), None)
     if either is not None and "%" not in table.header[either] + table.head(either, 1)[0]:
         is_position = table.words[either] in ("position", "pos") and (values or prices)
@@ -77,6 +77,9 @@ def currency_column(table: Table, amounts: int | None = None) -> int | None:
         own = (column for column in alike if column in found)
         return next((column for column in own if min(rivals, key=lambda rival: abs(rival - column)) == amounts), None)
     general = [column for column in found if not parsed[column].is_base and parsed[column].subject not in headers.RATES]
+    if not found:  # under a header that we do not know, the cells still show it
+        unknown = (column for column, header in enumerate(parsed) if column and header.subject not in headers.KNOWN)
+        return next((column for column in unknown if holds_currencies(table, column)), None)
     return min(general, key=lambda column: bool(parsed[column].subject), default=None)
 
 
@@ -120,12 +123,12 @@ def _values(table: Table) -> list[int]:
     return [column for column in columns if rank(column) == best]
 
 
-def _weights(table: Table, role: str) -> list[int]:
+def _weights(table: Table, role: str, has_values: bool) -> list[int]:
     """The best columns of weights. Targets are never the holdings."""
     kinds = ("plain", "target", "current") if role == "benchmark" else ("current", "plain")
     ranks = {}
     for column, name in enumerate(table.header):
-        kind = kind_of_weight(parse_header(name))
+        kind = kind_of_weight(parse_header(name), has_values)
         word = table.words[column]
         if kind in kinds and word not in words.ASSET_COLUMNS and not table.is_text(column):
             ranks[column] = kinds.index(kind), words.WEIGHT.index(word) if word in words.WEIGHT else len(words.WEIGHT)

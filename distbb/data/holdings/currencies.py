@@ -46,6 +46,8 @@ def in_whole_units(labels: Labels) -> Labels:
 
 def holds_currencies(table: Table, column: int) -> bool:
     """Whether the column's first cells are all currencies."""
+    if is_numeric(table.columns[column]) or any(map(str.isdigit, table.head(column, 1)[0])):
+        return False
     cells = set(table.head(column)) - {"", "-", "--"}
     return bool(cells) and all(map(currency_of, cells))
 

@@ -44,7 +44,7 @@ def _remedies(entries: Entries, column: int | None) -> str:
     remedies = "Add a column base value, or a column FX rate to base."
     if entries.role != "holdings":
         return remedies
-    if columns.shares is not None:
+    if columns.shares is not None or columns.weights:
         remedies += " Or give prices in one currency in --asset-table, and the cash in --cash."
     if column is not None and columns.chosen is None and columns.price is None:
         remedies += f" If the values are converted already, pass --holdings-column {entries.table.header[column]!r}."

@@ -18,7 +18,9 @@ OWNERS = (*words.ACCOUNT, *word_list("accountname accountnamenumber acct portfol
 SHARES = (
     *words.SHARES,
     *word_list("unitsheld quantityheld noofshares noofunits numberofunits sharequantity currentquantity totalshares"),
-    *word_list("sharesowned sharespar sharesparvalue nominal anzahl stuck stuckzahl aantal quantite cantidad quantita"),
+    *word_list(
+        "currentshares sharesowned sharespar sharesparvalue nominal anzahl stuck stuckzahl aantal quantite cantidad quantita"
+    ),
 )
 SHARES_OR_MONEY = word_list("position pos holding holdings amount")
 VALUES = (
@@ -28,14 +30,15 @@ VALUES = (
 )
 CURRENT_PRICES = word_list(
     "lastprice currentprice marketprice markprice closeprice closingprice latestprice mktprice last mark close closing "
-    "ltp schlusskurs slotkoers"
+    "ltp pxlast lastpx schlusskurs slotkoers"
 )
-PRICES = (*CURRENT_PRICES, *word_list("price shareprice unitprice pricepershare priceshare kurs koers cours precio"))
+PRICES = (*CURRENT_PRICES, *word_list("price px shareprice unitprice pricepershare priceshare kurs koers cours precio"))
 RATES_TO_BASE = word_list("fxratetobase ratetobase exchangeratetobase fxtobase")
 RATES = (*RATES_TO_BASE, *word_list("fxrate exchangerate fx wechselkurs devisenkurs wisselkoers"))
-SIDES = word_list(
-    "action side buysell bs transactiontype transtype transcode transaction tradetype ordertype activity activitytype "
-    "direction operation longshort type typ art transaktion sens tipo"
+KINDS_OF_TRADE = word_list("buysell transactiontype transtype txntype transcode transaction tradetype transaktion")
+SIDES = (
+    *KINDS_OF_TRADE,
+    *word_list("action side bs ordertype activity activitytype direction operation type typ art sens tipo"),
 )
 DAYS = (
     *words.ACQUIRED,
@@ -43,12 +46,14 @@ DAYS = (
     *word_list("time open opendatetime rundate activitydate transactiondate settlementdate settledate"),
 )
 VALUATION_DAYS = word_list("asof asofdate reportdate valuationdate positiondate holdingsdate")
+ALL_ACCOUNTS = re.compile(r"^((grand )?totals?|all( accounts)?( total)?|(consolidated|combined)( \w+)?):?$", re.I)
 KNOWN = frozenset((*NAMES, *words.WEIGHT, *SHARES, *VALUES, "marketcap"))  # two of them make a row the header
 
 _LOCAL = frozenset(word_list("local lokale lokaler locale native original trading lc lcy"))
 _BASE = frozenset(word_list("base reporting home bc"))
 _BASE_CURRENCY = re.compile(r"(account|portfolio|fund) (currency|ccy)")
-_CURRENCY = frozenset(word_list("currency ccy curr cur wahrung valuta devise divisa moneda"))
+_CURRENCY = frozenset(word_list("currency ccy crncy curr cur wahrung valuta devise divisa moneda"))
+_JOINED = re.compile(r"(^(?:local|base)(?=[a-z]{2})|(?<=[a-z]{2})(?:local|base)$)", re.I)  # as in basevalue
 _TOKEN = re.compile(r"[A-Z]{2,}[a-z]?(?![a-z])|[A-Z]?[a-z]+|[A-Z]|%|\d+")
 
 
@@ -67,6 +72,7 @@ class Header(NamedTuple):
 def parse_header(text: str) -> Header:
     """Take apart what a column holds and the currency that it is in."""
     plain = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    plain = _JOINED.sub(r" \1 ", plain)
     tokens = tuple(token.lower() for token in _TOKEN.findall(plain))
     spaced = " ".join(tokens)
     is_base = bool(_BASE.intersection(tokens) or _BASE_CURRENCY.search(spaced))
@@ -92,8 +98,8 @@ _NO_WEIGHT = frozenset(
 )
 
 
-def kind_of_weight(header: Header) -> str:
-    """One of current, target and plain; or empty if the column holds no weights."""
+def kind_of_weight(header: Header, has_values: bool = False) -> str:
+    """One of current, target and plain; or empty for no weights. Beside values, a bare "Current" could be a price."""
     tokens = set(header.tokens)
     if tokens & _NO_WEIGHT:
         return ""
@@ -101,6 +107,7 @@ def kind_of_weight(header: Header) -> str:
     is_share = bool(tokens & _PERCENT or "of" in tokens) and bool(qualifiers & _WHOLE)
     is_named = tokens & _WEIGHT or header.subject in words.WEIGHT or header.subject.endswith("weight")
     is_bare = bool(qualifiers) and qualifiers <= _CURRENT | _AIMED_AT and qualifiers != {"index"}
+    is_bare &= bool(tokens & _PERCENT) or not has_values
     if not (is_named or is_bare or (is_share and qualifiers <= _WHOLE | _CURRENT | _AIMED_AT)):
         return ""
     if tokens & _AIMED_AT:

@@ -144,7 +144,9 @@ def _value_column(entries: Entries) -> int | None:
     first, *others = entries.columns.values
     if not all(_in_proportion(entries.numbers(first), entries.numbers(other), entries.counts) for other in others):
         titles = listing([entries.table.header[column] for column in entries.columns.values])
-        raise InputError(f"{entries.table.source} has several values: {titles}. {how_to_choose(entries.role)}")
+        raise InputError(
+            f"{entries.table.source} has several values or currencies: {titles}. {how_to_choose(entries.role)}"
+        )
     return first
 
 

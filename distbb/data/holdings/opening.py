@@ -24,7 +24,7 @@ from distbb.data.tables.header import find_table
 from distbb.data.tables.table import Table
 from distbb.errors import InputError
 
-_CASH_IN_A_TITLE = re.compile(r"\bcash( balance)?:? [-$£€(]*[\d.,]*[1-9][\d.,]*", re.I)
+_CASH_IN_A_TITLE = re.compile(r"\bcash( [a-z]+){0,3}:? [-$£€(]*[\d.,]*[1-9][\d.,]*", re.I)
 
 
 class Measure(NamedTuple):
@@ -35,10 +35,10 @@ class Measure(NamedTuple):
 
 
 def read_positions(source: Any, role: str, keys: Settings, journal: Journal) -> tuple[Table, dict[int, str]]:
-    """The table of positions, and what starts on each line of the file that begins another."""
+    """The table of positions, and why other lines of the file are no part of it."""
     cells, skipped = read_source(source, role, keys, journal)
     table = find_table(cells, None, headers.KNOWN, journal) if isinstance(cells, Grid) else cells
-    return with_currencies_named(table), {line: f"another table: {name}" for line, name in skipped}
+    return with_currencies_named(table), skipped
 
 
 def open_entries(
@@ -133,16 +133,18 @@ def _has_several_wholes(entries: Entries, column: int) -> bool:
     total = float(np.nansum(entries.amounts(column)[entries.counts]))
     wholes = total / 100 if total > 50 else total
     is_multiple = round(wholes) > 1 and abs(wholes - round(wholes)) < 0.02
+    is_multiple &= not entries.keys.changed("net_exposure")
     has_owners = bool(entries.owners.any())
     if entries.columns.shares is not None or entries.columns.values:
         return entries.columns.chosen is None and (is_multiple or (has_owners and abs(wholes - 1) > 0.02))
-    title = entries.table.header[column]
-    is_of_account = not {"account", "acct"}.isdisjoint(headers.parse_header(title).tokens)
-    if (has_owners and wholes > 1.02) or (is_of_account and is_multiple):
+    is_long = not (entries.amounts(column) < 0).any()
+    may_be_leveraged = entries.role != "holdings" or not is_long
+    if (has_owners and wholes > 1.02) or (is_multiple and wholes < MOST_LEVERAGE + 0.5 and not may_be_leveraged):
+        leverage = "" if has_owners else " If it is one account that borrows, set --net-exposure."
         raise InputError(
-            f"{entries.table.source}: {title or 'the weight'} sums to {wholes:.0%}, as the shares of several "
-            "accounts do, and nothing says how large each is. Add a column of market values, or solve each by itself: "
-            "`distbb batch` does, given a column named account."
+            f"{entries.table.source}: the weights sum to {wholes:.0%}, as those of several accounts do, and nothing "
+            "says how large each is. Add a column of market values, or solve each by itself: `distbb batch` does, "
+            f"given a column named account.{leverage}"
         )
     return False
 
@@ -155,4 +157,4 @@ def _warn_of_the_rest(entries: Entries) -> None:
         )
     cash = _CASH_IN_A_TITLE.search(table.title)
     if cash and entries.keys["cash"] is None and not entries.is_cash.any():
-        entries.journal.warn(f"{table.source}: {cash[0]!r} stands above the table, and was not counted. Pass --cash.")
+        entries.journal.warn(f"{table.source}: {cash[0]!r} stands outside the table, and was not counted. Pass --cash.")

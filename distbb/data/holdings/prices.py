@@ -14,6 +14,9 @@ _SMALL_VALUE = 25  # of a row, whose price is then lost in rounding
 _SAME_MOMENT = 1.05  # a ratio of two prices that one day explains
 _NEAR = 1.1  # one that a few days do
 _SAME_UNIT = 1.5  # and one that some months do
+_OTHER_SCALE = 3  # beyond which the history says nothing about the price of a share
+_WILD = 6
+_LIKELY_PENCE = 150  # few shares cost so many pounds
 _SETTLE = "Give each asset's price, in the account's currency, in a column price of --asset-table."
 
 
@@ -21,12 +24,9 @@ def trading_prices(entries: Entries, money: Money, market: Market, given: Floats
     """`given` are the asset table's prices, with NaN where it has none."""
     history = np.full(len(given), np.nan) if market.prices is None else market.prices
     own = _by_asset(entries, money, market)
-    if money.currency in HUNDREDTHS and np.isnan(given).any() and _has_other_money(entries):
-        raise InputError(
-            f"{entries.table.source} quotes in pence or cents ({money.currency}), and has no prices to show whether "
-            f"those of {market.source} are too. {_SETTLE}"
-        )
     if np.isnan(own).all():
+        if np.isnan(given).any():
+            _doubt_the_unit(entries, money.currency, market, history)
         return np.where(np.isnan(given), history, given)
     for asset in np.flatnonzero(_near(given / own, 100, _SAME_UNIT))[:1]:
         raise InputError(
@@ -37,8 +37,8 @@ def trading_prices(entries: Entries, money: Money, market: Market, given: Floats
     prices = np.where(np.isnan(given), np.where(np.isnan(own), history * scale, own), given)
     if np.isnan(scale) and (unknown := np.flatnonzero(np.isnan(prices) & ~np.isnan(history))).size:
         fault = (
-            f"{market.source} quotes some assets in pence or in other currencies than {entries.table.source}, so "
-            f"the price of {listing([market.names[asset] for asset in unknown])} is not known."
+            f"{market.source} quotes assets in pence, other currencies or another scale "
+            f"than {entries.table.source}, so the price of {listing([market.names[asset] for asset in unknown])} is not known."
         )
         if np.any(entries.keys["lot_size"]):
             raise InputError(f"{fault} {_SETTLE}")
@@ -46,8 +46,20 @@ def trading_prices(entries: Entries, money: Money, market: Market, given: Floats
     return prices
 
 
-def _has_other_money(entries: Entries) -> bool:
-    return entries.keys["cash"] is not None or entries.keys["capital"] is not None or bool(entries.is_cash.any())
+def _doubt_the_unit(entries: Entries, currency: str, market: Market, history: Floats) -> None:
+    """With no price of the account's own, nothing shows whether the history is in pence or in pounds."""
+    source, keys = entries.table.source, entries.keys
+    has_other_money = keys["cash"] is not None or keys["capital"] is not None or entries.is_cash.any()
+    if currency in HUNDREDTHS and has_other_money:
+        raise InputError(
+            f"{source} quotes in pence or cents ({currency}), and has no prices to show whether those of "
+            f"{market.source} are too. {_SETTLE}"
+        )
+    if currency in HUNDREDTHS.values() and currency != "USD" and np.median(history) > _LIKELY_PENCE:
+        entries.journal.warn(
+            f"{source} is in {currency}. If {market.source} is in pence or cents, the orders have 100 times too few "
+            f"shares. {_SETTLE}"
+        )
 
 
 def _near(ratios: Floats, level: float, factor: float) -> Mask:
@@ -90,17 +102,9 @@ def _scale_of_history(entries: Entries, money: Money, market: Market, own: Float
         quote = money.quotes[row] if money.quotes[row] > 0 else money.prices[row] / money.value_factors[row]
         if abs(np.log(quote / history[asset])) < abs(np.log(ratios[asset] / units[asset])):
             units[asset] = own[asset] / quote  # the history is in the asset's own currency
-    for asset in np.flatnonzero(_near(ratios / units, 100, _SAME_UNIT))[:1]:
-        raise InputError(
-            f"{source} prices {market.names[asset]} at {own[asset]:,.6g}, about 100 times the {history[asset]:,.6g} of "
-            f"{market.source}. If it is in pence, add (pence) to its headers. Otherwise: {_SETTLE}"
-        )
-    if (far := np.flatnonzero(is_compared & ~_near(ratios / units, 1, _NEAR))).size:
-        examples = [f"{market.names[asset]} ({own[asset]:,.6g} against {history[asset]:,.6g})" for asset in far]
-        entries.journal.warn(
-            f"The prices of {source} are far from the last of {market.source} for {listing(examples, 3)}. The "
-            "account's own were used. Check for a split, another currency or an old file."
-        )
+    _check_against_history(entries, market, own, history, ratios / units)
+    if not _near(ratios / units, 1, _OTHER_SCALE).any():
+        return np.nan  # as for a history that starts every asset at 100
     scale = float(np.median(units[is_compared]))
     if not _near(units[is_compared], scale, 1.02).all():
         return np.nan
@@ -110,3 +114,31 @@ def _scale_of_history(entries: Entries, money: Money, market: Market, own: Float
             f"{market.source} is {unit} for every asset of {source}, so all its prices were multiplied by {scale:.6g}."
         )
     return scale
+
+
+def _check_against_history(entries: Entries, market: Market, own: Floats, history: Floats, ratios: Floats) -> None:
+    """`ratios` are of the account's prices to the history's, beyond what pence and known currencies explain."""
+    source = entries.table.source
+
+    def example(asset: int) -> str:
+        return f"{market.names[asset]} ({own[asset]:,.6g} against {history[asset]:,.6g})"
+
+    is_near = _near(ratios, 1, _NEAR)
+    is_far = np.isfinite(ratios) & ~is_near
+    # Where every price is far off, each in its own way, it is the history that has another scale.
+    is_one_unit = is_far.any() and _near(ratios[np.isfinite(ratios)], ratios[is_far][0], _SAME_UNIT).all()
+    is_wild = ((ratios > _WILD) & (is_near.any() or is_one_unit)) | (is_one_unit & (ratios < 1 / 500))
+    if is_wild.any() and entries.columns.chosen is None:
+        asset = int(is_wild.argmax())
+        times = "about 100" if _near(ratios, 100, _SAME_UNIT)[asset] else f"{ratios[asset]:.3g}"
+        raise InputError(
+            f"The price in {source} is {times} times the last in {market.source} for {example(asset)}, so it may be "
+            "in pence, in thousands or in another currency. Say which in a column currency. If it is right, name "
+            "the column of values or shares with --holdings-column."
+        )
+    if is_far.any():
+        examples = listing(list(map(example, np.flatnonzero(is_far).tolist())), 3)
+        entries.journal.warn(
+            f"The prices of {source} are far from the last of {market.source} for {examples}. The account's own were "
+            "used. Check for a split, another currency or an old file."
+        )

@@ -63,17 +63,10 @@ def account_of(entries: Entries, measure: Measure, market: Market, given_prices:
         return _without_money(entries, _stated_weights(entries, measure, market), prices)
     try:
         money = read_money(entries, _by_row(entries, prices))
-    except CurrencyError:
-        has_cash = entries.is_cash.any() and keys["cash"] is None and measure.kind != "weights"
-        is_priced = not np.isnan(_by_row(entries, given_prices)[entries.is_held]).any()
-        if has_cash or not is_priced or (entries.columns.shares is None and measure.kind == "values"):
-            raise
-        money = Money.unknown(len(entries.counts), is_foreign=True)
-        prices = given_prices
-        if measure.kind == "values" and entries.columns.shares is not None:
-            measure = Measure("shares", entries.columns.shares)
-    else:
         prices = trading_prices(entries, money, market, given_prices)
+    except CurrencyError as mixed:
+        measure = _without_own_money(entries, measure, given_prices, mixed)
+        money, prices = Money.unknown(len(entries.counts), is_foreign=True), given_prices
     if measure.kind == "weights":
         return _without_money(entries, _stated_weights(entries, measure, market), prices)
     if measure.kind == "values":
@@ -86,6 +79,22 @@ def account_of(entries: Entries, measure: Measure, market: Market, given_prices:
     capital = _capital(float(values.sum()), cash, table, keys, entries.journal)
     lots = None if as_of is None else read_lots(entries, money, prices, as_of)
     return Account(values / capital, capital, prices, money.currency, lots)
+
+
+def _without_own_money(entries: Entries, measure: Measure, given_prices: Floats, mixed: CurrencyError) -> Measure:
+    """Weights need no currency, and shares can be valued by the asset table. Anything else is refused."""
+    is_priced = not np.isnan(_by_row(entries, given_prices)[entries.is_held]).any()
+    if measure.kind == "weights" and (is_priced or not np.any(entries.keys["lot_size"])):
+        if not is_priced:
+            entries.journal.warn(
+                f"{entries.table.source} lists several currencies, so an order has a number of shares only where "
+                "asset_table gives a price in the currency of capital."
+            )
+        return measure
+    has_cash = entries.is_cash.any() and entries.keys["cash"] is None
+    if has_cash or not is_priced or entries.columns.shares is None:
+        raise mixed
+    return Measure("shares", entries.columns.shares)
 
 
 def _last_prices(market: Market) -> Floats:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,8 +13,9 @@ import pyarrow.compute as pc
 from distbb.common.text import listing
 from distbb.data import Journal, Settings
 from distbb.data.holdings import headers
+from distbb.data.holdings.currencies import CODES
 from distbb.data.holdings.headers import kind_of_weight, parse_header
-from distbb.data.holdings.statements import Line, Section, is_statement, statement_sections
+from distbb.data.holdings.statements import Line, Section, is_statement, statement_sections, without_frame
 from distbb.data.holdings.trades import TRADE
 from distbb.data.tables import words
 from distbb.data.tables.cells import is_number
@@ -40,42 +42,55 @@ class Source(NamedTuple):
     """A file or a frame as it was cut into cells."""
 
     cells: Grid | Table  # a grid is one table, whose header has yet to be found
-    skipped: list[tuple[int, str]]  # the line on which each other table starts, and what it is
+    skipped: dict[int, str]  # why a line is left out, by its number
 
 
 def read_source(source: Any, role: str, keys: Settings, journal: Journal) -> Source:
     """Of a source with several tables, those that list positions are joined into one."""
     if isinstance(source, Table):  # one account's rows of a book
-        return Source(source, [])
+        return Source(source, {})
     cells = read_uncut(source, role, keys.only("encoding", "decimal"), journal)
-    sections = _sections(cells)
+    lines, sections = _sections(cells)
     if not sections:
-        return Source(cells, [])
-    candidates = [section for section in sections if _lists_assets(section)]
-    wanted = [section for section in candidates if not _lists_trades(section)] or candidates
+        return Source(cells, {})
+    wanted = _of_positions(sections)
     if not wanted:
         found = listing([_described(section) for section in sections])
         raise InputError(f"{cells.source} has no table of positions, only {found}. Export the open positions too.")
-    skipped = [(section.start, _described(section)) for section in sections if section not in wanted]
-    if skipped:
-        journal.note(f"{cells.source}: left out the other tables, {listing([name for _, name in skipped])}.")
-    return Source(_joined(wanted, cells), skipped)
+    others = {section.start: _described(section) for section in sections if section not in wanted}
+    if others:
+        journal.note(f"{cells.source}: left out the other tables, {listing(list(others.values()))}.")
+    table = _joined(wanted, cells)
+    inside = set(table.rows.tolist())
+    in_tables = {line.number for section in sections for line in section.lines}
+    with_figures = (line.number for line in lines if line.number not in in_tables and any(map(is_number, line.cells)))
+    skipped = dict.fromkeys(with_figures, "a total or a remark")
+    skipped |= {start: f"the start of another table, {name}" for start, name in others.items()}
+    outside = " ".join(cell for line in lines if line.number not in inside for cell in line.cells if cell)
+    return Source(replace(table, title=outside), skipped)
 
 
-def _sections(cells: Grid | Table) -> list[Section]:
-    """None where there is just one table."""
+def _sections(cells: Grid | Table) -> tuple[list[Line], list[Section]]:
+    """Both are empty where there is just one table, which fits the grid."""
     if any(map(is_numeric, cells.columns)):
-        return []
+        return [], []
     grid = cells if isinstance(cells, Grid) else Grid(cells.source, cells.columns, cells.row_word, None)
     above = [Line(-1, cells.header)] if isinstance(cells, Table) and cells.has_header else []
     first_lines = [*above, *(Line(row, grid.whole_row(row)) for row in np.flatnonzero(grid.filled)[:2].tolist())]
     starts = [line.number for line in above if _is_header(line.cells)] + _header_rows(grid)
-    if len(starts) < 2 and not is_statement(first_lines):
-        return []
-    lines = above + [Line(row, cells) for row, cells in enumerate(grid.whole_rows())]
-    if is_statement(first_lines):
-        return statement_sections(lines)
-    return _cut(lines, [start + len(above) for start in starts])
+    if len(starts) < 2 and not is_statement(first_lines) and grid.overflow.keys().isdisjoint(starts):
+        return [], []
+    lines = above + [Line(row, without_frame(cells)) for row, cells in enumerate(grid.whole_rows())]
+    marked = statement_sections(lines) if is_statement(first_lines) else []
+    return lines, marked or _cut(lines, [start + len(above) for start in starts])
+
+
+def _of_positions(sections: list[Section]) -> list[Section]:
+    """Transactions are taken only for want of positions, and the sum of all accounts for want of its parts."""
+    wanted = [section for section in sections if _lists_assets(section)]
+    for is_worse in (_lists_trades, _has_only_amounts, lambda section: headers.ALL_ACCOUNTS.search(section.title)):
+        wanted = [section for section in wanted if not is_worse(section)] or wanted
+    return wanted
 
 
 def _header_rows(grid: Grid) -> list[int]:
@@ -91,7 +106,7 @@ def _is_header(cells: Sequence[str]) -> bool:
     if any(re.match(_FIGURE, cell) and is_number(cell) for cell in cells):
         return False
     parsed = set(map(parse_header, cells))
-    return sum(header.subject in _HEADER_WORDS or bool(kind_of_weight(header)) for header in parsed) > 1
+    return sum(own.subject in _HEADER_WORDS or own.names_a_currency or bool(kind_of_weight(own)) for own in parsed) > 1
 
 
 def _cut(lines: list[Line], starts: list[int]) -> list[Section]:
@@ -123,6 +138,12 @@ def _lists_assets(section: Section) -> bool:
     return section.may_hold_positions and has_amounts and any(header.subject in headers.NAMES for header in parsed)
 
 
+def _has_only_amounts(section: Section) -> bool:
+    """As a table of dividends or fees has."""
+    parsed = list(map(parse_header, section.header))
+    return not any(own.subject in _AMOUNTS - {"amount"} or kind_of_weight(own) for own in parsed)
+
+
 def _lists_trades(section: Section) -> bool:
     names = list(map(words.word, section.header))
     sides = [column for column, name in enumerate(names) if name in headers.SIDES]
@@ -135,14 +156,18 @@ def _described(section: Section) -> str:
 
 
 def _joined(sections: list[Section], cells: Grid | Table) -> Table:
-    """One table, whose rows keep their numbers. Titles that tell the sections apart become a column of accounts."""
+    """One table, whose rows keep their numbers. The accounts and currencies that titles name become columns."""
     titles = [section.title for section in sections]
     has_owners = any(words.word(name) in words.ACCOUNT for section in sections for name in section.header)
     are_accounts = len(set(titles)) > 1 and all(titles) and not any(map(_NO_ACCOUNT.fullmatch, titles))
     names: dict[object, str] = {"account": "account"} if are_accounts and not has_owners else {}
+    currencies = [" ".join(set(re.findall(r"\b[A-Z]{3}\b", title)).intersection(CODES)) for title in titles]
+    if len(set(currencies) - {""}) > 1:
+        names["currency"] = "Currency"
     records: dict[int, dict[object, str]] = {}
-    for section in sections:
+    for section, currency in zip(sections, currencies, strict=True):
         column_keys = _column_keys(section.header)
+        from_title: dict[object, str] = {"account": section.title, "currency": currency}
         for key, name in zip(column_keys, section.header, strict=True):
             names.setdefault(key, name)
         for line in section.lines:
@@ -151,7 +176,7 @@ def _joined(sections: list[Section], cells: Grid | Table) -> Table:
                     f"{cells.source}, {cells.row_word} {line.number + 1} has more cells than its header. "
                     "Put quotes round any cell that holds the delimiter."
                 )
-            records[line.number] = dict(zip(column_keys, line.cells, strict=False)) | {"account": section.title}
+            records[line.number] = dict(zip(column_keys, line.cells, strict=False)) | from_title
     used = [key for key, name in names.items() if name or any(record.get(key) for record in records.values())]
     rows = [[records[row].get(key, "") for key in used] if row in records else [] for row in range(max(records) + 1)]
     columns = [pa.chunked_array([column]) for column in text_columns(rows, len(used))]

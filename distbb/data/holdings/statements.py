@@ -9,6 +9,8 @@ from distbb.data.tables.cells import parse_number
 from distbb.data.tables.words import word
 
 _POSITIONS = re.compile(r"((long|short) )?(open )?(positions?|holdings)|post|portfolio", re.I)
+_NO_POSITIONS = re.compile(r"trade|transa|transfer|performance|mark-to|dividend|action|lent|accrual", re.I)
+_OF_A_MOMENT = re.compile(r"^(dat|fecha)|prior|proceeds")
 _RATE = "FX rate to base"
 
 
@@ -44,6 +46,11 @@ def is_statement(first_lines: list[Line]) -> bool:
     return any(mark[1:] == ["header"] or mark[:1] == ["bof"] or mark == ["header", "post"] for mark in marks)
 
 
+def without_frame(cells: list[str]) -> list[str]:
+    """No cells for a line that only says where a file, an account or a section begins or ends."""
+    return [] if cells[0] in ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF") else cells
+
+
 def statement_sections(lines: list[Line]) -> list[Section]:
     """The sections without their marks. The open positions get the statement's cash and its exchange rates."""
     sections: list[Section] = []
@@ -61,10 +68,20 @@ def statement_sections(lines: list[Line]) -> list[Section]:
             totals.append((line, sections[-1].record(content)))
     sections = [section for section in sections if section.lines]
     positions = [section for section in sections if _POSITIONS.fullmatch(section.title)]
-    if not positions:  # in another language, the header still tells them from the summaries of performance
-        return [replace(own, may_hold_positions="datadiscriminator" in map(word, own.header)) for own in sections]
+    if not positions:
+        return _by_headers(sections)
     others = [replace(section, may_hold_positions=False) for section in sections if section not in positions]
     return _completed(positions, others, _rates_of_totals(totals)) + others
+
+
+def _by_headers(sections: list[Section]) -> list[Section]:
+    """Under names that we do not know. Trades alone never make the account: a statement covers one period."""
+
+    def may_hold_positions(section: Section) -> bool:
+        is_dated = any(_OF_A_MOMENT.search(word(name)) for name in section.header)
+        return not is_dated and not _NO_POSITIONS.search(section.title)
+
+    return [replace(section, may_hold_positions=may_hold_positions(section)) for section in sections]
 
 
 def _records(sections: list[Section], title: str) -> list[tuple[int, dict[str, str]]]:

@@ -21,6 +21,8 @@ ONLY_A_LOT = re.compile(r"^$|^(tax )?lot\b|^\d+[-/.]\w+[-/.]\d+$", re.I)  # in p
 def leave_out_summaries(entries: Entries, column: int, wants_lots: bool) -> None:
     """Count each position once: by its lots if they are wanted, and else by its summary. `column` has its size."""
     amounts = np.nan_to_num(entries.amounts(column))
+    if entries.owners.any() and entries.columns.owner in entries.labels:
+        entries.leave_out(entries.matching(entries.columns.owner, headers.ALL_ACCOUNTS), "a total of the accounts")
     is_lot = _adopt_nameless_rows(entries, amounts)
     groups = _groups(entries)
     is_repeated = entries.counts & (np.bincount(groups, entries.counts)[groups] > 1)

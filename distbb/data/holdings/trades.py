@@ -10,8 +10,10 @@ from distbb.data.holdings.entries import Entries
 from distbb.errors import InputError
 from distbb.problem import Mask
 
-_BUY = r"\b(buy|bought|purchased?|reinvest(ment|ed)?|kauf|sparplan|koop|aankoop|achat|compra|acquisto)\b|^(b|bot)$"
-_SELL = r"\b(sell|sold|sale|redemption|verkauf|verkoop|vente|venta|vendita)\b|^(s|sld)$"
+_BUYING = "buy|bought|purchased?|reinvest(ment|ed)?|acquisition|subscription|kauf|sparplan|(aan)?koop|achat|compra"
+_SELLING = "sell|sold|sale|disposal|redemption|verkauf|verkoop|vente|venta"
+_BUY = rf"(?<![a-z])({_BUYING})(?![a-z])|^(b|bot)$"
+_SELL = rf"(?<![a-z])({_SELLING})(?![a-z])|^(s|sld)$"
 TRADE = re.compile(f"{_BUY}|{_SELL}", re.I)
 _BOUGHT = re.compile(_BUY, re.I)
 _SOLD = re.compile(_SELL, re.I)
@@ -70,7 +72,8 @@ def _side_column(entries: Entries) -> int | None:
             continue
         # Under a header that we do not know, it takes both words, each at the start of a cell.
         has_both = any(map(_BOUGHT.match, cells)) and any(map(_SOLD.match, cells))
-        if has_both or (title in headers.SIDES and any(map(TRADE.search, cells))):
+        is_named = title in headers.KINDS_OF_TRADE or (title == "action" and entries.columns.day is not None)
+        if has_both or is_named or (title in headers.SIDES and any(map(TRADE.search, cells))):
             found.append(column)
     return min(found, key=lambda column: entries.table.words[column] not in headers.SIDES, default=None)
 
