@@ -261,6 +261,7 @@ MIXED = "Symbol,Currency,Shares,Price,Value\nELM,USD,100,50,5000\nFIR,JPY,200,32
         ("Symbol,Quoted,Value\nELM,USD,5000\nFIR,JPY,640000", "JPY, USD", None),
         ("A 1 (USD)\nSymbol,Value\nELM,5000\n\nB 2 (JPY)\nSymbol,Value\nFIR,640000", "JPY, USD", None),
         ("Symbol,Shares,Transaction Type\nELM,120,IN\nELM,20,OUT", "'IN'", None),
+        ("Symbol,Kind,Class,Shares\nELM,,,1\nFIR,Stock,Equity,N/A\nYEW,,,2", "line 3, column Shares", None),
         ("Symbol,Weight in May,Weight in June\nELM,1,1", "--holdings-column", None),
         ("Symbol,Action,Shares\nELM,Buy,10\nELM,Sell,30", "sell 20 more shares of ELM", None),
         ("Symbol,Action,Shares\nELM,Buy,10\nELM,Stock split,30", "'Stock split'", None),
@@ -320,6 +321,10 @@ def test_inspect_shows_the_column_the_rows_left_out_the_total_and_the_cash(argum
     assert "lot" in reasons[16] and "Trades" in reasons[20]
     shown = run("inspect", *arguments)
     assert shown.code == 0 and all(part in shown.out for part in ("'Value'", "13,700.00", "Cash: 700.00", "16, 17"))
+
+
+def test_inspect_does_not_take_a_covariance_matrix_for_an_account():
+    assert run("inspect", written("asset,NOW,WT\nNOW,0.04,0\nWT,0,0.09"), "--json").json()["holdings"] is None
 
 
 def test_inspect_takes_shares_with_no_prices_and_shows_the_cells_of_a_refused_account():

@@ -17,10 +17,9 @@ NAMES = (
 OWNERS = (*words.ACCOUNT, *word_list("accountname accountnamenumber acct portfolio portfolioid konto depot"))
 SHARES = (
     *words.SHARES,
-    *word_list("unitsheld quantityheld noofshares noofunits numberofunits sharequantity currentquantity totalshares"),
-    *word_list(
-        "currentshares sharesowned sharespar sharesparvalue nominal anzahl stuck stuckzahl aantal quantite cantidad quantita"
-    ),
+    *word_list("unitsheld quantityheld noofshares noofunits numberofunits sharequantity currentquantity currentshares"),
+    *word_list("totalshares sharesowned sharespar sharesparvalue nominal"),
+    *word_list("anzahl stuck stuckzahl aantal quantite cantidad quantita"),
 )
 SHARES_OR_MONEY = word_list("position pos holding holdings amount")
 VALUES = (

@@ -24,7 +24,9 @@ from distbb.data.tables.header import find_table
 from distbb.data.tables.table import Table
 from distbb.errors import InputError
 
-_CASH_IN_A_TITLE = re.compile(r"\bcash( [a-z]+){0,3}:? [-$£€(]*[\d.,]*[1-9][\d.,]*", re.I)
+_CASH_IN_A_TITLE = re.compile(
+    r"\bcash( (balance|available|currency|total|amount|(?-i:[A-Z]{3})))*:? [-$£€(]*[\d.,]*[1-9][\d.,]*", re.I
+)
 
 
 class Measure(NamedTuple):

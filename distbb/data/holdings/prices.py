@@ -36,9 +36,10 @@ def trading_prices(entries: Entries, money: Money, market: Market, given: Floats
     scale = _scale_of_history(entries, money, market, np.where(np.isnan(given), own, np.nan), history)
     prices = np.where(np.isnan(given), np.where(np.isnan(own), history * scale, own), given)
     if np.isnan(scale) and (unknown := np.flatnonzero(np.isnan(prices) & ~np.isnan(history))).size:
+        names = listing([market.names[asset] for asset in unknown])
         fault = (
-            f"{market.source} quotes assets in pence, other currencies or another scale "
-            f"than {entries.table.source}, so the price of {listing([market.names[asset] for asset in unknown])} is not known."
+            f"{market.source} quotes assets in pence, in other currencies or on another scale than "
+            f"{entries.table.source}, so the price of {names} is not known."
         )
         if np.any(entries.keys["lot_size"]):
             raise InputError(f"{fault} {_SETTLE}")

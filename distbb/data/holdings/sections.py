@@ -18,7 +18,7 @@ from distbb.data.holdings.headers import kind_of_weight, parse_header
 from distbb.data.holdings.statements import Line, Section, is_statement, statement_sections, without_frame
 from distbb.data.holdings.trades import TRADE
 from distbb.data.tables import words
-from distbb.data.tables.cells import is_number
+from distbb.data.tables.cells import is_missing, is_number
 from distbb.data.tables.grid import Grid, text_columns
 from distbb.data.tables.reader import read_uncut
 from distbb.data.tables.table import Table, as_floats, is_numeric
@@ -31,7 +31,9 @@ _AMOUNTS = frozenset((*headers.SHARES, *headers.VALUES, *headers.SHARES_OR_MONEY
 _HEADER_WORDS = headers.KNOWN.union(
     _AMOUNTS, headers.PRICES, headers.OWNERS, headers.DAYS, headers.SIDES, ("description", "balance")
 )
-_OF_TRADES = re.compile(r"settle|proceeds|netamount|principal|transaction|orderid|datesold|saledate|exdate|paydate")
+_OF_TRADES = re.compile(
+    r"settle(ment)?date|proceeds|netamount|principal|transaction|orderid|datesold|saledate|exdate|paydate"
+)
 _NOT_HELD = re.compile(
     r"\b(transactions?|trades|activity|history|orders|dividends|reali[sz]ed|closed|watch ?list)\b", re.I
 )
@@ -77,7 +79,7 @@ def _sections(cells: Grid | Table) -> tuple[list[Line], list[Section]]:
     grid = cells if isinstance(cells, Grid) else Grid(cells.source, cells.columns, cells.row_word, None)
     above = [Line(-1, cells.header)] if isinstance(cells, Table) and cells.has_header else []
     first_lines = [*above, *(Line(row, grid.whole_row(row)) for row in np.flatnonzero(grid.filled)[:2].tolist())]
-    starts = [line.number for line in above if _is_header(line.cells)] + _header_rows(grid)
+    starts = [line.number for line in above if _header_words(line.cells) > 1] + _header_rows(grid)
     if len(starts) < 2 and not is_statement(first_lines) and grid.overflow.keys().isdisjoint(starts):
         return [], []
     lines = above + [Line(row, without_frame(cells)) for row, cells in enumerate(grid.whole_rows())]
@@ -99,14 +101,22 @@ def _header_rows(grid: Grid) -> list[int]:
         if could_be.sum() <= _FEW_ROWS:
             break
         could_be &= as_floats(pc.match_substring_regex(column, _FIGURE)) != 1
-    return [row for row in np.flatnonzero(could_be).tolist() if _is_header(grid.whole_row(row))]
+    found: list[int] = []
+    for row in np.flatnonzero(could_be).tolist():
+        known = _header_words(grid.whole_row(row))
+        # Amid the data two words prove little: a position with no figures may say Stock and Equity.
+        is_after_a_break = not found or grid.filled[row - 1] <= 1
+        if known >= (2 if is_after_a_break or known == grid.filled[row] else 3):
+            found.append(row)
+    return found
 
 
-def _is_header(cells: Sequence[str]) -> bool:
+def _header_words(cells: Sequence[str]) -> int:
+    """How many of the cells are usual in a header. None are, in a row with a figure."""
     if any(re.match(_FIGURE, cell) and is_number(cell) for cell in cells):
-        return False
+        return 0
     parsed = set(map(parse_header, cells))
-    return sum(own.subject in _HEADER_WORDS or own.names_a_currency or bool(kind_of_weight(own)) for own in parsed) > 1
+    return sum(own.subject in _HEADER_WORDS or own.names_a_currency or bool(kind_of_weight(own)) for own in parsed)
 
 
 def _cut(lines: list[Line], starts: list[int]) -> list[Section]:
@@ -128,8 +138,10 @@ def _take_title(lines: list[Line]) -> str:
 
 def _is_title(cells: list[str]) -> bool:
     filled = list(filter(None, cells))
-    names_an_account = len(filled) == 2 and words.word(filled[0]) in headers.OWNERS
-    return names_an_account or not filled or (len(filled) == 1 and " " in filled[0]) or not any(map(is_number, filled))
+    if len(filled) < 2:
+        return not any(map(is_number, filled))
+    is_prose = len(filled) == 2 and not any(is_number(cell) or is_missing(cell) for cell in filled)
+    return is_prose or words.word(filled[0]) in headers.OWNERS
 
 
 def _lists_assets(section: Section) -> bool:

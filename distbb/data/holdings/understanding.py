@@ -14,9 +14,12 @@ from distbb.data.holdings.opening import open_entries, read_positions
 from distbb.data.holdings.reading import UnpricedError, account_of
 from distbb.data.holdings.summaries import ONLY_A_LOT
 from distbb.data.tables import words
+from distbb.data.tables.dates import is_date
 from distbb.data.tables.table import Table
 from distbb.errors import InputError
 from distbb.problem import Floats
+
+_KEYS_OF_DATA = ("holdings", "data_kind", "layout", "price_field", "means", "specific_variances", "factor_covariance")
 
 
 class Position(TypedDict):
@@ -89,7 +92,7 @@ def _figure(value: float) -> float | None:
 
 def table_of_holdings(source: Any, keys: Settings) -> Table | None:
     """The source's table if it lists an account, and None if it is a history, a risk model or neither."""
-    if any(name in keys.given for name in ("holdings", "data_kind", "layout", "price_field", "factor_covariance")):
+    if any(name in keys.given for name in _KEYS_OF_DATA):
         return None
     try:
         table = read_positions(source, "holdings", keys, Journal())[0]
@@ -97,8 +100,11 @@ def table_of_holdings(source: Any, keys: Settings) -> Table | None:
     except InputError:
         return None
     has_sizes = columns.weights or columns.values or columns.shares is not None or keys["holdings_column"]
-    if not has_sizes or table.find(headers.NAMES) is None or table.find((*words.MEAN, *words.SPECIFIC)) is not None:
+    names = table.find(headers.NAMES)
+    if not has_sizes or names is None or table.find((*words.MEAN, *words.SPECIFIC)) is not None:
         return None
+    if any(map(is_date, table.head(names, 1))) or table.head(names, 1)[0] in set(table.header) - {""}:
+        return None  # tickers such as NOW and WT head the columns of a history or a covariance matrix
     day = table.find(words.DATE)
     has_lots = columns.shares is not None and table.find((*headers.SIDES, *words.BASIS, *words.TOTAL_COST)) is not None
     is_history = day is not None and len(table.coded(day)[0]) > 1 and not has_lots
