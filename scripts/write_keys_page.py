@@ -13,7 +13,8 @@ OPENING = """<!-- Written by `python -m scripts.write_keys_page`. Edit the decla
 
 Each is a key of a problem file (`max_assets = 10`), an argument of `distbb.solve` (`max_assets=10`) and a flag
 (`--max-assets 10`). Weights are fractions of the capital, and returns and risks are per period of the data.
-[Models](models.md) explains the rules, [Data](data.md) the input, and [Usage](usage.md) the search.
+[Mandates](mandates.md) explains the rules, [Data](data.md) the input, [Accounts](accounts.md) holdings and taxes, and
+[Commands and Python](usage.md) the search.
 """
 KINDS = {int: "whole number", float: "number", bool: "true or false", str: "text"}
 SPECIAL = {
@@ -55,7 +56,7 @@ def _takes(key: Key) -> str:
     if key.many:
         words.append("one or several")
     if key.per_asset:
-        words.append("or [by asset](data.md#weights-and-asset-tables)")
+        words.append("or [by asset](data.md#asset-tables)")
     return ", ".join(words)
 
 

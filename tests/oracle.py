@@ -1,4 +1,4 @@
-"""What the keys mean, written again from docs/models.md. It shares no code with the product's scoring or checks."""
+"""What the keys mean, written again from docs/mandates.md. It shares no code with the product's scoring or checks."""
 
 from dataclasses import replace
 from datetime import date

@@ -1,7 +1,7 @@
 """Runs the examples of the README and docs/, page by page, in an empty folder.
 
 A ```sh or ```python block runs unless its fence also says `no-run`. A block whose fence says title="NAME"
-is written to that file.
+is written to that file. A command must exit with 0, unless it ends in a comment such as `# exit code 3`.
 """
 
 import os
@@ -26,7 +26,8 @@ def run_shell(script):
     if all(line.startswith("distbb ") and not re.search(r"[|<>;&$`*]", line) for line in lines):
         for line in lines:
             outcome = run(*shlex.split(line, comments=True)[1:])
-            assert outcome.code == 0, f"{line}\n{outcome.out}{outcome.err}"
+            expected = int(line.partition("# exit code ")[2] or 0)
+            assert outcome.code == expected, f"{line}\n{outcome.out}{outcome.err}"
     else:
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         subprocess.run(["bash", "-euo", "pipefail", "-c", script], env={**os.environ, "PATH": path}, check=True)
@@ -45,14 +46,25 @@ def test_examples_run(page, tmp_path, monkeypatch):
             exec(compile(text, page.name, "exec"), namespace)
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def leads_somewhere(page, link):
+    path, _, anchor = link.partition("#")
+    target = page.parent / path if path else page
+    return target.exists() and (not anchor or anchors(target).count(anchor) == 1)
+
+
 def test_links_lead_somewhere():
-    broken = [
-        (page.name, target)
-        for page in PAGES
-        for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]*)?\)", BLOCK.sub("", page.read_text(encoding="utf-8")))
-        if not (page.parent / target).exists()
-    ]
-    assert broken == []
+    others = [ROOT / name for name in ("CONTRIBUTING.md", "examples/README.md", "scripts/benchmark/README.md")]
+    links = [(page, link) for page in PAGES + others for link in re.findall(r"\]\(([\w./#-]+)\)", prose(page))]
+    assert [(page.name, link) for page, link in links if not leads_somewhere(page, link)] == []
 
 
 def test_readme_lists_every_page():

@@ -1,4 +1,4 @@
-"""A rounding cut for step fees, which docs/relaxations.md derives. It holds at every portfolio."""
+"""A rounding cut for step fees, which docs/engines.md derives. It holds at every portfolio."""
 
 from collections.abc import Iterator
 

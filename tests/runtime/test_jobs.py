@@ -210,7 +210,7 @@ def test_files_arrive_whole_in_small_chunks_and_a_job_can_be_removed(head, prove
 
 @pytest.mark.skipif(shutil.which("curl") is None, reason="needs curl")
 def test_the_example_for_other_languages(head, tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "jobs.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text(encoding="utf-8")
     (script,) = [block for block in re.findall(r"```sh no-run\n(.*?)```", page, re.DOTALL) if "curl" in block]
     write_returns(tmp_path / "prices.csv", SMALL)
     (tmp_path / "problem.toml").write_text('data = "prices.csv"\nmax_assets = 3\nworkers = 0\n')

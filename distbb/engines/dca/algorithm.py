@@ -1,4 +1,4 @@
-"""DCA by exact penalty, as in Le Thi and Moeini. docs/mathematics.md derives it.
+"""DCA by exact penalty, as in Le Thi and Moeini. docs/engines.md derives it.
 
 A relaxation gives each choice a share z between 0 and 1. A concave penalty that is zero where every share is whole
 makes the problem a difference of convex functions. Each step replaces the penalty by its tangent, and solves the rest.

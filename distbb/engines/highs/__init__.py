@@ -1,1 +1,1 @@
-"""The general engine, which solves every relaxation with HiGHS. docs/relaxations.md derives its bounds."""
+"""The general engine, which solves every relaxation with HiGHS. docs/engines.md derives its bounds."""

@@ -1,4 +1,4 @@
-"""Turns any iterate of ADMM into a valid bound, in double precision. docs/semidefinite.md derives it line by line."""
+"""Turns any iterate of ADMM into a valid bound, in double precision. docs/mathematics.md derives it line by line."""
 
 from typing import NamedTuple
 

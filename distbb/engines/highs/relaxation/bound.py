@@ -1,6 +1,6 @@
 """Bounds that hold whatever a solver returned.
 
-docs/mathematics.md#the-safe-bound derives them, and docs/relaxations.md has what is particular to this engine.
+docs/mathematics.md#the-safe-bound derives them, and docs/engines.md has what is particular to this engine.
 """
 
 from typing import NamedTuple

@@ -1,1 +1,1 @@
-"""The backend for a variance under any rules that are affine on pieces. docs/piecewise.md derives it."""
+"""The backend for a variance under any rules that are affine on pieces. docs/engines.md derives it."""

@@ -1,1 +1,1 @@
-"""The backend for risks over scenarios, as the objective and as caps. docs/scenario-kernel.md derives it."""
+"""The backend for risks over scenarios, as the objective and as caps. docs/engines.md derives it."""
