@@ -11,7 +11,7 @@ from distbb.data.holdings.understanding import Understanding, market_of_holdings
 from distbb.data.spec.load import load_settings, share_market
 from distbb.data.spec.per_asset import AssetTable
 from distbb.data.spec.sources import read_ahead, read_market
-from distbb.data.spec.statement import given_prices, tax_day
+from distbb.data.spec.statement import given_prices, tax_day, with_one_lot_size
 from distbb.data.tables.reader import read_table
 from distbb.data.tables.table import Table
 from distbb.errors import InputError
@@ -50,7 +50,8 @@ def inspect_data(settings: Settings) -> Inspection:
         with suppress(InputError):  # it is the error above
             market, estimates, *_ = share_market(settings)
             as_of = tax_day(market, settings)
-            holdings = understand(market, given_prices(market, estimates.table), settings, journal, as_of)
+            keys = with_one_lot_size(settings, estimates.table)
+            holdings = understand(market, given_prices(market, estimates.table), keys, journal, as_of)
     return _inspection(journal, _as_read(settings), error, holdings)
 
 
@@ -60,6 +61,7 @@ def _inspect_holdings(table: Table, settings: Settings) -> Inspection:
     try:
         market, column = market_of_holdings(table, settings)
         keys = Settings(given=settings.given | {"holdings": settings.data, "asset_column": column})
+        keys = with_one_lot_size(keys, AssetTable())
         holdings = understand(market, given_prices(market, AssetTable()), keys, journal, settings["as_of"])
     except InputError as refusal:
         return _inspection(journal, _cells(table), str(refusal), None)

@@ -25,7 +25,8 @@ _MOST_TRANSPOSED_ROWS = 10
 _MOST_NAME_COLUMNS = 10
 _TOTAL = re.compile(
     r"^(sub-?)?totals?(:| (for|of|account|portfolio|equit|net|holdings|assets|value|market|positions|stocks))"
-    r"|\w (sub-?)?total:?$",
+    r"|\w (sub-?)?totals?:?$"
+    r"|^(sub-?totals?|(gesamt|zwischen)?summe|gesamt|totale|totaal|summa|[合小総总][計计]|합계):?$",
     re.I,
 )
 

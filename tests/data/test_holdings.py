@@ -76,7 +76,12 @@ TWO_SECTIONS = """"Positions for all accounts as of 03/01/2024"
 "Cash & Cash Investments","--","--","--","$200.00","3.23%"
 "Account Total","--","--","--","$6,200.00","--"
 """
+PLAIN = "Symbol,Shares,Price,Value\nELM,100,50,5000\nFIR,200,20,4000\nOAK-B,50,80,4000\n"
 WITH_CASH = {
+    "cash in a title": f"Total cash:,$700.00\nTotal value:,$13700.00\n\n{PLAIN}",
+    "cash in a table of its own": f"{PLAIN}\nCash\nCurrency,Balance\nUSD,700",
+    "cash in a title and a row": f"Cash,700.00\n\n{PLAIN}FCASH**,,,700",
+    "cash in another column": "Symbol,Name,Value\nELM,e,5000\nFIR,f,4000\nOAK-B,o,4000\nCash balance,700.00,",
     "statement": STATEMENT,
     "statement with semicolons": STATEMENT.replace(",", ";"),
     "a section for each account": TWO_SECTIONS,
@@ -165,6 +170,15 @@ OAK.B,Oak plc,50,"8,000.00","4,000.00",1\n,Totals,,,"13,000.00",3""",
     "accounts and their sum": "Account 1\nSymbol,Shares\nELM,60\nFIR,200\n\nAccount 2\nSymbol,Shares\nELM,40\n"
     "OAK-B,50\n\nAll accounts\nSymbol,Shares\nELM,100\nFIR,200\nOAK-B,50",
     "totals among the accounts": "Account,Symbol,Shares\nA,ELM,60\nB,ELM,40\nTotal,ELM,100\nA,FIR,200\nA,OAK-B,50",
+    "thousands": "Symbol,Shares,Price,Market Value ($000)\nELM,100,50,5\nFIR,200,20,4\nOAK-B,50,80,4",
+    "named subtotals": "Symbol,Shares,Value\nWoods,,9000\nELM,100,5000\nFIR,200,4000\nParks,,4000\nOAK-B,50,4000\n"
+    "Yhteensä,,13000",
+    "top holdings": f"Top 10 holdings\nSymbol,Shares,Value\nELM,100,5000\n\nAll holdings\n{PLAIN}",
+    "closed-end funds": "Stocks\nSymbol,Shares\nELM,100\nFIR,200\n\nClosed-End Funds\nSymbol,Shares\nOAK-B,50",
+    "Japanese": "銘柄コード,保有株数,現在値,評価額\nELM,100,50,5000\nFIR,200,20,4000\nOAK-B,50,80,4000\n合計,,,13000",
+    "Chinese trades": "证券代码,操作,数量\nELM,买入,120\nELM,卖出,20\nFIR,买入,200\nOAK-B,买入,50",
+    "lots at two brokers": "Symbol,Date,Shares,Broker\nELM,2023-01-02,70,X\nELM,2023-01-03,30,Y\n"
+    "FIR,2023-01-04,200,X\nOAK-B,2023-01-04,50,X",
     "market cap is no value": "Symbol,Shares,Market Cap\nELM,100,9e9\nFIR,200,1e9\nOAK-B,50,5e9",
 }
 
@@ -204,9 +218,70 @@ def test_the_accounts_own_prices_win_over_the_history_with_a_warning():
     assert "ELM (50 against 25)" in warned(found) and "FIR" not in warned(found)
 
 
-def test_cash_outside_the_table_and_a_history_that_may_be_in_pence_are_warned_of():
-    assert "Pass --cash" in warned(loaded("Symbol,Value\nELM,5000\nFIR,400\n\nCash\nCurrency,Balance\nUSD,700"))
-    assert "100 times" in warned(loaded("Symbol,Value (£)\nELM,5000\nFIR,400", history(100 * LAST)))
+@pytest.mark.parametrize("title", ["Cash,2.5%", "Starting cash,900.00", "Cash available,900.00", "Cash,03/01/2024"])
+def test_other_figures_beside_the_word_cash_are_not_counted(title):
+    assert_account(loaded(f"{title}\n\n{PLAIN}"))
+
+
+def test_pounds_with_no_shares_give_no_orders_at_prices_that_may_be_pence():
+    text, data = "Symbol,Value (£)\nELM,5000\nFIR,4000\nOAK-B,4000", history(100 * LAST)
+    assert "pence" in refusal(data, holdings=written(text), lot_size=1)
+    assert "price" not in loaded(text, data).problem.stated.numbers
+    assert_account(loaded(text, data, lot_size=1, **OWN_PRICES))
+    assert_account(loaded(text, lot_size=1))
+
+
+def test_any_lot_size_by_asset_asks_for_shares():
+    text = "Symbol,Shares,Weight\nELM,100,0.2\nFIR,200,0.2\nOAK-B,50,0.6"
+    assert_account(loaded(text, lot_size=pd.Series({"ELM": 10})))
+    assert_account(loaded(text, asset_table={"asset": ["ELM"], "lot_size": [10]}))
+    assert loaded(text, lot_size={"ELM": 0}).problem.holdings == pytest.approx([0.2, 0.2, 0.6, 0])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        np.array([0.6, 0.4, 1, 0]),
+        "asset,weight\nELM,0.6\nFIR,0.4\nOAK-B,1",
+        "Symbol,Weight,Value\nELM,0.6,6000\nOAK-B,1,10000\nFIR,0.4,4000",
+    ],
+)
+def test_an_account_may_borrow_as_much_as_it_owns(source):
+    assert loaded(source).problem.holdings == pytest.approx([0.6, 0.4, 1, 0])
+
+
+def test_weights_that_no_turnover_could_bring_back_to_one_are_of_several_accounts():
+    keys = {"holdings": written("Symbol,Weight\nELM,60%\nOAK-B,100%\nFIR,40%"), "max_turnover": 0.2}
+    assert "several accounts" in refusal(PRICES, **keys)
+    assert load(PRICES, net_exposure=2, **keys).problem.holdings.sum() == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Multiplier", "100"), ("Description", "OAK Jul 19 Call")])
+def test_an_option_is_priced_by_the_contract(header, cell):
+    text = f"Symbol,Shares,Price,Value,{header}\nELM,100,50,5000,\nFIR,200,20,4000,\nOAK-B,50,0.80,4000,{cell}"
+    assert_account(loaded(text, history(LAST * [1, 1, 0.01, 1]), lot_size=1))
+
+
+@pytest.mark.parametrize("header", ["time,close", "close,time"])
+def test_a_benchmark_with_unix_times_is_an_index(header):
+    index = pd.DataFrame({"time": [day.timestamp() for day in PRICES.index], "close": PRICES["YEW"].to_numpy()})
+    problem = load(PRICES, benchmark=written(index[header.split(",")].to_csv(index=False))).problem
+    means = PRICES.pct_change().mean()
+    assert problem.stated.markets[0].means[0] == pytest.approx((means - means["YEW"]).to_numpy())
+
+
+@pytest.mark.parametrize("lot_size", [None, 1])
+@pytest.mark.parametrize("short", ["-200,20,4000", "200,20,-4000"])
+def test_one_sign_makes_a_position_short(short, lot_size):
+    found = loaded(PLAIN.replace("200,20,4000", short), max_short=1, lot_size=lot_size)
+    assert_account(found, shares=SHARES * [1, -1, 1, 1])
+
+
+def test_of_several_sheets_the_positions_are_the_holdings():
+    with pd.ExcelWriter("account.xlsx") as book:
+        PRICES.to_excel(book, sheet_name="Quotes")
+        pd.read_csv(io.StringIO(PLAIN)).to_excel(book, sheet_name="Positions", index=False)
+    assert_account(load(PRICES, holdings="account.xlsx"))
 
 
 def test_a_column_of_sides_makes_a_position_short():
@@ -256,7 +331,22 @@ MIXED = "Symbol,Currency,Shares,Price,Value\nELM,USD,100,50,5000\nFIR,JPY,200,32
             {"holdings_column": "Shares"},
         ),
         ("Account,Symbol,Weight\nA,ELM,60%\nA,FIR,40%\nB,ELM,100%", "several accounts", None),
-        ("Symbol,Weight\nELM,60%\nFIR,40%\nYEW,100%", "several accounts", None),
+        ("Symbol,% of Account\nELM,60%\nFIR,40%\nYEW,100%", "several accounts", None),
+        (f"Cash,100.00\nTotal cash,900.00\n\n{PLAIN}", "cash is unclear", {"cash": 0}),
+        (f"Cash 12345678\n\n{PLAIN}", "cash is unclear", {"cash": 0}),
+        ("Cash (JPY),900\n\nSymbol,Value (USD)\nELM,5000\nFIR,4000", "cash is unclear", None),
+        ("Symbol,Shares,Value\nELM,100,5000\nUSD,50,50\nJPY,9000,9000", "JPY, USD", None),
+        (
+            "Date,Symbol,Shares,Smer\n2023-01-02,ELM,70,Nakup\n2023-01-03,ELM,30,Prodej\n2023-01-04,FIR,200,Nakup\n"
+            "2023-01-05,OAK-B,50,Nakup",
+            "may list transactions",
+            {"holdings_column": "Shares"},
+        ),
+        (
+            "Date,Symbol,Value\n" + "".join(f"2024-0{n}-28,{name},900\n" for n in (1, 2) for name in PRICES),
+            "several days",
+            None,
+        ),
         ("Symbol,Shares,Value\nELM,100,5000\nFIR,200,640000", "160 times", None),
         ("Symbol,Quoted,Value\nELM,USD,5000\nFIR,JPY,640000", "JPY, USD", None),
         ("A 1 (USD)\nSymbol,Value\nELM,5000\n\nB 2 (JPY)\nSymbol,Value\nFIR,640000", "JPY, USD", None),
@@ -281,6 +371,12 @@ def test_what_could_mean_two_things_is_refused_and_the_key_that_is_named_settles
     if settling:
         assert "--" + next(iter(settling)).replace("_", "-") in message
         assert_account(loaded(text, **settling))
+
+
+def test_weights_betray_a_value_in_another_currency():
+    text = "Symbol,Shares,Value,Weight\nELM,100,5000,38.46%\nFIR,200,640000,30.77%\nOAK-B,50,4000,30.77%"
+    assert "does not fit its weight" in refusal(history(LAST * [1, 160, 1, 1]), holdings=written(text), lot_size=1)
+    assert_account(loaded(text, lot_size=1, **OWN_PRICES))
 
 
 def test_taxes_take_the_lots_and_not_their_summary_with_costs_in_pounds():

@@ -109,20 +109,15 @@ def by_account(table: Table, long_lines: list[int]) -> AccountTable | None:
     return AccountTable(table, column, rows, faults)
 
 
-def _cells(table: Table, row: int) -> list[str]:
-    line = table.keeping(slice(row, row + 1))
-    return [line.head(column)[0] for column in range(len(table.columns))]
-
-
 def _is_footer(table: Table, row: int, name: str) -> bool:
-    is_prose = name.count(" ") > 3 and not any(map(is_number, _cells(table, row)))
+    is_prose = name.count(" ") > 3 and not any(map(is_number, table.cells(row)))
     return is_prose or words.word(name) in ("total", "totals", "grandtotal")
 
 
 def _check_unowned(table: Table, rows: Ints) -> None:
     """A row without an account could be anyone's, so no account can be trusted to be whole."""
     for row in rows.tolist():
-        cells = _cells(table, row)
+        cells = table.cells(row)
         is_total = any(words.word(cell) in ("total", "totals", "subtotal", "grandtotal") for cell in cells)
         if any(map(is_number, cells)) and not is_total:
             raise InputError(f"{table.place(row)} names no account. Fill it in, or remove the row.")

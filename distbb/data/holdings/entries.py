@@ -10,12 +10,19 @@ from distbb.data import Journal, Settings
 from distbb.data.assets import AssetRows
 from distbb.data.holdings.columns import Columns
 from distbb.data.holdings.currencies import CODES, Labels, split_off_currencies
+from distbb.data.holdings.headers import scale_of
+from distbb.data.tables import words
 from distbb.data.tables.numbers import decimal_of
 from distbb.data.tables.table import Table
 from distbb.problem import Floats, Ints, Mask
 
-_CASH = re.compile(r"\b(cash|money market|sweep|pending activity|liquidity|bargeld|liquidit[äéa]t?|efectivo)\b", re.I)
+_CASH = re.compile(
+    r"\b(f?cash|money market|sweep|pending activity|liquidity|liquidit(ät|és?|à|a|at)|bargeld|efectivo|espèces)\b"
+    r"|^(現金|现金|預り金|예수금)",
+    re.I,
+)
 _ONLY_CASH = re.compile(r"^(cash( (and|&|and/or) .*)?|money market)$", re.I)
+_OF_A_PURCHASE = re.compile("acqui|purchase|open|lot")
 _MOST_LABELS = 30
 
 
@@ -39,6 +46,7 @@ class Entries:
         self.is_negative = np.zeros(len(table.rows), dtype=bool)  # sales and short positions, however they are signed
         self.are_trades = False
         self.left_out: dict[int, str] = {}  # why, by the row's number in the file
+        self.remarks: list[str] = []  # the lines of the file outside the table
         self._numbers: dict[int, Floats] = {}
 
     @property
@@ -51,18 +59,30 @@ class Entries:
         """The rows that count towards an asset of the data."""
         return self.counts & (self.rows.places >= 0) & ~self.is_cash
 
+    @property
+    def has_plain_dates(self) -> bool:
+        """Whether the rows are dated, and nothing shows that they are tax lots."""
+        day = self.columns.day
+        if day is None or self.table.find((*words.BASIS, *words.TOTAL_COST)) is not None:
+            return False
+        return _OF_A_PURCHASE.search(self.table.words[day]) is None
+
     def leave_out(self, rows: Mask, reason: str) -> None:
         """Stop counting those rows."""
         self.left_out |= dict.fromkeys(self.table.rows[rows & self.counts].tolist(), reason)
         self.counts &= ~rows
 
     def numbers(self, column: int | None) -> Floats:
-        """A column as it is written. NaN for an empty cell, or where there is no such column."""
+        """A column with its own signs, and thousands multiplied out. NaN for an empty cell, or for no column."""
         if column is None:
             return np.full(len(self.counts), np.nan)
         if column not in self._numbers:
-            self._numbers[column] = self.rows.numbers(column, self._with_decimal)
+            self._numbers[column] = self.rows.numbers(column, self._with_decimal) * self._scale(column)
         return self._numbers[column]
+
+    def _scale(self, column: int) -> float:
+        is_size = column == self.columns.shares or column in self.columns.values
+        return scale_of(self.table.header[column]) if is_size else 1.0
 
     def amounts(self, column: int | None) -> Floats:
         """A column of shares, values or weights, with the sign of each row's side."""
@@ -77,6 +97,11 @@ class Entries:
         if self.keys["decimal"] != "auto" or len(known) < 2:
             return self.keys
         return Settings(given={"decimal": decimal_of(self.table, known)})
+
+    @property
+    def decimal_mark(self) -> str:
+        """That of the table's figures."""
+        return {"point": ".", "comma": ","}.get(self._with_decimal["decimal"], self.table.usual_decimal or ".")
 
     @cached_property
     def labels(self) -> dict[int, tuple[list[str], Ints]]:

@@ -10,6 +10,8 @@ from distbb.errors import InputError
 from distbb.problem import Floats, Mask
 
 _NEAR = 0.05  # of a converted price to the data's, in logarithms
+_LEAST_SHARE = 0.01  # of all the weights, below which a weight is mostly rounding
+_OTHER_CURRENCY = 3  # a factor that no drift from a target explains
 
 
 class CurrencyError(InputError):
@@ -37,6 +39,24 @@ def exchange_rates(
         f"{table.source} has amounts in several currencies{pence}, which cannot be added: {listing(currencies)}. "
         f"{_remedies(entries, column)}"
     )
+
+
+def check_against_weights(entries: Entries, values: Floats) -> None:
+    """Where the table's weights fit some values exactly, a value that is far from its weight is in another currency."""
+    if len(entries.columns.weights) != 1 or not entries.columns.values or entries.role != "holdings":
+        return
+    weights = np.abs(entries.numbers(entries.columns.weights[0]))
+    rows = np.flatnonzero(entries.is_held & (weights > _LEAST_SHARE * np.nansum(weights)) & (np.abs(values) > 0))
+    ratios = np.abs(values[rows]) / weights[rows]
+    alike = np.isclose(ratios[:, None], ratios, rtol=2e-3).sum(axis=1)
+    if alike.max(initial=0) < max(2, len(rows) / 2):
+        return
+    for row in rows[np.abs(np.log(ratios / ratios[alike.argmax()])) > np.log(_OTHER_CURRENCY)][:1].tolist():
+        raise CurrencyError(
+            f"{entries.table.place(row)}: the value of {entries.rows.names[row]} does not fit its weight as the others "
+            "do, so it may be in another currency. Add a column base value, or give prices in one currency in "
+            "--asset-table. If the values are right, name their column with --holdings-column."
+        )
 
 
 def _remedies(entries: Entries, column: int | None) -> str:

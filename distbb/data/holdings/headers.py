@@ -13,28 +13,36 @@ NAMES = (
     *word_list("symbol ticker symbolisin symbolcusip tickersymbol epic"),
     *words.ASSET,
     *word_list("securityid sedol cusip wkn product produkt producto produit investment securityname investmentname"),
+    *map(words.word, word_list("銘柄コード コード 证券代码 股票代码 股票代號 종목코드")),
 )
 OWNERS = (*words.ACCOUNT, *word_list("accountname accountnamenumber acct portfolio portfolioid konto depot"))
 SHARES = (
     *words.SHARES,
     *word_list("unitsheld quantityheld noofshares noofunits numberofunits sharequantity currentquantity currentshares"),
     *word_list("totalshares sharesowned sharespar sharesparvalue nominal"),
-    *word_list("anzahl stuck stuckzahl aantal quantite cantidad quantita"),
+    *word_list("anzahl stuck stuckzahl aantal quantite cantidad titulos quantita quantidade antal antall"),
+    *map(words.word, word_list("保有株数 保有数量 株数 数量 股票余额 证券数量 持仓数量 持股数量 股數 보유수량")),
 )
 SHARES_OR_MONEY = word_list("position pos holding holdings amount")
 VALUES = (
     *(name for name in words.VALUE if name != "marketcap"),
     *word_list("totalvalue currentmarketvalue totalmarketvalue endingvalue holdingvalue marketval mv valuation"),
     *word_list("fairvalue equity wert kurswert marktwert waarde valeur valor valore controvalore"),
+    *word_list("markvalue valorisation valordemercado marktwaarde marknadsvarde markedsverdi"),
+    *map(words.word, word_list("評価額 時価評価額 市值 最新市值 参考市值 평가금액")),
 )
-CURRENT_PRICES = word_list(
-    "lastprice currentprice marketprice markprice closeprice closingprice latestprice mktprice last mark close closing "
-    "ltp pxlast lastpx schlusskurs slotkoers"
+CURRENT_PRICES = (
+    *word_list("lastprice currentprice marketprice markprice closeprice closingprice latestprice mktprice"),
+    *word_list("last mark close closing ltp pxlast lastpx schlusskurs slotkoers aktuellerkurs"),
+    *map(words.word, word_list("現在値 市价 最新价 当前价 현재가")),
 )
 PRICES = (*CURRENT_PRICES, *word_list("price px shareprice unitprice pricepershare priceshare kurs koers cours precio"))
+MULTIPLIERS = word_list("multiplier mult contractsize")
 RATES_TO_BASE = word_list("fxratetobase ratetobase exchangeratetobase fxtobase")
 RATES = (*RATES_TO_BASE, *word_list("fxrate exchangerate fx wechselkurs devisenkurs wisselkoers"))
-KINDS_OF_TRADE = word_list("buysell transactiontype transtype txntype transcode transaction tradetype transaktion")
+KINDS_OF_TRADE = word_list(
+    "buysell transactiontype transtype txntype transcode transaction tradetype transaktion segno"
+)
 SIDES = (
     *KINDS_OF_TRADE,
     *word_list("action side bs ordertype activity activitytype direction operation type typ art sens tipo"),
@@ -80,11 +88,22 @@ def parse_header(text: str) -> Header:
     fillers = _LOCAL | _BASE | _CURRENCY | {"in", "en"}
     kept = [token for token in _BASE_CURRENCY.sub("", outside_brackets).split() if token not in fillers]
     subject = "".join(token for token in kept if not currency_of(token))
+    if not tokens:  # in another script
+        subject = words.word(text)
     is_about_money = bool(subject) and (is_base or is_local or "in" in tokens)
     names_a_currency = bool(_CURRENCY.intersection(tokens)) and not is_about_money
     if names_a_currency and tokens[0] in _CURRENCY and "(" in text:  # as in "Currency (Price / share)"
         subject = "".join(tokens[1:])
     return Header(subject, tokens, currency_within(plain), is_base, is_local, names_a_currency)
+
+
+_THOUSANDS = re.compile(r"[(\[].*((?<!\d)(1,?)?000s?\b|thousands?|[$£€]k\b|千円)", re.I)
+_MILLIONS = re.compile(r"[(\[].*(millions?|\b(mn|mm|mio)\b|[$£€]m\b|000,?000|百万円)", re.I)
+
+
+def scale_of(header: str) -> float:
+    """What a 1 stands for under a header such as "Market Value ($000)"."""
+    return 1e6 if _MILLIONS.search(header) else 1e3 if _THOUSANDS.search(header) else 1.0
 
 
 _WEIGHT = frozenset(word_list("weight weights weighting wt wgt allocation alloc gewicht gewichtung poids peso"))

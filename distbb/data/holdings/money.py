@@ -1,5 +1,6 @@
 """Each row's value and price in one currency, checked against its number of shares."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from distbb.data.holdings.currencies import (
     in_whole_units,
 )
 from distbb.data.holdings.entries import Entries
-from distbb.data.holdings.exchange import exchange_rates
+from distbb.data.holdings.exchange import check_against_weights, exchange_rates
 from distbb.data.holdings.headers import parse_header
 from distbb.errors import InputError
 from distbb.problem import Floats, Mask
@@ -24,6 +25,8 @@ from distbb.problem import Floats, Mask
 _ROUNDING = 0.51  # values may be given in whole units of money
 _CLOSE = 0.02  # a price and a value may be of different moments
 _FAR = 0.1
+_OPTION = re.compile(r"\b(opt|options?|calls?|puts?)\b|\d{6}[CP]\d|\d [CP]$", re.I)
+_SHARES_IN_AN_OPTION = 100
 
 
 class Money(NamedTuple):
@@ -34,13 +37,14 @@ class Money(NamedTuple):
     quotes: Floats  # the prices as written
     value_factors: Floats  # from the values as written
     is_foreign: Mask  # quoted in another currency than the account's
+    is_contract: Mask  # held in units of many shares, as an option is
     currency: str
 
     @staticmethod
     def unknown(rows: int, is_foreign: bool) -> "Money":
         """For a table that has no prices or values, or whose own are not used."""
         blank = np.full(rows, np.nan)
-        return Money(blank, blank, blank, np.ones(rows), np.full(rows, is_foreign), "")
+        return Money(blank, blank, blank, np.ones(rows), np.full(rows, is_foreign), np.full(rows, False), "")
 
 
 class _Written(NamedTuple):
@@ -48,7 +52,8 @@ class _Written(NamedTuple):
 
     column: int | None  # of the values
     shares: Floats
-    quotes: Floats
+    quotes: Floats  # of one share or one contract
+    multipliers: Floats  # the shares in a contract
     values: Floats
     counts: Mask
     is_same: Mask
@@ -74,7 +79,9 @@ def read_money(entries: Entries, data_prices: Floats) -> Money:
         entries.journal.note(f"{entries.table.source}: prices in pence or cents were divided by 100.")
     factors = factors * rates
     is_foreign = is_converted | (rates != 1)
-    return Money(written.values * factors, (prices * rates).round(10), written.quotes, factors, is_foreign, currency)
+    values, quotes = written.values * factors, written.quotes / written.multipliers
+    check_against_weights(entries, values)
+    return Money(values, (prices * rates).round(10), quotes, factors, is_foreign, written.multipliers != 1, currency)
 
 
 def _written(entries: Entries) -> _Written:
@@ -85,15 +92,25 @@ def _written(entries: Entries) -> _Written:
     shares = entries.numbers(columns.shares) if needs_shares else _optional(entries, columns.shares)
     shares = np.where(entries.is_negative, -np.abs(shares), shares)
     values = entries.amounts(column)
-    if column is None:  # cash is then listed as so many shares
-        values = np.where(entries.is_cash, shares, np.nan)
-    elif columns.chosen is not None and columns.chosen == columns.shares:
+    if columns.chosen is not None and columns.chosen == columns.shares:
         values = np.where(entries.is_cash, values, np.nan)
+    values = np.where(entries.is_cash & np.isnan(values), shares, values)  # cash may be listed as so many shares
     shares = np.where(entries.is_cash, np.nan, shares)
     quotes = _quotes(entries, has_values=column is not None)
+    multipliers = _multipliers(entries, shares * quotes, entries.amounts(column))
+    quotes = quotes * multipliers
     is_same, is_hundredth = (_agree(shares * quotes / unit, values, _CLOSE) for unit in (1, 100))
     differs = counts & np.isfinite(shares * quotes * values) & ~is_same & ~is_hundredth
-    return _Written(column, shares, quotes, values, counts, is_same, is_hundredth, differs)
+    return _Written(column, shares, quotes, multipliers, values, counts, is_same, is_hundredth, differs)
+
+
+def _multipliers(entries: Entries, products: Floats, values: Floats) -> Floats:
+    """The table's own, or else the usual one of a row that speaks of an option and whose value bears that out."""
+    multipliers = _optional(entries, entries.table.find(headers.MULTIPLIERS))
+    could_be_option = np.isnan(multipliers) & _agree(_SHARES_IN_AN_OPTION * products, values, _CLOSE)
+    for column in entries.labels if could_be_option.any() else ():
+        multipliers = np.where(could_be_option & entries.matching(column, _OPTION), _SHARES_IN_AN_OPTION, multipliers)
+    return np.where((multipliers > 0) & ~_agree(products, values, _CLOSE), multipliers, 1.0)
 
 
 def _units(entries: Entries, written: _Written, general: Labels, quoted_in: Labels) -> tuple[Labels, Floats]:
@@ -142,7 +159,7 @@ def _value_column(entries: Entries) -> int | None:
     if not entries.columns.values:
         return None
     first, *others = entries.columns.values
-    if not all(_in_proportion(entries.numbers(first), entries.numbers(other), entries.counts) for other in others):
+    if not all(in_proportion(entries.numbers(first), entries.numbers(other), entries.counts) for other in others):
         titles = listing([entries.table.header[column] for column in entries.columns.values])
         raise InputError(
             f"{entries.table.source} has several values or currencies: {titles}. {how_to_choose(entries.role)}"
@@ -150,7 +167,8 @@ def _value_column(entries: Entries) -> int | None:
     return first
 
 
-def _in_proportion(one: Floats, other: Floats, rows: Mask) -> bool:
+def in_proportion(one: Floats, other: Floats, rows: Mask) -> bool:
+    """Whether one column is a multiple of the other in those rows, but for rounding."""
     one, other = np.nan_to_num(one[rows]), np.nan_to_num(other[rows])
     return bool(one.sum() and other.sum()) and np.allclose(one / one.sum(), other / other.sum(), rtol=5e-3, atol=6e-4)
 
@@ -169,10 +187,15 @@ def _general_currencies(entries: Entries) -> Labels:
     """The currency in which each row's asset trades, where the table has a column for that."""
     column = currency_column(entries.table)
     labels = np.full(len(entries.counts), "") if column is None else column_of_currencies(entries.table, column)
-    if not entries.columns.values and entries.is_cash.any():
-        names = np.array([currency_within(name) for name in entries.rows.names])
-        return np.where(entries.is_cash, _either(labels, names), labels)
-    return labels
+    if not entries.is_cash.any():
+        return labels
+    # A row of cash may be named after its currency. A value that is not its quantity has been converted.
+    is_unconverted = entries.is_cash
+    if entries.columns.values:
+        quantities = _optional(entries, entries.columns.shares)
+        is_unconverted = is_unconverted & (entries.numbers(entries.columns.values[0]) == quantities)
+    names = np.array([currency_within(name) for name in entries.rows.names])
+    return np.where(is_unconverted, _either(labels, names), labels)
 
 
 def _stated_currencies(entries: Entries, column: int | None, general: Labels) -> Labels:
@@ -197,7 +220,7 @@ def _value_currencies(entries: Entries, written: _Written, stated: Labels, gener
     unconverted = set(in_whole_units(general[agrees]).tolist()) - {""}
     converted = set(in_whole_units(general[written.differs]).tolist()) - unconverted - {""}
     is_shown = len(unconverted) < 2 and not header.is_local and (bool(converted) or column == entries.columns.chosen)
-    fits_weights = bool(weights) and _in_proportion(entries.numbers(weights[0]), written.values, written.counts)
+    fits_weights = bool(weights) and in_proportion(entries.numbers(weights[0]), written.values, written.counts)
     is_one_currency = len(set(general[written.counts].tolist()) - {""}) == 1
     if not (header.is_base or is_shown or fits_weights) or (is_one_currency and unconverted and not header.is_base):
         return _either(stated, general)

@@ -16,7 +16,7 @@ _NEAR = 1.1  # one that a few days do
 _SAME_UNIT = 1.5  # and one that some months do
 _OTHER_SCALE = 3  # beyond which the history says nothing about the price of a share
 _WILD = 6
-_LIKELY_PENCE = 150  # few shares cost so many pounds
+_LIKELY_HUNDREDTHS = {"GBP": 150, "ZAR": 1000, "ILS": 1000}  # few shares cost so many pounds, rand or shekels
 _SETTLE = "Give each asset's price, in the account's currency, in a column price of --asset-table."
 
 
@@ -25,15 +25,17 @@ def trading_prices(entries: Entries, money: Money, market: Market, given: Floats
     history = np.full(len(given), np.nan) if market.prices is None else market.prices
     own = _by_asset(entries, money, market)
     if np.isnan(own).all():
-        if np.isnan(given).any():
-            _doubt_the_unit(entries, money.currency, market, history)
+        if np.isnan(given).any() and not _trusts_history(entries, money.currency, market, history):
+            return given
         return np.where(np.isnan(given), history, given)
     for asset in np.flatnonzero(_near(given / own, 100, _SAME_UNIT))[:1]:
         raise InputError(
             f"asset_table prices {market.names[asset]} at {given[asset]:,.6g}, about 100 times the {own[asset]:,.6g} "
             f"of {entries.table.source}. Write it in the account's currency: pounds, and not pence."
         )
-    scale = _scale_of_history(entries, money, market, np.where(np.isnan(given), own, np.nan), history)
+    comparable = np.where(np.isnan(given), own, np.nan)
+    comparable[entries.rows.places[entries.is_held & money.is_contract]] = np.nan  # the history's is of one share
+    scale = _scale_of_history(entries, money, market, comparable, history)
     prices = np.where(np.isnan(given), np.where(np.isnan(own), history * scale, own), given)
     if np.isnan(scale) and (unknown := np.flatnonzero(np.isnan(prices) & ~np.isnan(history))).size:
         names = listing([market.names[asset] for asset in unknown])
@@ -41,26 +43,34 @@ def trading_prices(entries: Entries, money: Money, market: Market, given: Floats
             f"{market.source} quotes assets in pence, in other currencies or on another scale than "
             f"{entries.table.source}, so the price of {names} is not known."
         )
-        if np.any(entries.keys["lot_size"]):
-            raise InputError(f"{fault} {_SETTLE}")
-        entries.journal.warn(f"{fault} Orders for those have no number of shares. {_SETTLE}")
+        _report_unpriced(entries, fault, needs_prices=False)
     return prices
 
 
-def _doubt_the_unit(entries: Entries, currency: str, market: Market, history: Floats) -> None:
-    """With no price of the account's own, nothing shows whether the history is in pence or in pounds."""
-    source, keys = entries.table.source, entries.keys
+def _report_unpriced(entries: Entries, fault: str, needs_prices: bool) -> None:
+    if needs_prices or entries.keys["lot_size"]:
+        raise InputError(f"{fault} {_SETTLE}")
+    entries.journal.warn(f"{fault} An order with no price has no number of shares. {_SETTLE}")
+
+
+def _trusts_history(entries: Entries, currency: str, market: Market, history: Floats) -> bool:
+    """With no price of the account's own, only their size shows whether the history's are in pence or in pounds."""
+    source, keys, columns = entries.table.source, entries.keys, entries.columns
     has_other_money = keys["cash"] is not None or keys["capital"] is not None or entries.is_cash.any()
     if currency in HUNDREDTHS and has_other_money:
         raise InputError(
             f"{source} quotes in pence or cents ({currency}), and has no prices to show whether those of "
             f"{market.source} are too. {_SETTLE}"
         )
-    if currency in HUNDREDTHS.values() and currency != "USD" and np.median(history) > _LIKELY_PENCE:
-        entries.journal.warn(
-            f"{source} is in {currency}. If {market.source} is in pence or cents, the orders have 100 times too few "
-            f"shares. {_SETTLE}"
-        )
+    if not np.median(history) > _LIKELY_HUNDREDTHS.get(currency, np.inf):
+        return True
+    fault = f"{source} is in {currency}, but {market.source} may be in pence or cents, which are 100 times as many."
+    has_only_shares = columns.shares is not None and not columns.values and not columns.weights
+    if has_only_shares and not has_other_money:  # the unit then cancels out
+        entries.journal.warn(f"{fault} Amounts of money are in the unit of {market.source}.")
+        return True
+    _report_unpriced(entries, fault, needs_prices=has_only_shares)
+    return False
 
 
 def _near(ratios: Floats, level: float, factor: float) -> Mask:

@@ -6,6 +6,7 @@ import numpy as np
 
 from distbb.common.text import listing
 from distbb.data import Journal, Market, Settings
+from distbb.data.holdings.balance import account_cash
 from distbb.data.holdings.entries import Entries
 from distbb.data.holdings.exchange import CurrencyError
 from distbb.data.holdings.money import Money, read_money
@@ -73,10 +74,11 @@ def account_of(entries: Entries, measure: Measure, market: Market, given_prices:
         weights, worth = _weights_of_values(entries, measure, money, market)
         if worth is None:
             return _without_money(entries, weights, prices)
-        values, cash = weights * worth, worth * (1 - weights.sum())
+        values, cash = weights * worth, round(worth * (1 - float(weights.sum())), 6)
     else:
         values, cash, _ = _values_of_shares(entries, measure, money, prices, market, are_lots=as_of is not None)
-    capital = _capital(float(values.sum()), cash, table, keys, entries.journal)
+    invested = float(values.sum())
+    capital = _capital(invested, account_cash(entries, money, cash, invested), table, keys, entries.journal)
     lots = None if as_of is None else read_lots(entries, money, prices, as_of)
     return Account(values / capital, capital, prices, money.currency, lots)
 
@@ -84,7 +86,7 @@ def account_of(entries: Entries, measure: Measure, market: Market, given_prices:
 def _without_own_money(entries: Entries, measure: Measure, given_prices: Floats, mixed: CurrencyError) -> Measure:
     """Weights need no currency, and shares can be valued by the asset table. Anything else is refused."""
     is_priced = not np.isnan(_by_row(entries, given_prices)[entries.is_held]).any()
-    if measure.kind == "weights" and (is_priced or not np.any(entries.keys["lot_size"])):
+    if measure.kind == "weights" and (is_priced or not entries.keys["lot_size"]):
         if not is_priced:
             entries.journal.warn(
                 f"{entries.table.source} lists several currencies, so an order has a number of shares only where "
@@ -136,8 +138,6 @@ def _values_of_shares(
             "no price. Add a column price to asset_table, or give a history of prices."
         )
     cash = money.values[entries.is_cash & entries.counts]
-    if np.isnan(cash).any() and entries.keys["cash"] is None:
-        entries.journal.warn(f"{source} has a row of cash with no amount, which counts as 0. Pass --cash.")
     return Sums(np.where(shares.by_asset != 0, shares.by_asset * prices, 0.0), float(np.nansum(cash)), 0.0)
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -35,7 +34,9 @@ _OF_TRADES = re.compile(
     r"settle(ment)?date|proceeds|netamount|principal|transaction|orderid|datesold|saledate|exdate|paydate"
 )
 _NOT_HELD = re.compile(
-    r"\b(transactions?|trades|activity|history|orders|dividends|reali[sz]ed|closed|watch ?list)\b", re.I
+    r"\b(transactions?|trades|activity|history|orders|dividends|reali[sz]ed|closed(?!.end)|watch ?list"
+    r"|profits? (and|&) loss(es)?|(top|largest)( \w+)? (holdings|positions))\b",
+    re.I,
 )
 _NO_ACCOUNT = re.compile(r"\D*\b(equit|stocks|bonds|fixed|funds|etfs|options|cash|long|short|lots|summary)\D*", re.I)
 
@@ -45,31 +46,34 @@ class Source(NamedTuple):
 
     cells: Grid | Table  # a grid is one table, whose header has yet to be found
     skipped: dict[int, str]  # why a line is left out, by its number
+    remarks: list[str]  # the text of each line outside the table
 
 
 def read_source(source: Any, role: str, keys: Settings, journal: Journal) -> Source:
     """Of a source with several tables, those that list positions are joined into one."""
     if isinstance(source, Table):  # one account's rows of a book
-        return Source(source, {})
+        return Source(source, {}, [])
     cells = read_uncut(source, role, keys.only("encoding", "decimal"), journal)
     lines, sections = _sections(cells)
     if not sections:
-        return Source(cells, {})
+        return Source(cells, {}, [])
     wanted = _of_positions(sections)
     if not wanted:
         found = listing([_described(section) for section in sections])
         raise InputError(f"{cells.source} has no table of positions, only {found}. Export the open positions too.")
     others = {section.start: _described(section) for section in sections if section not in wanted}
     if others:
-        journal.note(f"{cells.source}: left out the other tables, {listing(list(others.values()))}.")
+        is_alike = any(section.header == wanted[0].header for section in sections if section not in wanted)
+        say = journal.warn if is_alike else journal.note  # only its title spoke against such a table
+        say(f"{cells.source}: left out the other tables, {listing(list(others.values()))}.")
     table = _joined(wanted, cells)
     inside = set(table.rows.tolist())
     in_tables = {line.number for section in sections for line in section.lines}
     with_figures = (line.number for line in lines if line.number not in in_tables and any(map(is_number, line.cells)))
     skipped = dict.fromkeys(with_figures, "a total or a remark")
     skipped |= {start: f"the start of another table, {name}" for start, name in others.items()}
-    outside = " ".join(cell for line in lines if line.number not in inside for cell in line.cells if cell)
-    return Source(replace(table, title=outside), skipped)
+    remarks = [" ".join(filter(None, line.cells)) for line in lines if line.number not in inside and any(line.cells)]
+    return Source(table, skipped, remarks)
 
 
 def _sections(cells: Grid | Table) -> tuple[list[Line], list[Section]]:

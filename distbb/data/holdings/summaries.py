@@ -1,6 +1,7 @@
 """Rows that sum up other rows: a position above its own lots, or a total that has no name."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,12 +24,13 @@ def leave_out_summaries(entries: Entries, column: int, wants_lots: bool) -> None
     amounts = np.nan_to_num(entries.amounts(column))
     if entries.owners.any() and entries.columns.owner in entries.labels:
         entries.leave_out(entries.matching(entries.columns.owner, headers.ALL_ACCOUNTS), "a total of the accounts")
+    _leave_out_subtotals(entries)
     is_lot = _adopt_nameless_rows(entries, amounts)
     groups = _groups(entries)
     is_repeated = entries.counts & (np.bincount(groups, entries.counts)[groups] > 1)
     if not is_repeated.any():
         return
-    _check_one_day(entries, groups)
+    _check_one_day(entries, groups, amounts)
     is_summary, is_certain = _summaries(entries, is_lot)
     is_summary &= is_repeated
     is_part = is_repeated & ~is_summary
@@ -68,6 +70,22 @@ def _groups(entries: Entries) -> Ints:
     names = np.unique(entries.rows.names, return_inverse=True)[1]
     named = np.where(places >= 0, places, entries.rows.size + names) * (entries.owners.max() + 1) + entries.owners
     return np.unique(np.where(entries.is_cash, -1 - np.arange(len(places)), named), return_inverse=True)[1]
+
+
+def _leave_out_subtotals(entries: Entries) -> None:
+    """A row such as "Technology" has no shares, and a value that is the sum of the rows above it, below it, or all."""
+    columns = entries.columns
+    is_unmatched = (entries.rows.places < 0) & ~entries.is_cash
+    if columns.shares is None or not columns.values or not is_unmatched.any():
+        return
+    with suppress(InputError):  # a flawed column is refused where it is needed
+        values = np.nan_to_num(entries.numbers(columns.values[0]))
+        is_heading = is_unmatched & np.isnan(entries.numbers(columns.shares))
+        block = np.cumsum(is_heading)
+        sums = np.bincount(block, values * ~is_heading)
+        is_sum = _is_same(values, sums[block]) | _is_same(values, sums[block - 1]) | _is_same(values, sums.sum())
+        is_named = np.array([ONLY_A_LOT.match(name) is None for name in entries.rows.names])
+        entries.leave_out(is_heading & is_named & is_sum, "a total")
 
 
 def _adopt_nameless_rows(entries: Entries, amounts: Floats) -> Mask:
@@ -125,14 +143,25 @@ def _refuse_unmarked(entries: Entries, amounts: Floats, groups: Ints, is_repeate
         )
 
 
-def _check_one_day(entries: Entries, groups: Ints) -> None:
-    column = entries.table.find(headers.VALUATION_DAYS)
+def _check_one_day(entries: Entries, groups: Ints, amounts: Floats) -> None:
+    """Under a plain date, lots differ from snapshots in that their sizes seldom come twice."""
+    table = entries.table
+    column = table.find(headers.VALUATION_DAYS)
+    is_certain = column is not None
+    if column is None and entries.has_plain_dates and entries.columns.values and entries.columns.chosen is None:
+        column = entries.columns.day
     if column is None:
         return
-    days, codes = entries.table.coded(column)
-    is_dated = entries.counts & np.array(list(map(bool, days)))[codes]
-    if len(set(zip(groups[is_dated], codes[is_dated], strict=True))) > len(set(groups[is_dated])):
+    days, codes = table.coded(column)
+    rows = np.flatnonzero(entries.counts & np.array(list(map(bool, days)))[codes])
+    sizes = np.zeros(len(groups))
+    if not is_certain:
+        sizes = amounts if entries.columns.shares is None else np.nan_to_num(entries.amounts(entries.columns.shares))
+    dated_positions = set(zip(groups[rows], sizes[rows], codes[rows], strict=True))
+    repeats = len(dated_positions) - len({position[:2] for position in dated_positions})
+    if repeats >= (1 if is_certain else max(3, len(rows) / 4)):
+        lots = "" if is_certain else " If the rows are lots, name the column of shares with --holdings-column."
         raise InputError(
-            f"{entries.table.source} lists the positions on several days of {entries.table.header[column]}, which "
-            "cannot be added up. Export one day."
+            f"{table.source} lists the positions on several days of {table.header[column]}, which cannot be added up. "
+            f"Export one day.{lots}"
         )

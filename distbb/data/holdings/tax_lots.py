@@ -68,7 +68,10 @@ def _basis_factors(entries: Entries, money: Money, column: int, is_total: bool) 
             f"{entries.table.source} has lots in other currencies, whose gains depend on the rate of the day they were "
             f"bought. Give each cost in the account's currency, in a column '{entries.table.header[column]} (base)'."
         )
-    return money.value_factors if is_total else np.where(money.prices < money.quotes / 50, 0.01, 1.0)
+    if is_total:
+        return money.value_factors
+    by_contract = np.where(money.is_contract, money.prices / money.quotes, 1.0)
+    return np.where(money.prices < money.quotes / 50, 0.01, by_contract)
 
 
 def _basis_column(table: Table) -> tuple[int | None, bool]:

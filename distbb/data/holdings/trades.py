@@ -1,19 +1,26 @@
 """Lists of transactions, whose sales are taken from their purchases, and short positions that have no sign."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
-from distbb.common.text import counted
+from distbb.common.text import counted, listing
 from distbb.data.holdings import headers
 from distbb.data.holdings.entries import Entries
+from distbb.data.tables.words import word
 from distbb.errors import InputError
 from distbb.problem import Mask
 
-_BUYING = "buy|bought|purchased?|reinvest(ment|ed)?|acquisition|subscription|kauf|sparplan|(aan)?koop|achat|compra"
-_SELLING = "sell|sold|sale|disposal|redemption|verkauf|verkoop|vente|venta"
-_BUY = rf"(?<![a-z])({_BUYING})(?![a-z])|^(b|bot)$"
-_SELL = rf"(?<![a-z])({_SELLING})(?![a-z])|^(s|sld)$"
+_BUYING = (
+    "buy|bought|purchased?|reinvest(ment|ed)?|acquisition|subscription"
+    "|kauf|sparplan|(aan)?koop|achat|compra|acquisto|köpt?|kjøpt?|købt?|osto|kupno"
+)
+_SELLING = (
+    "sell|sold|sale|disposal|redemption|verkauf|verkoop|vente|venta|venda|vendita|sälj|sålt|salg|solgt|myynti|sprzedaż"
+)
+_BUY = rf"(?<![a-z])({_BUYING})(?![a-z])|^(b|bot|매수|(株式)?(現物|证券)?[買买][付入い進]?)$"
+_SELL = rf"(?<![a-z])({_SELLING})(?![a-z])|^(s|sld|매도|(株式)?(現物|证券)?[売卖賣][付却出り]?)$"
 TRADE = re.compile(f"{_BUY}|{_SELL}", re.I)
 _BOUGHT = re.compile(_BUY, re.I)
 _SOLD = re.compile(_SELL, re.I)
@@ -22,6 +29,9 @@ _NOT_DONE = re.compile(r"^(cancell?ed|rejected|expired|failed)$", re.I)
 _SHORT = re.compile(r"^s(hort)?$", re.I)
 _DIRECTIONS = ("side", "longshort", "ls", "direction", "position", "positiontype")
 _ADVICE = re.compile(r"rating|recommend|analyst|consensus|signal|opinion|view|name|note|comment")
+_OF_A_LOT = re.compile(
+    r"term|period|long|cover|wash|lot|margin|curr|ccy|account|broker|custod|owner|exchange|market|name|desc|note"
+)
 _EXPORT = "Export the account's positions instead."
 
 
@@ -30,6 +40,8 @@ def net_trades(entries: Entries, wants_lots: bool) -> None:
     _mark_shorts(entries)
     side = _side_column(entries)
     if side is None and not _has_signed_trades(entries):
+        _refuse_unknown_sides(entries)
+        _mark_half_signed_shorts(entries)
         return
     table, columns = entries.table, entries.columns
     if columns.shares is None:
@@ -53,6 +65,40 @@ def _mark_shorts(entries: Entries) -> None:
     for column in entries.labels:
         if _says_long_or_short(entries, column):
             entries.is_negative |= entries.matching(column, _SHORT)
+
+
+def _mark_half_signed_shorts(entries: Entries) -> None:
+    """A short position may have its sign on only one of its shares and its value."""
+    columns = entries.columns
+    if columns.shares is None or not columns.values:
+        return
+    with suppress(InputError):  # a flawed column is refused where it is needed
+        shares, values = entries.numbers(columns.shares), entries.numbers(columns.values[0])
+        may_be_payments = columns.day is not None or not (values > 0).any()
+        entries.is_negative |= (shares * values < 0) & ((shares < 0) | (not may_be_payments))
+
+
+def _refuse_unknown_sides(entries: Entries) -> None:
+    """Dated rows with no cost, in which one asset has several words of a column, may be its purchases and its sales."""
+    columns, table = entries.columns, entries.table
+    if columns.shares is None or columns.weights or columns.chosen is not None or not entries.has_plain_dates:
+        return
+    held = entries.is_held
+    places = entries.rows.places[held].tolist()
+    for column, (cells, codes) in entries.labels.items():
+        could_be_sides = table.words[column] in headers.SIDES or (len(cells) == 2 and all(cells))
+        if (
+            not could_be_sides
+            or column == columns.owner
+            or _OF_A_LOT.search(table.words[column] + word("".join(cells[:2])))
+        ):
+            continue
+        if len(set(zip(places, codes[held].tolist(), strict=True))) > len(set(places)):
+            raise InputError(
+                f"{table.source} may list transactions, with {listing([repr(cell[:20]) for cell in cells], 3)} for "
+                "their sides. If so, write those as buy and sell. If every row is held, name the column of shares "
+                "with --holdings-column."
+            )
 
 
 def _says_long_or_short(entries: Entries, column: int) -> bool:

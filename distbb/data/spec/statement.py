@@ -48,7 +48,7 @@ def build_statement(market: Market, keys: Settings, journal: Journal, estimates:
     values["required"] = (*values.get("required", ()), *table.required) or None
     values["risk_limits"] = tuple(map(_without_tables, keys["risk_limits"] or ())) or None
     values |= _tax_dates(market, keys, journal)
-    account, prices, lots = _account(market, given_prices(market, table), values.get("as_of"), keys, journal)
+    account, prices, lots = _account(market, table, values.get("as_of"), keys, journal)
     values |= account
     numbers = _factors(market, markets, table, keys) | table.numbers
     if not np.isnan(prices).all():
@@ -66,6 +66,13 @@ def build_statement(market: Market, keys: Settings, journal: Journal, estimates:
 def given_prices(market: Market, table: AssetTable) -> Floats:
     """The asset table's prices, which win over all others. NaN where it has none."""
     return table.numbers.get("price", np.full(len(market.names), np.nan))
+
+
+def with_one_lot_size(keys: Settings, table: AssetTable) -> Settings:
+    """Reading the holdings asks only whether any asset trades in lots, so the largest lot stands for all."""
+    stated = keys["lot_size"]
+    sizes = [*(stated.values() if isinstance(stated, dict) else [stated]), *table.values.get("lot_size", ())]
+    return replace(keys, given=keys.given | {"lot_size": float(np.nanmax([0.0, *sizes]))})
 
 
 def _asset_table(market: Market, keys: Settings, journal: Journal) -> AssetTable:
@@ -119,9 +126,10 @@ def _daily_volatility(market: Market, periods_per_year: float | None) -> Floats:
 
 
 def _account(
-    market: Market, given: Floats, as_of: str | None, keys: Settings, journal: Journal
+    market: Market, table: AssetTable, as_of: str | None, keys: Settings, journal: Journal
 ) -> tuple[dict[str, Any], Floats, TaxLots | None]:
     """The holdings and the capital, the prices to trade at, and any tax lots. An account may be all cash."""
+    given = given_prices(market, table)
     if keys["holdings"] is None:
         if keys["capital"] is None and keys["cash"] is not None and keys["cash"] <= 0:
             raise InputError(f"cash is {keys['cash']:g} and there are no holdings, so there is nothing to invest.")
@@ -129,7 +137,7 @@ def _account(
         return {"capital": keys["capital"] or keys["cash"]}, prices, None
     from distbb.data.holdings.reading import read_holdings
 
-    weights, capital, prices, _, lots = read_holdings(market, given, keys, journal, as_of)
+    weights, capital, prices, _, lots = read_holdings(market, given, with_one_lot_size(keys, table), journal, as_of)
     holdings = np.where(np.abs(weights) > 2 * NO_TRADE, weights, 0.0)
     return {"holdings": holdings, "capital": capital}, prices, lots if lots and len(lots.assets) else None
 

@@ -104,6 +104,8 @@ def _choose(heads: Mapping[str, Iterable[Sequence[Any]]], source: str, role: str
         return sheet
     tables = [title for title, rows in heads.items() if any(_filled_cells(row) > 1 for row in rows)]
     named = [title for title in tables if word(title) == word(role)]
+    if role == "holdings" and not named:
+        named = [title for title in tables if word(title) in ("positions", "openpositions")]
     if len(tables) > 1 and not named:
         fix = "Choose one with --sheet." if role == "data" else f"Rename the one to use {role!r}."
         raise InputError(f"{source} has tables on several sheets: {listing(tables)}. {fix}")

@@ -63,6 +63,10 @@ class Table:
         """The text of a column's first cells."""
         return [cell_text(self.columns[column][int(row)].as_py()) for row in self.rows[:count]]
 
+    def cells(self, row: int) -> list[str]:
+        """The text of each cell of a row."""
+        return [cell_text(column[int(self.rows[row])].as_py()) for column in self.columns]
+
     def coded(self, column: int) -> tuple[list[str], Ints]:
         """The column's distinct cells in order of appearance, and each row's place among them."""
         encoded = pc.dictionary_encode(self.columns[column], null_encoding="encode")
