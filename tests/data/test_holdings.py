@@ -130,6 +130,10 @@ OAK.B,Oak plc,50,"8,000.00","4,000.00",1\n,Totals,,,"13,000.00",3""",
     "ELM,USD,100,50,5000,\nFIR,JPY,200,3200,640000,160\nOAK-B,USD,50,80,4000,",
     "a rate and no values": "Symbol,CurrencyPrimary,FXRateToBase,Quantity,MarkPrice\n"
     "ELM,USD,1,100,50\nFIR,JPY,0.00625,200,3200\nOAK-B,USD,1,50,80",
+    "all in one foreign currency": "Symbol,Currency,FXRateToBase,Quantity,MarkPrice\n"
+    "ELM,JPY,0.00625,100,8000\nFIR,JPY,0.00625,200,3200\nOAK-B,JPY,0.00625,50,12800",
+    "a fund's values are converted already": "Ticker,Shares,Price,Market Value,Currency,FX Rate,Market Currency\n"
+    "ELM,100,50,5000,USD,1,USD\nFIR,200,20,4000,USD,160,JPY\nOAK-B,50,80,4000,USD,1,USD",
     "blank header over a currency": "Symbol,Quantity,Value,\nELM,100,5000,EUR\nFIR,200,4000,EUR\nOAK-B,50,4000,EUR",
     "trades after positions": "Account Number,Symbol,Shares,Share Price,Total Value,\n1,ELM,100,50,5000,\n"
     "1,FIR,200,20,4000,\n1,OAK-B,50,80,4000,\n\n\nAccount Number,Trade Date,Transaction Type,Symbol,Shares,"
@@ -210,6 +214,11 @@ def test_a_history_in_several_currencies_leaves_other_assets_without_a_price():
     assert "price of YEW is not known" in refusal(data, holdings=written(text), lot_size=1)
     assert np.isnan(loaded(text, data).problem.stated.numbers["price"]).tolist() == [False, False, False, True]
     assert_account(loaded(text, data, lot_size=1, asset_table={"asset": ["YEW"], "price": [10]}))
+
+
+def test_a_funds_rates_do_not_convert_its_values_to_the_currencies_of_the_history():
+    text, data = WITHOUT_CASH["a fund's values are converted already"], history(LAST * [1, 160, 1, 1])
+    assert loaded(text, data).problem.stated["capital"] == pytest.approx(13000)
 
 
 def test_the_accounts_own_prices_win_over_the_history_with_a_warning():
@@ -417,6 +426,12 @@ def test_inspect_shows_the_column_the_rows_left_out_the_total_and_the_cash(argum
     assert "lot" in reasons[16] and "Trades" in reasons[20]
     shown = run("inspect", *arguments)
     assert shown.code == 0 and all(part in shown.out for part in ("'Value'", "13,700.00", "Cash: 700.00", "16, 17"))
+
+
+@pytest.mark.parametrize("layout", ["named subtotals", "sales in brackets", "lots at two brokers"])
+def test_inspect_finds_the_positions_without_the_data(layout):
+    found = run("inspect", written(WITHOUT_CASH[layout]), "--json").json()["holdings"]
+    assert [position["shares"] for position in found["positions"]] == [100, 200, 50]
 
 
 def test_inspect_does_not_take_a_covariance_matrix_for_an_account():

@@ -35,7 +35,7 @@ class _Balance(NamedTuple):
 def account_cash(entries: Entries, money: Money, listed: float, invested: float) -> float:
     """The cash of an account whose table lists so much beside its positions. Its rows win over a figure outside it."""
     table, journal = entries.table, entries.journal
-    if entries.keys["cash"] is not None:
+    if entries.keys["cash"] is not None or entries.keys["capital"] is not None:
         return listed
     is_blank = entries.is_cash & entries.counts & np.isnan(money.values)  # its figure may be in another column
     lines = entries.remarks + [_line(table, row) for row in np.flatnonzero(is_blank).tolist()]

@@ -86,7 +86,10 @@ class Entries:
 
     def amounts(self, column: int | None) -> Floats:
         """A column of shares, values or weights, with the sign of each row's side."""
-        numbers = self.numbers(column)
+        return self.signed(self.numbers(column))
+
+    def signed(self, numbers: Floats) -> Floats:
+        """Negative in the rows of sales and of short positions."""
         return np.where(self.is_negative, -np.abs(numbers), numbers)
 
     @cached_property

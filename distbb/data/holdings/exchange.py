@@ -27,9 +27,14 @@ def exchange_rates(
     """
     table = entries.table
     currencies = sorted(set(labels[counts].tolist()) - {""})
-    if len(currencies) < 2:
+    held = entries.is_held
+    may_be_foreign = bool(currencies) and table.find(headers.RATES_TO_BASE) is not None
+    if len(currencies) < 2 and (not may_be_foreign or _fits(against_data[held])):
         return np.ones(len(labels)), "".join(currencies)
     rates = _stated_rates(entries, labels, counts, against_data)
+    # One currency is converted only where the data's prices show that they are in the base.
+    if len(currencies) == 1 and (rates is None or not _fits((against_data * rates)[held])):
+        return np.ones(len(labels)), currencies[0]
     if rates is not None:
         base = min(set(labels[counts & (rates == 1)].tolist()), default="")
         entries.journal.note(f"{table.source}: {listing(currencies)} were converted at the table's own rates.")
@@ -71,6 +76,10 @@ def _remedies(entries: Entries, column: int | None) -> str:
     return remedies
 
 
+def _fits(against_data: Floats) -> bool:
+    return bool((np.abs(np.log(against_data)) < _NEAR).all())
+
+
 def _stated_rates(entries: Entries, labels: Labels, counts: Mask, against_data: Floats) -> Floats | None:
     """None unless every row has a rate, and it is clear whether to multiply or to divide by it."""
     column = entries.table.find(headers.RATES)
@@ -88,5 +97,5 @@ def _stated_rates(entries: Entries, labels: Labels, counts: Mask, against_data: 
     if entries.table.words[column] in headers.RATES_TO_BASE:
         return rates
     telling = counts & (rates != 1) & (against_data > 0)
-    fitting = [way for way in (rates, 1 / rates) if (np.abs(np.log((against_data * way)[telling])) < _NEAR).all()]
+    fitting = [way for way in (rates, 1 / rates) if _fits((against_data * way)[telling])]
     return fitting[0] if len(fitting) == 1 else None

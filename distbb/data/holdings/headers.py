@@ -10,7 +10,8 @@ from distbb.data.tables import words
 from distbb.data.tables.words import word_list
 
 NAMES = (
-    *word_list("symbol ticker symbolisin symbolcusip tickersymbol epic"),
+    *word_list("symbol ticker symbolisin symboolisin symbolcusip tickersymbol epic simbolo kortnamn"),
+    *word_list("asset security instrument code"),  # beside a code, a column Stock has the company's name
     *words.ASSET,
     *word_list("securityid sedol cusip wkn product produkt producto produit investment securityname investmentname"),
     *map(words.word, word_list("銘柄コード コード 证券代码 股票代码 股票代號 종목코드")),

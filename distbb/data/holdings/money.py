@@ -90,7 +90,7 @@ def _written(entries: Entries) -> _Written:
     counts = entries.counts if entries.keys["cash"] is None else entries.counts & ~entries.is_cash
     needs_shares = column is None and not columns.weights
     shares = entries.numbers(columns.shares) if needs_shares else _optional(entries, columns.shares)
-    shares = np.where(entries.is_negative, -np.abs(shares), shares)
+    shares = entries.signed(shares)
     values = entries.amounts(column)
     if columns.chosen is not None and columns.chosen == columns.shares:
         values = np.where(entries.is_cash, values, np.nan)
@@ -110,7 +110,8 @@ def _multipliers(entries: Entries, products: Floats, values: Floats) -> Floats:
     could_be_option = np.isnan(multipliers) & _agree(_SHARES_IN_AN_OPTION * products, values, _CLOSE)
     for column in entries.labels if could_be_option.any() else ():
         multipliers = np.where(could_be_option & entries.matching(column, _OPTION), _SHARES_IN_AN_OPTION, multipliers)
-    return np.where((multipliers > 0) & ~_agree(products, values, _CLOSE), multipliers, 1.0)
+    is_missing_from_price = np.isfinite(products) & ~_agree(products, values, _CLOSE)
+    return np.where((multipliers > 0) & is_missing_from_price, multipliers, 1.0)
 
 
 def _units(entries: Entries, written: _Written, general: Labels, quoted_in: Labels) -> tuple[Labels, Floats]:

@@ -77,7 +77,7 @@ def open_entries(
 
 def _is_series(table: Table, columns: Columns, market: Market) -> bool:
     day = find_date_column(table)
-    # A list of positions may have a column of dates too, but not as its first.
+    # A list of positions may have dates in a later column, such as those of maturity.
     is_unlike_positions = table.find(tuple(headers.KNOWN)) is None and not any(map(table.is_text, range(day or 0)))
     column = day if day is not None and is_unlike_positions else 0
     first = table.head(column, 1)[0]

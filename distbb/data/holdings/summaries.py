@@ -24,7 +24,7 @@ def leave_out_summaries(entries: Entries, column: int, wants_lots: bool) -> None
     amounts = np.nan_to_num(entries.amounts(column))
     if entries.owners.any() and entries.columns.owner in entries.labels:
         entries.leave_out(entries.matching(entries.columns.owner, headers.ALL_ACCOUNTS), "a total of the accounts")
-    _leave_out_subtotals(entries)
+    leave_out_subtotals(entries)
     is_lot = _adopt_nameless_rows(entries, amounts)
     groups = _groups(entries)
     is_repeated = entries.counts & (np.bincount(groups, entries.counts)[groups] > 1)
@@ -72,7 +72,7 @@ def _groups(entries: Entries) -> Ints:
     return np.unique(np.where(entries.is_cash, -1 - np.arange(len(places)), named), return_inverse=True)[1]
 
 
-def _leave_out_subtotals(entries: Entries) -> None:
+def leave_out_subtotals(entries: Entries) -> None:
     """A row such as "Technology" has no shares, and a value that is the sum of the rows above it, below it, or all."""
     columns = entries.columns
     is_unmatched = (entries.rows.places < 0) & ~entries.is_cash

@@ -1,6 +1,7 @@
 """How holdings were understood, for `distbb inspect`."""
 
 from contextlib import suppress
+from itertools import compress
 from typing import Any, TypedDict
 
 import numpy as np
@@ -12,13 +13,14 @@ from distbb.data.holdings.columns import find_columns
 from distbb.data.holdings.entries import Entries
 from distbb.data.holdings.opening import open_entries, read_positions
 from distbb.data.holdings.reading import UnpricedError, account_of
-from distbb.data.holdings.summaries import ONLY_A_LOT
+from distbb.data.holdings.summaries import ONLY_A_LOT, leave_out_subtotals
 from distbb.data.tables import words
 from distbb.data.tables.dates import is_date
 from distbb.data.tables.table import Table
 from distbb.errors import InputError
 from distbb.problem import Floats
 
+_SPARSE = 0.6
 _KEYS_OF_DATA = ("holdings", "data_kind", "layout", "price_field", "means", "specific_variances", "factor_covariance")
 
 
@@ -105,16 +107,23 @@ def table_of_holdings(source: Any, keys: Settings) -> Table | None:
         return None
     if any(map(is_date, table.head(names, 1))) or table.head(names, 1)[0] in set(table.header) - {""}:
         return None  # tickers such as NOW and WT head the columns of a history or a covariance matrix
+    return None if _is_history(table, names, columns.shares is not None) else table
+
+
+def _is_history(table: Table, names: int, has_shares: bool) -> bool:
+    """A history has nearly every asset on every date. Lots and transactions have a few."""
     day = table.find(words.DATE)
-    has_lots = columns.shares is not None and table.find((*headers.SIDES, *words.BASIS, *words.TOTAL_COST)) is not None
-    is_history = day is not None and len(table.coded(day)[0]) > 1 and not has_lots
-    return None if is_history else table
+    days = 0 if day is None else len(table.coded(day)[0])
+    is_sparse = len(table.rows) < _SPARSE * days * len(table.coded(names)[0])
+    has_lots = is_sparse or table.find((*headers.SIDES, *words.BASIS, *words.TOTAL_COST)) is not None
+    return days > 1 and not (has_shares and has_lots)
 
 
 def market_of_holdings(table: Table, keys: Settings) -> tuple[Market, str]:
     """A market of just the assets that the table names, for want of data; and the header of their column."""
     column = keys["asset_column"] or table.header[table.find(headers.NAMES) or 0]
     rows = match_rows(table, Market(table.source, ()), column)
-    is_cash = Entries(rows, find_columns(rows.table, "holdings"), "holdings", keys, Journal()).is_cash
-    names = (name for name, cash in zip(rows.names, is_cash, strict=True) if not cash and not ONLY_A_LOT.match(name))
+    entries = Entries(rows, find_columns(rows.table, "holdings"), "holdings", keys, Journal())
+    leave_out_subtotals(entries)
+    names = (name for name in compress(rows.names, entries.counts & ~entries.is_cash) if not ONLY_A_LOT.match(name))
     return Market(table.source, tuple(dict.fromkeys(names))), column

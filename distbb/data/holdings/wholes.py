@@ -29,9 +29,10 @@ def are_of_several_accounts(entries: Entries, column: int) -> bool:
         return abs(weights.sum() - 1) > _ROUNDING
     if not _is_multiple(entries, weights):
         return False
-    if _falls_into_wholes(weights) or not columns.values:
-        return _falls_into_wholes(weights)
-    return not in_proportion(entries.amounts(column), entries.amounts(columns.values[0]), entries.counts)
+    fits_values = (
+        in_proportion(entries.amounts(column), entries.amounts(own), entries.counts) for own in columns.values
+    )
+    return _falls_into_wholes(weights) or not all(fits_values)
 
 
 def _is_multiple(entries: Entries, weights: Floats) -> bool:
