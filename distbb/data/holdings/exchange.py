@@ -10,6 +10,8 @@ from distbb.errors import InputError
 from distbb.problem import Floats, Mask
 
 _NEAR = 0.05  # of a converted price to the data's, in logarithms
+_LEAST_SHARE = 0.01  # of all the weights, below which a weight is mostly rounding
+_OTHER_CURRENCY = 3  # a factor that no drift from a target explains
 
 
 class CurrencyError(InputError):
@@ -25,9 +27,14 @@ def exchange_rates(
     """
     table = entries.table
     currencies = sorted(set(labels[counts].tolist()) - {""})
-    if len(currencies) < 2:
+    held = entries.is_held
+    may_be_foreign = bool(currencies) and table.find(headers.RATES_TO_BASE) is not None
+    if len(currencies) < 2 and (not may_be_foreign or _fits(against_data[held])):
         return np.ones(len(labels)), "".join(currencies)
     rates = _stated_rates(entries, labels, counts, against_data)
+    # One currency is converted only where the data's prices show that they are in the base.
+    if len(currencies) == 1 and (rates is None or not _fits((against_data * rates)[held])):
+        return np.ones(len(labels)), currencies[0]
     if rates is not None:
         base = min(set(labels[counts & (rates == 1)].tolist()), default="")
         entries.journal.note(f"{table.source}: {listing(currencies)} were converted at the table's own rates.")
@@ -37,6 +44,24 @@ def exchange_rates(
         f"{table.source} has amounts in several currencies{pence}, which cannot be added: {listing(currencies)}. "
         f"{_remedies(entries, column)}"
     )
+
+
+def check_against_weights(entries: Entries, values: Floats) -> None:
+    """Where the table's weights fit some values exactly, a value that is far from its weight is in another currency."""
+    if len(entries.columns.weights) != 1 or not entries.columns.values or entries.role != "holdings":
+        return
+    weights = np.abs(entries.numbers(entries.columns.weights[0]))
+    rows = np.flatnonzero(entries.is_held & (weights > _LEAST_SHARE * np.nansum(weights)) & (np.abs(values) > 0))
+    ratios = np.abs(values[rows]) / weights[rows]
+    alike = np.isclose(ratios[:, None], ratios, rtol=2e-3).sum(axis=1)
+    if alike.max(initial=0) < max(2, len(rows) / 2):
+        return
+    for row in rows[np.abs(np.log(ratios / ratios[alike.argmax()])) > np.log(_OTHER_CURRENCY)][:1].tolist():
+        raise CurrencyError(
+            f"{entries.table.place(row)}: the value of {entries.rows.names[row]} does not fit its weight as the others "
+            "do, so it may be in another currency. Add a column base value, or give prices in one currency in "
+            "--asset-table. If the values are right, name their column with --holdings-column."
+        )
 
 
 def _remedies(entries: Entries, column: int | None) -> str:
@@ -49,6 +74,10 @@ def _remedies(entries: Entries, column: int | None) -> str:
     if column is not None and columns.chosen is None and columns.price is None:
         remedies += f" If the values are converted already, pass --holdings-column {entries.table.header[column]!r}."
     return remedies
+
+
+def _fits(against_data: Floats) -> bool:
+    return bool((np.abs(np.log(against_data)) < _NEAR).all())
 
 
 def _stated_rates(entries: Entries, labels: Labels, counts: Mask, against_data: Floats) -> Floats | None:
@@ -68,5 +97,5 @@ def _stated_rates(entries: Entries, labels: Labels, counts: Mask, against_data: 
     if entries.table.words[column] in headers.RATES_TO_BASE:
         return rates
     telling = counts & (rates != 1) & (against_data > 0)
-    fitting = [way for way in (rates, 1 / rates) if (np.abs(np.log((against_data * way)[telling])) < _NEAR).all()]
+    fitting = [way for way in (rates, 1 / rates) if _fits((against_data * way)[telling])]
     return fitting[0] if len(fitting) == 1 else None
