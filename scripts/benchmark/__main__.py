@@ -140,6 +140,20 @@ def accounts(
         print(measure_book(problem, workers, gap, time_limit).table(), end="")
 
 
+@app.command()
+def batches(
+    count: Annotated[int, typer.Argument(min=10, help="Problems in each batch.")] = 400,
+    workers: Annotated[int, typer.Option(min=1, help="Ray workers, and the cores of the cluster.")] = 2,
+) -> None:
+    """Time batches of quick problems, on a cluster of their own, against a plain loop."""
+    from scripts.benchmark.batches import batches_table, measure_form, own_cluster, write_forms
+
+    _compile_kernels()
+    with tempfile.TemporaryDirectory(prefix="distbb-") as scratch, own_cluster(Path(scratch, "home"), workers) as head:
+        runs = [measure_form(form, head, workers) for form in write_forms(Path(scratch), count)]
+    print(batches_table(runs), end="")
+
+
 def _problem_files(cases: list[Path]) -> list[Path]:
     paths = []
     for case in cases:
