@@ -84,7 +84,7 @@ def run_batch(work: Work, options: SearchOptions, voice: Voice, progress: Count,
             voice.announce,
             count=count,
             on_crash=_crashed,
-            may_queue=work.is_book,
+            may_queue=True,
             is_search=_is_search,
         )
         with suppress(KeyboardInterrupt), closing(answers):

@@ -4,9 +4,10 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent import futures
 from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from functools import partial
+from statistics import fmean
 from threading import Event as Flag
 from typing import Any, Generic, TypeVar
 
@@ -14,9 +15,10 @@ from distbb.errors import ClusterError
 from distbb.problem import SearchOptions
 from distbb.problem.options import TREE_METHODS
 from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice, Silent
-from distbb.runtime.interrupts import stop_requests, stopped_by
+from distbb.runtime.interrupts import stop_requests
 from distbb.runtime.ray.fleet import RayFleet
 from distbb.runtime.staffing import Staffing, count_cores
+from distbb.runtime.task_worker import Reply, Request, TaskWorker
 from distbb.search.coordinator import MOST_STRIKES
 
 Task = TypeVar("Task")
@@ -25,7 +27,11 @@ POLL_SECONDS = 0.2
 REVIEW_SECONDS = 1.0
 SILENCE_SECONDS = 40.0  # after which a worker is replaced
 LAST_ANSWERS_SECONDS = 15.0  # that stopped tasks have to give their best
-_PLENTY = 4  # tasks left for each worker, so that one that waits behind a slow task will not be the last
+QUICK_SECONDS = 0.5  # a task that takes longer travels alone
+GROUP_SECONDS = 0.25  # of quick tasks in one request: a hundred times the cost of a call, and soon done again
+PATIENCE_SECONDS = 1.0  # after which a worker gives back the tasks of a group that it has not begun
+LARGEST_GROUP = 64
+_PLENTY = 4  # requests left for each worker, so that all end at about the same time
 
 
 def map_tasks(
@@ -45,7 +51,8 @@ def map_tasks(
     the answers so far. The tasks of a lost or silent worker are done again. One that keeps bringing workers down is
     answered by `on_crash`, or else ends the run.
     `count` is about how many tasks there are, for a cluster that grows.
-    With `may_queue`, a second task waits at each worker while they are plentiful, which hides the round trip.
+    With `may_queue`, tasks are drawn ahead once they prove quick. They then travel in groups, which saves calls, and
+    a second group waits at each worker, which hides the round trip.
     Ctrl-C and SIGTERM raise KeyboardInterrupt, though never while a task is drawn or an answer is handled.
     Before that, the searches in hand are stopped, and their answers are yielded.
     `is_search` tells the tasks that heed `stop_requests`, where the method in `options` does not. Only those can run
@@ -64,52 +71,13 @@ def map_tasks(
             yield from fanout.answers(count, may_queue, runs_aside, stop)
 
 
-class _TaskWorker:
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
-        self._stop = Flag()
+@dataclass
+class _Held:
+    """What one worker has been sent, and has not answered or given back."""
 
-    def answer(self, task: Any) -> tuple[Any, Exception | None]:
-        try:
-            with stopped_by(self._stop):
-                return self._function(task), None
-        except Exception as error:
-            return None, error
-
-    def hear(self, message: Any) -> None:
-        """Tasks are independent, so the only message is to stop."""
-        self._stop.set()
-
-
-class _Aside:
-    """Does one task at a time on a thread of this process."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._worker = _TaskWorker(function)
-        self._thread = futures.ThreadPoolExecutor(1, "distbb-task")
-        self._in_hand: tuple[int, futures.Future[tuple[Any, Exception | None]]] | None = None
-
-    @property
-    def is_busy(self) -> bool:
-        return self._in_hand is not None
-
-    def start(self, index: int, task: Any) -> None:
-        self._in_hand = index, self._thread.submit(self._worker.answer, task)
-
-    def poll(self, seconds: float) -> Iterator[tuple[int, Any]]:
-        if self._in_hand is None:
-            return
-        index, future = self._in_hand
-        if futures.wait([future], seconds).done:
-            self._in_hand = None
-            answer, error = future.result()
-            if error is not None:
-                raise error
-            yield index, answer
-
-    def stop(self) -> None:
-        self._worker.hear("stop")
-        self._thread.shutdown(wait=False)
+    tasks: dict[int, Any] = field(default_factory=dict)  # by index, in the order of the work
+    requests: int = 0
+    is_quick: bool = False  # as far as is known, so that more may wait behind it
 
 
 class _Fanout(Generic[Task, Answer]):
@@ -126,15 +94,17 @@ class _Fanout(Generic[Task, Answer]):
         self._drawn = 0
         self._has_drawn_all = False
         self._function = function
-        self._aside = _Aside(function)
+        self._aside = TaskWorker(function)  # in this process
         self._staffing = staffing
         self._fleet = fleet
         self._announce = announce
         self._fresh = enumerate(tasks)
         self._returned: list[tuple[int, Task]] = []
         self._idle: list[int] = []
-        self._busy: dict[int, list[tuple[int, Task]]] = {}  # by worker: the task in hand, then any that waits
+        self._busy: dict[int, _Held] = {}
         self._strikes: Counter[int] = Counter()  # how many workers each task has brought down
+        self._suspects: set[int] = set()  # tasks that were at a worker when it crashed; they travel alone
+        self._task_seconds = math.inf  # the mean of the latest reply
 
     def answers(
         self, count: int, may_queue: bool, runs_aside: Callable[[Task], bool], stop: Flag
@@ -142,26 +112,22 @@ class _Fanout(Generic[Task, Answer]):
         started = next_review = time.perf_counter()
         while not stop.is_set():
             seconds = time.perf_counter() - started
-            worker = self._next_worker(may_queue and count - self._drawn > _PLENTY * len(self._busy))
+            group = self._group_size(count) if may_queue else 0
+            worker = self._next_worker(queues=group > 0)
             needs_task = worker is not None or not self._is_working or self._staffing.is_due(seconds)
             task = self._draw() if needs_task else None
             if task is None and not self._is_working:
                 return
             if task is not None and self._staffing.should_hire(seconds):
-                self._fleet.hire(partial(_TaskWorker, self._function), self._staffing.workers)
+                self._fleet.hire(partial(TaskWorker, self._function), self._staffing.workers)
             wait = 0.0
-            if task is not None:
-                self._drawn = max(self._drawn, task[0] + 1)
             if time.perf_counter() > next_review:
                 next_review = time.perf_counter() + REVIEW_SECONDS
                 self._fleet.want(self._left(count) + (task is not None))
             if task is None:
                 wait = POLL_SECONDS
             elif worker is not None:
-                if worker in self._idle:
-                    self._idle.remove(worker)
-                self._busy.setdefault(worker, []).append(task)
-                self._fleet.send(worker, task[1])
+                self._send(worker, [task, *self._draw_more(group - 1)], is_quick=group > 0)
             elif self._staffing.needs_ray or self._is_working or stop.is_set():
                 self._returned.append(task)
                 wait = POLL_SECONDS
@@ -173,12 +139,12 @@ class _Fanout(Generic[Task, Answer]):
                 yield task[0], answer
             for event in self._fleet.poll(0.0 if self._works_only_here else wait):
                 yield from self._handle(event)
-            yield from self._aside.poll(wait if self._works_only_here else 0.0)
+            yield from _answers_in(self._aside.collect(wait if self._works_only_here else 0.0))
         yield from self._last_answers()
         raise KeyboardInterrupt
 
     def close(self) -> None:
-        self._aside.stop()
+        self._aside.close()
 
     @property
     def _is_working(self) -> bool:
@@ -189,27 +155,63 @@ class _Fanout(Generic[Task, Answer]):
         return self._aside.is_busy and not self._busy and not self._idle
 
     def _last_answers(self) -> Iterator[tuple[int, Answer]]:
-        self._aside.stop()
+        self._aside.close()
         for worker in self._busy:
             self._fleet.tell(worker, "stop")
         end = time.perf_counter() + LAST_ANSWERS_SECONDS
         while self._is_working and time.perf_counter() < end:
-            yield from self._aside.poll(POLL_SECONDS)
+            yield from _answers_in(self._aside.collect(POLL_SECONDS))
             for event in self._fleet.poll(POLL_SECONDS if self._busy else 0.0):
                 if isinstance(event, Failed):
                     self._busy.clear()
                 else:
                     yield from self._handle(event)
 
+    @property
+    def _is_suspect_next(self) -> bool:
+        return bool(self._returned) and self._returned[-1][0] in self._suspects
+
+    def _group_size(self, count: int) -> int:
+        """How many quick tasks go in the next request. At 0, one task goes to an idle worker and nothing behind it."""
+        if self._is_suspect_next or self._task_seconds >= QUICK_SECONDS:
+            return 0
+        size = math.ceil(GROUP_SECONDS / max(self._task_seconds, GROUP_SECONDS / LARGEST_GROUP))
+        if self._drawn > count and not self._has_drawn_all:  # `count` was too low, so the end is not in sight
+            return size
+        waiting = self._left(count) - len(self._busy)
+        workers = max(len(self._busy) + len(self._idle), 1)
+        return min(size, waiting // (_PLENTY * workers))
+
     def _next_worker(self, queues: bool) -> int | None:
         if self._idle:
             return self._idle[-1]
-        return next((worker for worker, held in self._busy.items() if len(held) == 1), None) if queues else None
+        with_room = (worker for worker, held in self._busy.items() if held.is_quick and held.requests == 1)
+        return next(with_room, None) if queues else None
 
     def _draw(self) -> tuple[int, Task] | None:
-        task = self._returned.pop() if self._returned else next(self._fresh, None)
-        self._has_drawn_all |= task is None
+        if self._returned:
+            return self._returned.pop()
+        task = next(self._fresh, None)
+        if task is None:
+            self._has_drawn_all = True
+        else:
+            self._drawn += 1
         return task
+
+    def _draw_more(self, most: int) -> list[tuple[int, Task]]:
+        tasks: list[tuple[int, Task]] = []
+        while len(tasks) < most and not self._is_suspect_next and (task := self._draw()):
+            tasks.append(task)
+        return tasks
+
+    def _send(self, worker: int, tasks: list[tuple[int, Task]], is_quick: bool) -> None:
+        if worker in self._idle:
+            self._idle.remove(worker)
+        held = self._busy.setdefault(worker, _Held())
+        held.tasks.update(tasks)
+        held.requests += 1
+        held.is_quick = is_quick
+        self._fleet.send(worker, Request(tasks, PATIENCE_SECONDS if is_quick else None))
 
     def _left(self, count: int) -> int:
         """About how many tasks are left for workers. `count` may be too high or too low."""
@@ -218,14 +220,9 @@ class _Fanout(Generic[Task, Answer]):
 
     def _handle(self, event: Event) -> Iterator[tuple[int, Answer]]:
         match event:
-            case Answered(worker, (answer, error)) if worker in self._busy:  # and not one that was given up
-                if error is not None:
-                    raise error
-                index, _ = self._busy[worker].pop(0)
-                if not self._busy[worker]:
-                    del self._busy[worker]
-                    self._idle.append(worker)
-                yield index, answer
+            case Answered(worker, reply) if worker in self._busy:  # and not one that was given up
+                self._settle(worker, reply)
+                yield from _answers_in(reply)
             case Joined(worker):
                 self._idle.append(worker)
             case Lost(worker, crash):
@@ -242,27 +239,56 @@ class _Fanout(Generic[Task, Answer]):
                 for worker in [*self._idle, *self._busy]:
                     yield from self._lose(worker, None)
 
+    def _settle(self, worker: int, reply: Reply) -> None:
+        held = self._busy[worker]
+        held.requests -= 1
+        for done in reply.done:
+            del held.tasks[done.number]
+        self._returned += [(index, held.tasks.pop(index)) for index in reversed(reply.given_back)]
+        if reply.is_overdue:
+            held.is_quick = False
+            self._task_seconds = math.inf
+        elif reply.done:
+            self._task_seconds = fmean(done.seconds for done in reply.done)
+        if held.requests:
+            return
+        if held.tasks:
+            self._send(worker, [], is_quick=False)
+        else:
+            del self._busy[worker]
+            self._idle.append(worker)
+
     def _patience(self, worker: int) -> float:
         """A task may keep its worker from answering, so each try gets longer."""
         if worker not in self._busy:
             return SILENCE_SECONDS if worker in self._idle else math.inf
-        index, _ = self._busy[worker][0]
-        return SILENCE_SECONDS * 4.0 ** self._strikes[index]
+        strikes = max((self._strikes[index] for index in self._busy[worker].tasks), default=0)
+        return SILENCE_SECONDS * 4.0**strikes
 
     def _lose(self, worker: int, crash: str | None) -> Iterator[tuple[int, Answer]]:
         if worker in self._idle:
             self._idle.remove(worker)
         if worker not in self._busy:
             return
-        task, *waiting = self._busy.pop(worker)
-        self._returned += waiting
-        index, work = task
+        tasks = list(self._busy.pop(worker).tasks.items())
         if crash is not None:
-            self._strikes[index] += 1
+            self._suspects.update(index for index, _ in tasks)
+        if crash is None or len(tasks) != 1:  # among several, the guilty one shows when it is alone
+            self._returned += reversed(tasks)
+            return
+        index, work = tasks[0]
+        self._strikes[index] += 1
         if self._strikes[index] < MOST_STRIKES:
-            self._returned.append(task)
+            self._returned += tasks
             return
         error = ClusterError(f"one task has brought down {MOST_STRIKES} workers in a row. The last: {crash}")
         if self._on_crash is None:
             raise error
         yield index, self._on_crash(work, error)
+
+
+def _answers_in(reply: Reply) -> Iterator[tuple[int, Any]]:
+    for done in reply.done:
+        if done.error is not None:
+            raise done.error
+        yield done.number, done.answer

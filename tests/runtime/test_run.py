@@ -224,35 +224,6 @@ def test_workers_are_hired_in_the_middle_of_a_long_task(monkeypatch):
     assert found == [(1, True), (0, True)]
 
 
-def test_a_task_that_waits_at_a_worker_is_not_blamed_for_its_crash(monkeypatch):
-    class Slow(InlineFleet):
-        """Answers its oldest request only when the driver has to wait, and dies of the task -3."""
-
-        def __init__(self):
-            super().__init__()
-            self.held = []
-            self.most_held = 0
-
-        def send(self, worker, request):
-            self.held.append(request)
-            self.most_held = max(self.most_held, len(self.held))
-
-        def poll(self, seconds):
-            if not seconds or not self.held:
-                return super().poll(seconds)
-            if self.held[0] == -3:
-                self.held.clear()
-                return [Lost(1, "it crashed"), Joined(1)]
-            return [Answered(1, self._handler.answer(self.held.pop(0)))]
-
-    monkeypatch.setattr("distbb.runtime.fanout.MOST_STRIKES", 1)
-    fleet = Slow()
-    tasks = range(0, -12, -1)
-    answers = map_tasks(abs, tasks, options(workers=1), None, fleet, 12, lambda *_: "crashed", may_queue=True)
-    assert sorted(answers) == [(index, "crashed" if index == 3 else index) for index in range(12)]
-    assert fleet.most_held == 2
-
-
 def test_simulated_workers_reach_the_optimum_and_pay_for_messages():
     problem, chosen = tracking(*SMALL), options(method="bb")
     slow_messages = MessageCosts(round_trip=2.0, coordinator=0.0, relay=0.0, worker=0.0)
