@@ -18,6 +18,7 @@ import pyarrow as pa
 from distbb.common.files import replacing
 from distbb.errors import InputError
 from distbb.problem import Problem, SearchOptions, build_problem
+from distbb.runtime.storage.arrays import record_batch
 from distbb.runtime.storage.codec import decode, encode
 from distbb.search import SearchState
 from distbb.search.bundle import from_bytes
@@ -63,7 +64,7 @@ def write_parts(file: BinaryIO, parts: Iterator[bytes]) -> None:
     """Write an Arrow file with a row for each part and its checksum."""
     with pa.ipc.new_file(file, _SCHEMA) as writer:
         while batch := list(islice(parts, _BATCH_ROWS)):
-            writer.write_batch(pa.record_batch([batch, [zlib.crc32(part) for part in batch]], schema=_SCHEMA))
+            writer.write_batch(record_batch([batch, [zlib.crc32(part) for part in batch]], _SCHEMA))
 
 
 def read_checkpoint(folder: Path) -> Checkpoint:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from distbb.common.files import replacing
 from distbb.problem import Progress
+from distbb.runtime.storage.arrays import record_batch
 
 FILE_NAME = "trace.parquet"
 SCHEMA = pa.schema(
@@ -74,6 +75,8 @@ class Trace:
         """Save all rows so far, in time order."""
         import pyarrow.parquet as pq  # 20 ms, which a run that saves nothing is spared
 
-        table = pa.Table.from_pylist(sorted(self._rows, key=lambda row: row["seconds"]), SCHEMA)
+        rows = sorted(self._rows, key=lambda row: row["seconds"])
+        columns = [[row.get(name) for row in rows] for name in SCHEMA.names]
+        table = pa.Table.from_batches([record_batch(columns, SCHEMA)])
         with replacing(folder / FILE_NAME) as file:
             pq.write_table(table, file)
