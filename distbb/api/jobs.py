@@ -13,9 +13,10 @@ from distbb.problem.options import search_options
 from distbb.problem.result.batch import Batch, Failure, PackedResult
 from distbb.problem.result.frontier import Frontier
 from distbb.report.batch import read_batch_log
-from distbb.report.folder import BATCH_LOG, CHECKPOINT, LOTS, RUN_FILES, check_folder, claim_folder
+from distbb.report.folder import BATCH_LOG, CHECKPOINT, LOTS, RUN_FILES, check_folder, claim_folder, write_file
 from distbb.runtime.jobs.client import Jobs, connect
-from distbb.runtime.jobs.log import ACTIVE, RESULT, JobLog, JobStatus
+from distbb.runtime.jobs.folder import LOG
+from distbb.runtime.jobs.log import ACTIVE, RESULT, JobLog, JobStatus, is_log_file, log_line
 
 if TYPE_CHECKING:
     from distbb.api.job_work import Submission
@@ -170,7 +171,7 @@ def _book_of(jobs: Jobs, job: JobLog, summary: dict[str, Any], fetched: Path | N
 
 
 def fetch_files(jobs: Jobs, job: JobLog, out: Path, overwrite: bool) -> list[str]:
-    """The run folder as it is on the head. Of a job with no result, only the checkpoint."""
+    """The run folder as it is on the head. Of a job with no result, only the checkpoint and the log."""
     claim_folder(out, overwrite)
     names = [name for name in RUN_FILES if "previous" not in name] if job.latest(RESULT) else [CHECKPOINT]
     answer = job.latest(RESULT) or {}
@@ -179,6 +180,9 @@ def fetch_files(jobs: Jobs, job: JobLog, out: Path, overwrite: bool) -> list[str
         fetched = jobs.fetch(job.id, [*names, LOTS] if answer and not is_taken else names, out)
     except OSError as error:
         raise DistbbError(f"cannot write to {out}: {error.strerror}") from error
+    if not os.path.lexists(out / LOG) or is_log_file(out / LOG):  # users give that name to files of their own too
+        # From the entries in hand, since the file on the head may grow while it is fetched.
+        write_file(out / LOG, "".join(log_line(*entry) for entry in job.entries))
     if is_taken and (answer.get("lots") or "accounts" in answer):
         raise DistbbError(f"{out / LOTS} is a file of yours, so the lots to sell were not saved; name another folder")
     return fetched

@@ -52,6 +52,18 @@ def test_the_flags_of_resume_reach_every_lost_job(folder, monkeypatch):
     assert run("jobs", "resume", "--time-limit", -1).code == 2
 
 
+def test_a_fetch_brings_the_log_but_replaces_none_of_the_users_own(folder, tmp_path):
+    out = tmp_path / "run"
+    log(folder, (RESULT, distbb.solve(random_returns(0, 4), workers=0).to_dict()))
+    for ending in ("stopped", "succeeded"):
+        log(folder, (ENDED, ending))
+        assert run("jobs", "result", folder.id, "--out", out, "--overwrite").code == 0
+        assert (out / LOG).read_text() == folder.log_text()
+    (out / LOG).write_text("my notes")
+    assert run("jobs", "result", folder.id, "--out", out, "--overwrite").code == 0
+    assert (out / LOG).read_text() == "my notes"
+
+
 def test_a_stopped_job_is_listed_as_stopped(folder):
     log(folder, (RESULT, {"status": "interrupted"}), (ENDED, "stopped"))
     listed = run("jobs", "list").out

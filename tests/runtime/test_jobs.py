@@ -195,6 +195,7 @@ def test_another_machine_reads_old_jobs_over_https(head, proved, secure_address,
     fetched = run("jobs", "result", proved.id, "--address", secure_address, "--out", tmp_path / "run", "--json")
     assert fetched.json() == json.loads((tmp_path / "run" / "result.json").read_text())
     assert read_checkpoint(tmp_path / "run").problem.size == 8
+    assert "distbb-result" in (tmp_path / "run" / "log.txt").read_text()
     logs = list(Path(head.process.cwd()).glob("session_latest/logs/job-driver-distbb-question-*"))
     assert logs and not any('"chunk"' in log.read_text() for log in logs)
 

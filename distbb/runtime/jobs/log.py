@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 # The kinds of entry.
@@ -22,6 +23,15 @@ _FIGURES = ("status", "objective", "bound", "gap", "nodes", "workers", "done", "
 def log_line(kind: str, content: Any) -> str:
     """One line of JSON, so that no name or message can pass for another entry."""
     return f"{kind} {json.dumps(content)}\n"
+
+
+def is_log_file(path: Path) -> bool:
+    """Whether the file begins with an entry of a job's log."""
+    try:
+        with path.open(errors="replace") as file:
+            return file.readline(100).partition(" ")[0] in _KINDS
+    except OSError:
+        return False
 
 
 def parse_log(text: str) -> list[tuple[str, Any]]:
