@@ -6,11 +6,15 @@ import pandas as pd
 import pytest
 
 import distbb
+from distbb.api import job_driver
 from distbb.api.batch_accounts import book_work
 from distbb.api.frontier import Levels
 from distbb.api.job_work import submission
+from distbb.api.jobs import checked_changes
 from distbb.api.solving import Voice
 from distbb.data.spec import markets
+from distbb.report.batch import read_batch_log
+from distbb.runtime.jobs.folder import SITTING, JobFolder
 from distbb.runtime.storage.book import restored_book
 from distbb.runtime.storage.task import read_task
 from tests.command import run
@@ -167,6 +171,18 @@ def test_a_job_carries_the_book_and_a_worker_needs_no_file(tmp_path):
     load, entries = pickle.loads(pickle.dumps((work.load, list(work.entries))))
     assert asked.kind == "batch" and len({entry.fingerprint for entry in entries}) == len(NAMES)
     assert [problem.risk.value(problem.holdings) for problem in map(load, entries)] == risks
+
+
+def test_the_flags_of_resume_reach_every_account_of_a_job(tmp_path, monkeypatch):
+    monkeypatch.setenv("DISTBB_HOME", str(tmp_path))
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)  # the workers that were first asked for would need it
+    folder = JobFolder("night")
+    folder.path.mkdir(parents=True)
+    keys = BOOK | {"workers": 2, "time_limit": 1e-3}
+    submission("prices.csv", keys, None, Levels(None, None, None, False), None).store(folder.path, Voice())
+    folder.write(SITTING, {"changes": checked_changes({"workers": 0, "time_limit": 77})})
+    assert [row["status"] for row in job_driver._batch(folder)["accounts"]] == ["optimal"] * len(NAMES)
+    assert all(77 in entry.effort for entry in read_batch_log(folder.path).values())
 
 
 def test_a_book_replaces_no_file_of_the_users_own():
