@@ -142,7 +142,7 @@ def accounts(
 
 @app.command()
 def batches(
-    count: Annotated[int, typer.Argument(min=10, help="Problems in each batch.")] = 400,
+    count: Annotated[int, typer.Argument(min=10, help="Problems on the price file, and half of the windows.")] = 300,
     workers: Annotated[int, typer.Option(min=1, help="Ray workers, and the cores of the cluster.")] = 2,
 ) -> None:
     """Time batches of quick problems, on a cluster of their own, against a plain loop."""

@@ -87,20 +87,22 @@ def batches_table(runs: list[BatchRun]) -> str:
 
 
 def write_forms(folder: Path, count: int) -> list[Form]:
-    """Index tracking with a few stocks, in the three forms that batches come in."""
+    """Index tracking with a few stocks, in the three forms that batches come in. There are twice `count` windows."""
     generator = np.random.default_rng(1)
-    market = generator.normal(0.002, 0.02, (PERIODS + count, 1))
-    returns = market + generator.normal(0.0, 0.03, (PERIODS + count, ASSETS))
+    market = generator.normal(0.002, 0.02, (PERIODS + 2 * count, 1))
+    returns = market + generator.normal(0.0, 0.03, (PERIODS + 2 * count, ASSETS))
     prices = folder / "prices.csv"
     names = ",".join(f"S{asset}" for asset in range(ASSETS))
     np.savetxt(prices, 100 * np.cumprod(1 + returns[:PERIODS], axis=0), "%.4f", ",", header=names, comments="")
 
-    windows = []
+    windows = [
+        {"data": returns[place : place + PERIODS], "benchmark": "equal", "max_assets": 3 + place % 3}
+        for place in range(2 * count)
+    ]
     variants = []
     files = []
     for place in range(count):
         keys = {"benchmark": "equal", "max_assets": 3 + place % 3, "max_weight": 0.4 + 0.2 * place / count}
-        windows.append({"data": returns[place : place + PERIODS], **keys})
         variants.append({"data": prices, **keys})
         file = folder / f"problem-{place}.toml"
         file.write_text("".join(f"{key} = {value!r}\n" for key, value in {"data": prices.name, **keys}.items()))
