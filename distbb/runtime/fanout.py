@@ -28,7 +28,7 @@ REVIEW_SECONDS = 1.0
 SILENCE_SECONDS = 40.0  # after which a worker is replaced
 LAST_ANSWERS_SECONDS = 15.0  # that stopped tasks have to give their best
 QUICK_SECONDS = 0.5  # a task that takes longer travels alone
-GROUP_SECONDS = 0.25  # of quick tasks in one request: a hundred times the cost of a call, and soon done again
+GROUP_SECONDS = 0.25  # of quick tasks in one request: far more than a call costs, and little to lose
 PATIENCE_SECONDS = 1.0  # after which a worker gives back the tasks of a group that it has not begun
 LARGEST_GROUP = 64
 _PLENTY = 4  # requests left for each worker, so that all end at about the same time
@@ -199,8 +199,13 @@ class _Fanout(Generic[Task, Answer]):
         return task
 
     def _draw_more(self, most: int) -> list[tuple[int, Task]]:
+        """Tasks that are slow to draw have much data, so few of them go together."""
         tasks: list[tuple[int, Task]] = []
-        while len(tasks) < most and not self._is_suspect_next and (task := self._draw()):
+        end = time.perf_counter() + GROUP_SECONDS / 10
+        while len(tasks) < most and time.perf_counter() < end and not self._is_suspect_next:
+            task = self._draw()
+            if task is None:
+                break
             tasks.append(task)
         return tasks
 
