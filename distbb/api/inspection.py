@@ -8,6 +8,7 @@ import numpy as np
 from distbb.data import Journal, Market, Settings
 from distbb.data.history.series import History
 from distbb.data.holdings.understanding import Understanding, market_of_holdings, table_of_holdings, understand
+from distbb.data.spec.consistency import IDLE_HOLDINGS
 from distbb.data.spec.load import load_settings, share_market
 from distbb.data.spec.per_asset import AssetTable
 from distbb.data.spec.sources import read_ahead, read_market
@@ -41,7 +42,8 @@ def inspect_data(settings: Settings) -> Inspection:
     error = holdings = None
     try:
         loaded = load_settings(settings)
-        journal = Journal(list(loaded.notes), list(loaded.problem.warnings))
+        # An account is mostly inspected before any rule is written.
+        journal = Journal(list(loaded.notes), [text for text in loaded.problem.warnings if text != IDLE_HOLDINGS])
     except InputError as refusal:
         error = str(refusal)
         with suppress(InputError):

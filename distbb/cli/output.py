@@ -67,7 +67,9 @@ def print_result(result: Result) -> None:
         if rows:
             print_table(headers, rows)
             print()
-    lines = [*figures(result), ("Search", effort(result))]
+    shown = {label for label, *_ in before_and_after(result)[1]} - {"Objective"}  # that stays beside its bound
+    lines = [(label, value) for label, value in figures(result) if label not in shown]
+    lines.append(("Search", effort(result)))
     if result.weights:
         invested = f"{percent(sum(result.weights.values()))} in {counted(len(result.weights), 'asset')}"
         lines.insert(0, ("Invested", invested))

@@ -10,6 +10,8 @@ from distbb.problem.risks import RISKS
 
 _NEED_A_HISTORY = ("start", "end", "log_returns", "risk", "index_column")
 
+IDLE_HOLDINGS = "holdings does not steer the portfolio without costs, or a limit on trades such as max_turnover."
+
 
 def check_keys(keys: Settings, journal: Journal) -> None:
     """Refuse keys that contradict each other, and warn of those with no effect, before the data is read."""
@@ -59,7 +61,7 @@ def warn_of_idle_trading(problem: Problem, keys: Settings, journal: Journal) -> 
     elif any(cost.kind == "tax" for cost in problem.costs) and not problem.objective.return_weight:
         journal.warn("min-risk does not try to lower the tax. Use the objective min-cost for that.")
     if keys["holdings"] is not None and not (problem.costs or limits_trades or problem.grid or problem.stated.lots):
-        journal.warn("holdings does not steer the portfolio without costs, or a limit on trades such as max_turnover.")
+        journal.warn(IDLE_HOLDINGS)
 
 
 def check_against_data(keys: Settings, market: Market) -> None:
