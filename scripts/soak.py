@@ -1,4 +1,4 @@
-"""Kill and suspend workers, drivers and the head at random, during a batch and a long solve.
+"""Kill and suspend workers, hubs and drivers, and kill the head, at random, during a batch and a long solve.
 
     python scripts/soak.py [--seed 0] [--problems 200] [--assets 64] [--pause 15]
 
@@ -25,7 +25,8 @@ import psutil
 
 import distbb
 
-FAULTS = ("kill a worker", "suspend a worker", "kill a driver", "suspend a driver", "kill the head")
+TITLES = {"worker": "ray::Actor", "hub": "ray::Hub", "driver": "job_process drive"}  # of their processes
+FAULTS = (*(f"{harm} a {victim}" for victim in TITLES for harm in ("kill", "suspend")), "kill the head")
 GAP = 1e-6
 DRIVER_PAUSE_SECONDS = 5.0
 
@@ -60,7 +61,7 @@ class Cluster:
                     process.kill()
             self._start()
             return True
-        victims = self._processes("ray::Actor" if "worker" in fault else "job_process drive")
+        victims = self._processes(TITLES[fault.split()[-1]])
         if not victims:
             return False
         victim = victims[int(self._chance.random() * len(victims))]
@@ -69,7 +70,7 @@ class Cluster:
                 victim.kill()
             else:
                 victim.suspend()
-            if fault == "suspend a driver":  # a worker stays suspended, and must be replaced
+            if fault == "suspend a driver":  # a worker or a hub stays suspended, and must be replaced
                 time.sleep(DRIVER_PAUSE_SECONDS)
                 victim.resume()
             return True

@@ -34,6 +34,10 @@ def speedup(
     workers: Annotated[
         str | None, typer.Option(metavar="N,N,...", help="Worker counts to measure; 0 is no Ray. Default: 1,2.")
     ] = None,
+    replay: Annotated[
+        str | None,
+        typer.Option(metavar="N,N,...", help="Counts of real workers that sleep through a recording of the search."),
+    ] = None,
     simulate: Annotated[
         str | None, typer.Option(metavar="N,N,...", help="Worker counts to project on a virtual clock.")
     ] = None,
@@ -50,8 +54,9 @@ def speedup(
     from distbb.runtime.speedup.study import study_speedup, summarise
 
     projected = _counts("simulate", simulate, least=1)
+    replayed = _counts("replay", replay, least=1)
     measured = _counts("workers", workers, least=0)
-    if not measured and not projected:
+    if not (measured or replayed or projected):
         measured = [1, 2]
     if out is not None:
         _claim(out, overwrite)
@@ -65,7 +70,8 @@ def speedup(
         choose_engine(problem, options)
         if reason := plain_reason(problem):
             raise InfeasibleError(reason)
-        study = study_speedup(problem, replace(options, out=None), measured, projected, repeats, display.announce)
+        options = replace(options, out=None)
+        study = study_speedup(problem, options, measured, replayed, projected, repeats, display.announce)
         for warning in study.warnings:
             display.warn(warning)
     rows = summarise(study.timings)
@@ -107,10 +113,12 @@ def _document(study: "Study", rows: list["StudyRow"]) -> dict[str, Any]:
 
 
 def _print(study: "Study", rows: list["StudyRow"]) -> None:
+    from distbb.runtime.speedup.study import LABELS, PROJECTED, REPLAYED, WORKERS_ON_A_MACHINE
+
     headers = ("Kind", "Workers", "Seconds", "Speedup", "Efficiency", "Nodes", "Extra nodes", "Idle", "Driver load")
     cells = [
         (
-            row.kind,
+            LABELS[row.kind],
             row.workers or "in-process",
             f"{row.seconds:.3f}",
             f"{row.speedup:.2f}",
@@ -125,11 +133,18 @@ def _print(study: "Study", rows: list["StudyRow"]) -> None:
     ]
     print_table((*headers, "Start-up"), cells)
     print(f"\nTimes leave out start-up: {study.ray_start_seconds:.1f} s for Ray, and the last column for its workers.")
-    if study.costs is not None and any(row.kind == "projected" for row in rows):
+    kinds = {row.kind for row in rows}
+    if REPLAYED in kinds:
         print(
-            "Projected rows are a simulation, not a measurement: the real search on a virtual clock, with a round trip "
-            f"of {1000 * study.costs.round_trip:.2f} ms and {1000 * (study.costs.coordinator + study.costs.relay):.2f} "
-            "ms of driver time a loan, as timed on Ray."
+            "Replayed rows are real workers and real messages, but the workers sleep through a recording of the "
+            "search. One worker's time is the recording's."
+        )
+    if study.costs is not None and PROJECTED in kinds:
+        print(
+            f"Simulated rows are not a measurement: {'the recording' if REPLAYED in kinds else 'the real search'} on a "
+            f"virtual clock, with up to {WORKERS_ON_A_MACHINE} workers on a machine. A round trip takes "
+            f"{1000 * study.costs.round_trip:.2f} ms from the driver to a hub, and {1000 * study.costs.local:.2f} ms "
+            "from there to a worker, as timed here."
         )
 
 
@@ -147,10 +162,11 @@ def _save(out: Path, study: "Study", rows: list["StudyRow"]) -> None:
 
 def _plot(rows: list["StudyRow"]) -> str:
     from distbb.common.charts import GREY, Series, line_chart
+    from distbb.runtime.speedup.study import LABELS
 
     counts = sorted({max(row.workers, 1) for row in rows})
     series = [Series("ideal", counts, counts, "dashed", GREY)]
-    for kind, label in (("measured", "measured"), ("projected", "projected (simulation)")):
+    for kind, label in LABELS.items():
         if chosen := [row for row in rows if row.kind == kind and row.workers]:
             series.append(Series(label, [row.workers for row in chosen], [row.speedup for row in chosen]))
     return line_chart(series, "Workers", "Speedup", log=counts[-1] > 16)

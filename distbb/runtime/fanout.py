@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar
 from distbb.errors import ClusterError
 from distbb.problem import SearchOptions
 from distbb.problem.options import TREE_METHODS
-from distbb.runtime.fleet import Answered, Event, Failed, Fleet, Joined, Lost, Notice, Silent
+from distbb.runtime.fleet import SILENCE_SECONDS, Answered, Event, Failed, Fleet, Joined, Lost, Notice, Silent
 from distbb.runtime.interrupts import stop_requests
 from distbb.runtime.ray.fleet import RayFleet
 from distbb.runtime.staffing import Staffing, count_cores
@@ -25,7 +25,6 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 POLL_SECONDS = 0.2
 REVIEW_SECONDS = 1.0
-SILENCE_SECONDS = 40.0  # after which a worker is replaced
 LAST_ANSWERS_SECONDS = 15.0  # that stopped tasks have to give their best
 QUICK_SECONDS = 0.5  # a task that takes longer travels alone
 GROUP_SECONDS = 0.25  # of quick tasks in one request: far more than a call costs, and little to lose

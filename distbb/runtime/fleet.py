@@ -1,7 +1,11 @@
 """Remote workers as the driver sees them, whether they are Ray actors or simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol
+
+from distbb.search import Hub
+
+SILENCE_SECONDS = 40.0  # after which a worker is replaced
 
 
 class Handler(Protocol):
@@ -17,13 +21,14 @@ class Handler(Protocol):
 class Connected(NamedTuple):
     """A relay's first word, which its fleet keeps to itself."""
 
-    cores: int
+    cores: list[int]  # of each machine
 
 
 class Joined(NamedTuple):
-    """A worker is ready for requests."""
+    """A worker or a hub is ready."""
 
     worker: int
+    is_hub: bool = False
 
 
 class Answered(NamedTuple):
@@ -64,13 +69,21 @@ Event = Joined | Answered | Lost | Silent | Failed | Notice
 
 
 class Fleet(Protocol):
-    """A changing set of workers. No call waits for them: what they do comes back as events, from `poll`."""
+    """A changing set of workers. No call waits for them: what they do comes back as events, from `poll`.
 
-    def hire(self, build_handler: Callable[[], Handler], workers: int | None) -> None:
-        """Keep that many workers (None: a fair share of the cores) from now on. Each announces itself by `Joined`."""
+    A hub has a number as a worker has, and takes requests and messages in the same way.
+    """
 
-    def want(self, cores: int) -> None:
-        """Say how many the open work could use, for a cluster that grows and shrinks."""
+    def hire(
+        self, build_handler: Callable[[], Handler], workers: int | None, build_hub: Callable[[], Hub] | None = None
+    ) -> None:
+        """Keep that many workers (None: a fair share of the cores) from now on. Each announces itself by `Joined`.
+
+        With `build_hub`, each machine also gets a hub, and its workers take their requests from that alone.
+        """
+
+    def want(self, cores: int, busy: Collection[int] = ()) -> None:
+        """Say how many the open work could use, for a cluster that grows and shrinks, and which the hubs have used."""
 
     def send(self, worker: int, request: Any) -> None:
         """The worker hears the latest news before it starts on the request."""
@@ -82,7 +95,7 @@ class Fleet(Protocol):
         """Have busy workers hear the latest news now."""
 
     def tell(self, worker: int, message: Any) -> None:
-        """Have one busy worker hear a small message now."""
+        """Have one busy worker hear a message now."""
 
     def dismiss(self, worker: int) -> None:
         """End a worker; another takes its place."""

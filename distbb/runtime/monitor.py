@@ -8,7 +8,9 @@ from distbb.problem import Progress
 from distbb.problem.result import finite
 from distbb.runtime.storage.checkpoint import Checkpoint, write_checkpoint
 from distbb.runtime.storage.trace import RESOLUTION, Trace
-from distbb.search import Coordinator, Portfolio, Reply
+from distbb.search import Incumbent, Portfolio
+from distbb.search.ledger import Ledger
+from distbb.search.messages import Work
 
 PROGRESS_SECONDS = 0.25
 
@@ -21,12 +23,12 @@ class Monitor:
 
     def __init__(
         self,
-        coordinator: Coordinator,
+        ledger: Ledger[Incumbent],
         begun: Checkpoint,
         progress: ShowProgress | None = None,
         announce: Announce | None = None,
     ) -> None:
-        self._coordinator = coordinator
+        self._ledger = ledger
         self._begun = begun
         self._options = begun.options
         self._show = progress
@@ -42,17 +44,20 @@ class Monitor:
         self._next_save = math.inf
         if begun.options.out is not None:
             self._trace = Trace.read(begun.options.out, self._earlier) if self._earlier else Trace()
-            best = coordinator.incumbent.best
+            best = ledger.incumbent.best
             if best is not None and not self._earlier:
                 self._trace.add_incumbent(0.0, self._sense * best.loss, best.source, 0)
 
-    def record(self, seconds: float, worker: int, reply: Reply, accepted: list[Portfolio]) -> None:
-        """Add a reply's work, and the incumbents that it brought, to the trace."""
-        self.busy_seconds += reply.seconds
+    def record_work(self, seconds: float, worker: int, work: Work) -> None:
+        """Add what a worker has just done to the trace."""
+        self.busy_seconds += work.seconds
         if self._trace is not None:
-            self._trace.add_work(self._earlier + seconds, worker, reply.seconds, reply.nodes)
-            for found in accepted:
-                self._trace.add_incumbent(self._earlier + seconds, self._sense * found.loss, found.source, worker)
+            self._trace.add_work(self._earlier + seconds, worker, work.seconds, work.nodes)
+
+    def record_incumbent(self, seconds: float, worker: int, found: Portfolio) -> None:
+        """Add a new best portfolio to the trace."""
+        if self._trace is not None:
+            self._trace.add_incumbent(self._earlier + seconds, self._sense * found.loss, found.source, worker)
 
     def tick(self, seconds: float, workers: int) -> None:
         """Sample, show and save whatever is due."""
@@ -78,7 +83,7 @@ class Monitor:
 
     def checkpoint(self, seconds: float) -> Checkpoint:
         """The search as it stands."""
-        return replace(self._begun, engine=self.engine, state=self._coordinator.state(self._earlier + seconds))
+        return replace(self._begun, engine=self.engine, state=self._ledger.state(self._earlier + seconds))
 
     def save(self, seconds: float) -> None:
         """A failed write costs neither the search nor the last checkpoint."""
@@ -96,7 +101,7 @@ class Monitor:
                 self.announce(warning)
 
     def _progress(self, seconds: float, workers: int) -> Progress:
-        search = self._coordinator
+        search = self._ledger
         bound = search.bound
         incumbent = search.incumbent
         return Progress(

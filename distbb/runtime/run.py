@@ -66,7 +66,7 @@ def begin(problem: Problem, options: SearchOptions, portfolio: Portfolio | None 
     return Checkpoint(problem, options, choice.choose_engine(problem, options), SearchState(portfolio=portfolio))
 
 
-def make_coordinator(begun: Checkpoint) -> Coordinator:
+def make_coordinator(begun: Checkpoint) -> Coordinator[Incumbent]:
     """One that goes on from this checkpoint, under its options."""
     options = begun.options
     incumbent = Incumbent(begun.problem, options.gap)
@@ -148,7 +148,9 @@ def _rescue(checkpoint: Checkpoint) -> str:
     return f"The search so far is kept: `distbb resume {shlex.quote(str(folder))}` goes on."
 
 
-def conclude(begun: Checkpoint, coordinator: Coordinator, limit: Status | None, warnings: list[str]) -> Result:
+def conclude(
+    begun: Checkpoint, coordinator: Coordinator[Incumbent], limit: Status | None, warnings: list[str]
+) -> Result:
     """The status follows from the bound alone, however the search ended."""
     bound = coordinator.bound
     message = ""

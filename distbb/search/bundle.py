@@ -52,6 +52,15 @@ def bundle_up(nodes: Sequence[Node], paused: Collection[bytes] = ()) -> list[Bun
     return bundles
 
 
+def joined(bundles: Sequence[Bundle]) -> list[Bundle]:
+    """The same nodes in one bundle, or in none, which is cheap to send and to keep."""
+    if not bundles:
+        return []
+    bound = min(bundle.bound for bundle in bundles)
+    size = sum(bundle.size for bundle in bundles)
+    return [Bundle(bound, size, b"".join(bundle.data for bundle in bundles))]
+
+
 def from_bytes(data: bytes) -> Bundle:
     """The bundle whose `data` a checkpoint stored."""
     bounds = [node.bound for node in _read(data)]

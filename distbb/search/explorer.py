@@ -57,6 +57,7 @@ class Explorer:
         self.engine = engine
         self.heuristic = heuristic
         self.incumbent = incumbent
+        self.local_seconds = np.inf  # a further limit on one local search; none is made if it is 0
         self.paused: deque[bytes] = deque(maxlen=MOST_PAUSED)  # the codes of nodes that the engine has half solved
         self._put_off: Floats | None = None  # where local search is to start, after a node too slow to add it to
         self._opened: Floats | None = None  # the opening's weights, in case the root is slow to give its own
@@ -72,7 +73,10 @@ class Explorer:
         max_nodes: int = 2**62,
         between_slices: Callable[[], bool] = lambda: True,
     ) -> Expansion:
-        """Solve at least one node. `between_slices` may trade incumbents, and returns False to stop early."""
+        """Solve at least one node. `between_slices` may trade incumbents, and returns False to stop early.
+
+        A dive is dear to start, so the last may take as long as any other, and overrun `seconds`.
+        """
         deadline = work.now() + seconds
         pool = sorted(nodes)
         closed_bound = np.inf
@@ -85,7 +89,7 @@ class Explorer:
             node = self._take_next(pool)
             started = work.now()
             before = self.incumbent.best
-            dive = self._advance(node, node.code in was_paused, deadline - started, max_nodes - solved)
+            dive = self._advance(node, node.code in was_paused, seconds, max_nodes - solved)
             work.spend(_TURN_SECONDS + _NODE_SECONDS * len(dive.open))
             closed_bound = min(closed_bound, dive.closed_bound)
             solved += dive.nodes
@@ -155,14 +159,14 @@ class Explorer:
         self._local_credit += (EARLY_SHARE if is_early and is_wide else self._share) * seconds
 
     def _search_locally(self, point: Floats, tally: Counter[str]) -> None:
-        if self.heuristic is None:
+        if self.heuristic is None or not self.local_seconds:
             return
         started = work.now()
         cutoff = self.incumbent.cutoff
         # A search that is about to end should not wait for a long one.
         seconds = min(LOCAL_SECONDS, self._seconds) if self._has_searched and cutoff < np.inf else LOCAL_SECONDS
         self._has_searched = True
-        self.heuristic.improve(point, self.incumbent, seconds, tally)
+        self.heuristic.improve(point, self.incumbent, min(seconds, self.local_seconds), tally)
         self._local_credit -= max(work.now() - started, LEAST_LOCAL_SECONDS)
         change = SHARE_RISE if self.incumbent.loss < cutoff else SHARE_FALL
         self._share = min(max(self._share * change, FLOOR_SHARE), FULL_SHARE)

@@ -21,13 +21,12 @@ class Portfolio(NamedTuple):
     source: str  # what found it: "tree", "dca", "swap", "start", ...
 
 
-class Incumbent:
-    """Accepts a portfolio only after checking it against the original problem."""
+class BestKnown:
+    """The best of some portfolios that were checked elsewhere. A hub prunes with it, and needs no problem for that."""
 
-    def __init__(self, problem: Problem, gap: float) -> None:
-        self.problem = problem
-        self.gap = max(gap, SMALLEST_GAP)
-        self.absolute_gap = ABSOLUTE_GAP * problem.loss_scale
+    def __init__(self, gap: float, absolute_gap: float) -> None:
+        self.gap = gap
+        self.absolute_gap = absolute_gap
         self.best: Portfolio | None = None
 
     @property
@@ -47,6 +46,25 @@ class Incumbent:
         if not np.isfinite(self.loss):
             return np.inf if self.loss > 0 else 0.0
         return max(self.loss - bound, 0.0) / max(abs(self.loss), self.absolute_gap / self.gap)
+
+    def take(self, portfolio: Portfolio) -> bool:
+        """Keep it if it is better."""
+        if not portfolio.loss < self.loss:
+            return False
+        self.best = portfolio
+        return True
+
+
+class Incumbent(BestKnown):
+    """Accepts a portfolio only after checking it against the original problem."""
+
+    def __init__(self, problem: Problem, gap: float) -> None:
+        super().__init__(max(gap, SMALLEST_GAP), ABSOLUTE_GAP * problem.loss_scale)
+        self.problem = problem
+
+    def take(self, portfolio: Portfolio) -> bool:
+        """Keep it if it is feasible and better, whatever loss it claims."""
+        return self.offer(portfolio.weights, portfolio.source)
 
     def offer(self, weights: Floats, source: str) -> bool:
         """Keep the weights if they are feasible and better."""

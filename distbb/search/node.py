@@ -24,6 +24,7 @@ class Node(NamedTuple):
     bound: float  # no portfolio under this node has a smaller loss
     depth: int
     code: bytes  # encoded `Decisions`; checkpoints store it, so the layout is part of their format
+    start: bytes = b""  # where its engine may start on it: a hint that is never stored, and may be lost on the way
 
 
 ROOT = Node(-np.inf, 0, b"")

@@ -3,19 +3,17 @@
 import math
 from typing import NamedTuple
 
-CALL_SECONDS = 0.001  # of the driver's time for one loan and its reply, with some to spare
+CALL_SECONDS = 0.0003  # of a hub's time for one loan and its reply, with some to spare
 # Seconds of a loan.
 SHORTEST = 0.002
 USUAL = 0.2
 LONGEST = 0.5
 SHARE_OF_RUN = 0.02  # a long search can afford long loans
+SHARED_SHARE_OF_RUN = 0.1
 PLENTY = 2  # bundles a worker: with fewer in the pool, workers are about to go hungry
-SPARE = 8  # long loans a worker: with less in the pool, none is queued
 GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
 ENGAGED = 2  # times the busy workers, that are planned for: more would only split the work into crumbs
-FIRST_WORKERS = 64  # that any search may use
-FEEDING_CALLS = 3  # loans that it takes to give one more worker its share
 SLOW_NODE = 0.001  # seconds
 # One dive leaves most of a subtree under a single node, so a loan that is to feed other workers takes several.
 FEEDING_DIVES = 6
@@ -30,7 +28,7 @@ class Terms(NamedTuple):
 
 
 class Pace:
-    """Short loans spread the tree while workers are hungry; long ones spare the driver afterwards.
+    """Short loans spread the tree while workers are hungry; long ones spare the hub afterwards.
 
     The work in a bundle is learned from replies, as a function of its gap: the cutoff less its bound.
     """
@@ -39,12 +37,18 @@ class Pace:
         self._work: dict[float, float] = {}  # seconds a bundle, by the grade of its gap
         self._node_seconds = 0.0
 
-    def terms(self, workers: int, idle: int, pooled: int, gap: float, elapsed: float) -> Terms:
-        """For the next loan, when `pooled` bundles wait and the best of them has this gap."""
+    def terms(self, workers: int, idle: int, pooled: int, gap: float, elapsed: float, is_shared: bool = False) -> Terms:
+        """For the next loan, when `pooled` bundles wait and the best of them has this gap.
+
+        A search that `is_shared` with other hubs gets shorter loans at first, since a hub can share only its pool.
+        """
         work = self._work_at(gap)
         busy = workers - idle
         workers = min(workers, ENGAGED * busy + 2)
-        seconds = longest = max(min(max(USUAL, SHARE_OF_RUN * elapsed), LONGEST), 2 * CALL_SECONDS * workers)
+        longest = max(min(max(USUAL, SHARE_OF_RUN * elapsed), LONGEST), 2 * CALL_SECONDS * workers)
+        if is_shared:
+            longest = min(longest, max(SHARED_SHARE_OF_RUN * elapsed, 2 * CALL_SECONDS * workers, SHORTEST))
+        seconds = longest
         share = pooled
         is_hungry = workers > 1 and pooled < PLENTY * workers
         if workers > 1:
@@ -56,19 +60,11 @@ class Pace:
         # Slow nodes are best solved strictly by their bounds, so a loan carries as many of the best as it can solve.
         solvable = seconds / self._node_seconds if self._node_seconds > SLOW_NODE else 0
         bundles = max(1, min(round(max(seconds / work, solvable / 2)), share, pooled, MOST_BUNDLES))
-        if workers > 1:  # a loan of less work than this costs the driver more than it spares the workers
+        if workers > 1:  # a loan of less work than this costs the hub more than it spares the workers
             bundles = max(bundles, min(round(affordable / work), pooled, MOST_BUNDLES))
         if work < seconds:  # light bundles are cheaper to finish than to send back and forth
             seconds = max(seconds, min(GRACE * bundles * work, longest))
         return Terms(bundles, seconds, FEEDING_DIVES if is_hungry else 1)
-
-    def usable_workers(self, elapsed: float) -> int:
-        """A search can afford to spend about as long on feeding more workers as it has run so far."""
-        return FIRST_WORKERS + int(elapsed / (FEEDING_CALLS * CALL_SECONDS))
-
-    def has_spare(self, workers: int, pooled: int, gap: float) -> bool:
-        """Whether work may wait at a busy worker, where it hides the round trip but nobody else can take it."""
-        return pooled * self._work_at(gap) >= SPARE * (workers - 1) * max(USUAL, 2 * CALL_SECONDS * workers)
 
     def learn(self, gap: float, bundles: int, seconds: float, nodes: int, is_finished: bool) -> None:
         """An unfinished loan shows only that there was more work than time."""

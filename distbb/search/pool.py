@@ -45,19 +45,29 @@ class Pool:
             self._stack.append((bundle, min(bundle.bound, self._stack[-1][1]) if self._stack else bundle.bound))
         self._count(bundle, 1)
 
+    @property
+    def next(self) -> Bundle:
+        """The one that `pop` would give."""
+        return self._stack[-1][0] if self._stack else self._heap[0]
+
     def pop(self) -> Bundle:
         """The best bundle or, while it is nearly full, the latest."""
         bundle = self._stack.pop()[0] if self._stack else heapq.heappop(self._heap)
         self._count(bundle, -1)
         return bundle
 
-    def prune(self, cutoff: float) -> float:
-        """Drop the bundles whose bound reaches `cutoff`, and return the least bound among them."""
+    def drain(self) -> list[Bundle]:
+        """Give up all bundles."""
         bundles = list(self)
         self._heap = []
         self._stack = []
         self.bytes = 0
         self.nodes = 0
+        return bundles
+
+    def prune(self, cutoff: float) -> float:
+        """Drop the bundles whose bound reaches `cutoff`, and return the least bound among them."""
+        bundles = self.drain()
         for bundle in bundles:
             if bundle.bound < cutoff:
                 self.push(bundle)

@@ -1,14 +1,14 @@
-"""Which worker holds which loans, and since when."""
+"""Which worker holds which loan, and since when."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 
 @dataclass
 class Seat:
-    """What the coordinator knows of one worker."""
+    """What the coordinator knows of a worker that has a loan."""
 
-    numbers: list[int] = field(default_factory=list)  # of its loans: the one in hand, then the one queued behind it
-    since: float = 0.0  # when it began the one in hand
+    number: int  # of the loan
+    since: float
     is_late: bool = False
     is_recalled: bool = False
 
@@ -17,65 +17,46 @@ class Roster:
     """The workers, filed by whether they can take a loan."""
 
     def __init__(self) -> None:
-        self.seats: dict[int, Seat] = {}
-        # Ordered sets, the latest to change last.
-        self.idle: dict[int, None] = {}
-        self.unqueued: dict[int, None] = {}  # busy, with nothing to go on to
+        self.idle: dict[int, None] = {}  # an ordered set, with the latest to reply last
+        self.busy: dict[int, Seat] = {}
         self._scouts: set[int] = set()
 
     def __len__(self) -> int:
-        return len(self.seats)
+        return len(self.idle) + len(self.busy)
+
+    def __contains__(self, worker: int) -> bool:
+        return worker in self.idle or worker in self.busy
 
     def add(self, worker: int) -> None:
-        """Seat a worker, unless it has a seat."""
-        self.seats.setdefault(worker, Seat())
-        self._file(worker)
+        """Enter a worker as idle, unless it has a loan."""
+        if worker not in self.busy:
+            self.idle[worker] = None
 
-    def remove(self, worker: int) -> list[int]:
-        """Returns the numbers of the loans it held."""
+    def remove(self, worker: int) -> int | None:
+        """Returns the number of the loan that it held."""
         self.idle.pop(worker, None)
-        self.unqueued.pop(worker, None)
         self._scouts.discard(worker)
-        return self.seats.pop(worker, Seat()).numbers
+        seat = self.busy.pop(worker, None)
+        return None if seat is None else seat.number
 
     def give(self, worker: int, number: int, now: float) -> None:
-        """Note that the worker holds this loan."""
-        seat = self.seats[worker]
-        if not seat.numbers:
-            seat.since = now
-        seat.numbers.append(number)
-        self._file(worker)
+        """Note that an idle worker now holds this loan."""
+        del self.idle[worker]
+        self.busy[worker] = Seat(number, now)
 
-    def take(self, worker: int, number: int, now: float) -> None:
+    def take(self, worker: int, number: int) -> None:
         """Note the worker's reply to this loan. A repeated one changes nothing."""
-        seat = self.seats.get(worker)
-        if seat is not None and number in seat.numbers:
-            seat.numbers.remove(number)
-            seat.since = now
-            seat.is_late = False
-            seat.is_recalled = False
-            self._file(worker)
+        seat = self.busy.get(worker)
+        if seat is not None and seat.number == number:
+            del self.busy[worker]
+            self.idle[worker] = None
 
-    def mark_late(self, worker: int) -> None:
-        """No loan is queued at this worker until it replies."""
-        self.seats[worker].is_late = True
-        self._file(worker)
-
-    def is_scout(self, worker: int) -> bool:
-        """The first to ask are, up to about the square root of the number of workers."""
-        if len(self._scouts) ** 2 < len(self.seats):
+    def is_scout(self, worker: int, workers_elsewhere: int) -> bool:
+        """The first to ask are, up to this roster's share of the square root of all workers."""
+        if len(self._scouts) ** 2 * (len(self) + workers_elsewhere) < len(self) ** 2:
             self._scouts.add(worker)
         return worker in self._scouts
 
     def is_held(self, number: int) -> bool:
         """Whether any worker still has this loan."""
-        return any(number in seat.numbers for seat in self.seats.values())
-
-    def _file(self, worker: int) -> None:
-        seat = self.seats[worker]
-        self.idle.pop(worker, None)
-        self.unqueued.pop(worker, None)
-        if not seat.numbers:
-            self.idle[worker] = None
-        elif len(seat.numbers) == 1 and not seat.is_late:
-            self.unqueued[worker] = None
+        return any(seat.number == number for seat in self.busy.values())

@@ -23,20 +23,27 @@ class SubtreeWorker:
         build_explorer: Callable[[], Explorer],
         keep_going: Callable[[], bool] = lambda: True,
         counts_work: bool = False,
+        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         self._counts_work = counts_work
-        started = time.perf_counter()
+        self._clock = clock
+        started = clock()
         self._explorer = build_explorer()
-        self._setup_seconds = time.perf_counter() - started
-        self._heuristic = self._explorer.heuristic
+        self._setup_seconds = clock() - started
         self._keep_going = keep_going
-        self._news = self._read = News(0, None, b"")
         self._known_cutoff = math.inf
         self._has_found = False
-        self._in_hand = self._recalled = -1  # numbers of loans
+        self.change_hubs()
+
+    def change_hubs(self) -> None:
+        """A new hub numbers its news and its loans afresh, and may not know of our best portfolio."""
+        self._news = News(0, None, b"")
+        self._read = self._news
+        self._in_hand = -1  # the number of a loan
+        self._recalled = -1  # likewise
 
     def hear(self, message: News | Recall) -> None:
-        """May be called from another thread while `answer` runs, which takes the message up between dives."""
+        """While `answer` runs, `keep_going` may call this. The message is taken up between dives."""
         if isinstance(message, Recall):
             self._recalled = message.number
         elif message.version > self._news.version:
@@ -50,18 +57,20 @@ class SubtreeWorker:
         """Yields None between turns, where a simulation may run other workers, and the reply at the end."""
         self._take_up(loan)
         turn = min(max(loan.seconds / loan.dives, SHORTEST_TURN), SLICE_SECONDS)
-        done = Expansion(unpack(loan.bundles), math.inf, 0, [], Counter(), b"")
+        nodes = unpack(loan.bundles)
+        if loan.starts:
+            nodes = [node._replace(start=loan.starts.get(node.code, b"")) for node in nodes]
+        done = Expansion(nodes, math.inf, 0, [], Counter(), b"")
         wall_seconds = 0.0
         counted_seconds = 0.0
         spent = 0.0
         while True:
-            wall_start = time.perf_counter()
+            wall_start = self._clock()
             counted_start = work.now()
-            seconds = max(min(turn, loan.seconds - spent), 0.0)
             with work.limited(loan.time_left - wall_seconds, self._keep_going):
-                expansion = self._explorer.expand(done.open, seconds, loan.max_nodes - done.nodes, self._goes_on)
+                expansion = self._explorer.expand(done.open, turn, loan.max_nodes - done.nodes, self._goes_on)
             done = _merge(done, expansion)
-            wall_seconds += time.perf_counter() - wall_start
+            wall_seconds += self._clock() - wall_start
             counted_seconds += work.now() - counted_start
             spent = counted_seconds if self._counts_work else wall_seconds
             if not done.open or done.nodes >= loan.max_nodes or wall_seconds >= loan.time_left:
@@ -85,6 +94,7 @@ class SubtreeWorker:
             seconds=wall_seconds,
             setup_seconds=setup_seconds,
             counted_seconds=counted_seconds if self._counts_work else None,
+            starts={node.code: node.start for node in done.open if node.start},
         )
 
     def _take_up(self, loan: Loan) -> None:
@@ -95,20 +105,21 @@ class SubtreeWorker:
         self._read = news
         self._in_hand = loan.number
         self._has_found = False
-        self._explorer.heuristic = self._heuristic if loan.searches_locally else None
+        self._explorer.local_seconds = loan.local_seconds
         self._adopt_portfolio()
 
     def _goes_on(self) -> bool:
         """A worker that finds a clearly better portfolio replies at once, so that the others can prune with it."""
+        may_go_on = self._keep_going()
         self._has_found |= self._explorer.incumbent.loss < self._known_cutoff
         self._adopt_portfolio()
-        return not self._has_found and self._recalled != self._in_hand and self._keep_going()
+        return may_go_on and not self._has_found and self._recalled != self._in_hand
 
     def _adopt_portfolio(self) -> None:
         portfolio = self._news.portfolio
         incumbent = self._explorer.incumbent
         if portfolio is not None and portfolio.loss < incumbent.loss:
-            incumbent.best = portfolio  # the driver has checked it
+            incumbent.best = portfolio  # it was checked where it was found
         self._known_cutoff = incumbent.cutoff
 
     def _unconfirmed(self) -> list[Portfolio]:

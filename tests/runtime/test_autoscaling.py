@@ -98,16 +98,16 @@ def test_idle_workers_go_when_the_work_shrinks_and_come_back_when_it_grows(monke
         monkeypatch.setattr(reservations, name, Mock())
     for module in (relay, reservations):
         monkeypatch.setattr(module, "RELEASE_SECONDS", -1.0)
-    monkeypatch.setattr(relay, "_cores", lambda: {"a": 2, "b": 2})
-    monkeypatch.setattr(relay, "_runs", set)
+    monkeypatch.setattr(relay, "machine_cores", lambda: {"a": 2, "b": 2})
+    monkeypatch.setattr(relay, "live_runs", set)
     serving = relay.Relay(Mock())
-    serving._on_hire(1, b"", None, 4)
+    serving._on_hire(1, b"", None, 4, None)
     for worker in list(serving._members):
         serving._loaded(worker, Mock(exception=lambda: None))
     serving._on_send(max(serving._members), b"a long task")
 
     def machines_for(cores):
-        serving._on_want(cores)
+        serving._on_want(cores, [])
         serving._review()
         return sorted(member.node for member in serving._members.values())
 

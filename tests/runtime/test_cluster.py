@@ -30,18 +30,26 @@ from tests.runtime.conftest import PATIENCE, descendants, eventually, free_port,
 
 ROOT = Path(__file__).parents[2]
 ACTOR = "ray::Actor"
+HUB = "ray::Hub"
 
 
 class SabotagedFleet(RayFleet):
-    """Calls `sabotage` just before the loan that follows the root's."""
+    """Calls `sabotage` just before the first delivery of nodes to a hub."""
 
     sabotage, lost = None, 0
 
     def send(self, worker, request):
-        if self.sabotage and getattr(request, "number", 0) == 1:
+        self._before(request)
+        super().send(worker, request)
+
+    def tell(self, worker, message):
+        self._before(message)
+        super().tell(worker, message)
+
+    def _before(self, delivery):
+        if self.sabotage and delivery.bundles:
             self.sabotage()
             self.sabotage = None
-        super().send(worker, request)
 
     def poll(self, seconds):
         events = super().poll(seconds)
@@ -252,7 +260,7 @@ import pathlib
 from distbb.runtime.run import run_search
 from tests.runtime.cases import SMALL, options, tracking
 from tests.runtime.test_cluster import FrozenFleet
-chosen = options(workers=1, out=pathlib.Path({str(tmp_path)!r}), checkpoint_seconds=1e-9, method="bb")
+chosen = options(workers=1, out=pathlib.Path({str(tmp_path)!r}), checkpoint_seconds=1e-9, method="bb", node_limit=9)
 run_search(tracking(*SMALL), chosen, fleet=FrozenFleet({cluster.address!r}))
 """
     with subprocess.Popen([sys.executable, "-c", program], cwd=ROOT) as driver:
@@ -266,11 +274,12 @@ run_search(tracking(*SMALL), chosen, fleet=FrozenFleet({cluster.address!r}))
 
 
 class FrozenFleet(RayFleet):
-    """Delivers a little of the first loan only, so that the driver is killed with work out on loan."""
+    """Lets a hub solve only three nodes, so that the driver is killed with work out at that hub."""
 
     def send(self, worker, request):
-        if request.number == 0:
-            super().send(worker, request._replace(max_nodes=3))
+        super().send(worker, request._replace(nodes=min(request.nodes, 3)))
+        if request.nodes:
+            self.send = self.tell = lambda *_: None
 
 
 def test_killed_actors_are_replaced(cluster, shared_fleet):
@@ -278,6 +287,25 @@ def test_killed_actors_are_replaced(cluster, shared_fleet):
     shared_fleet.sabotage = lambda: kill(descendants(cluster.head, ACTOR) + descendants(cluster.member, ACTOR))
     assert_optimal(run_search(tracking(*SMALL), options(workers=2), fleet=shared_fleet))
     assert shared_fleet.lost > 0
+
+
+@pytest.mark.parametrize("harm", [psutil.Process.kill, psutil.Process.suspend])
+def test_lost_hubs_are_replaced_and_their_workers_go_on(cluster, shared_fleet, monkeypatch, harm):
+    def everywhere(title):
+        return set(descendants(cluster.head, title) + descendants(cluster.member, title))
+
+    def sabotage():
+        workers.update(everywhere(ACTOR))
+        hubs.update(everywhere(HUB))
+        for hub in hubs:
+            harm(hub)
+
+    monkeypatch.setattr("distbb.runtime.driver.PATIENCE", 2.0)
+    workers, hubs, said = set(), set(), []
+    shared_fleet.sabotage = sabotage
+    assert_optimal(run_search(tracking(*SMALL), options(workers=2), fleet=shared_fleet, announce=said.append))
+    assert len(hubs) == 2 and workers <= everywhere(ACTOR) and any("hub of a machine was lost" in text for text in said)
+    eventually(lambda: have_ended(hubs))
 
 
 def test_the_work_of_a_killed_node_is_done_again(cluster, shared_fleet):

@@ -78,6 +78,7 @@ run_search(endless(), options(workers=1), progress=lambda progress: progress.nod
             started = descendants(psutil.Process(driver.pid))
             folder = Path(started[0].cwd())
             assert len(descendants(psutil.Process(driver.pid), "ray::Actor")) == 1
+            assert len(descendants(psutil.Process(driver.pid), "ray::Hub")) == 1
             assert listening_addresses(started) == {"127.0.0.1"}
         finally:
             driver.kill()
@@ -88,11 +89,13 @@ def test_speedup_keeps_measurements_and_projections_apart(tmp_path, monkeypatch)
     monkeypatch.setattr("distbb.runtime.speedup.study.count_cores", lambda: 1)
     data = write_returns(tmp_path / "returns.csv", random_returns(1, 12))
     flags = ("--benchmark", "equal", "--max-assets", 3, "--engine", "highs", "--repeats", 1, "--out", tmp_path)
-    outcome = run("speedup", data, *flags, "--workers", "0,2", "--simulate", "8")
+    outcome = run("speedup", data, *flags, "--workers", "0,2", "--simulate", "8", "--replay", "2")
     assert outcome.code == 0 and "not a measurement" in outcome.out and "outnumber" in outcome.err
+    assert {"measured", "replayed", "simulated"} <= set(outcome.out.split())
     rows = pq.read_table(tmp_path / "speedup.parquet").to_pylist()
-    kinds = [("measured", 0), ("measured", 1), ("measured", 2), ("projected", 1), ("projected", 8)]
+    kinds = [("measured", 0), ("measured", 1), ("measured", 2), ("replayed", 1), ("replayed", 2)]
+    kinds += [("projected", 1), ("projected", 8)]
     assert [(row["kind"], row["workers"]) for row in rows] == kinds
     assert all(row["objective"] == pytest.approx(rows[0]["objective"], rel=1e-4) for row in rows)
-    assert "projected" in (tmp_path / "speedup.svg").read_text()
+    assert "simulated" in (tmp_path / "speedup.svg").read_text()
     assert run("speedup", data, *flags).code == run("speedup", data, "--workers", "1,two").code == 2

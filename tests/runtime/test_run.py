@@ -20,8 +20,9 @@ from distbb.runtime.fanout import map_tasks
 from distbb.runtime.fleet import Answered, Failed, Joined, Lost
 from distbb.runtime.run import run_search
 from distbb.runtime.speedup.message_costs import MessageCosts
+from distbb.runtime.speedup.recording import record
 from distbb.runtime.speedup.study import simulate, summarise
-from distbb.search import Dive, Explorer, Incumbent
+from distbb.search import Dive, Explorer, Incumbent, Loan
 from tests import supports
 from tests.problems import make_problem, random_returns
 from tests.runtime.cases import SMALL, endless, options, tracking, tracking_optimum
@@ -42,13 +43,7 @@ class InlineFleet:
     def send(self, worker, request):
         self._events += self._fate(Answered(worker, self._handler.answer(request)))
 
-    def publish(self, news):
-        self._handler.hear(news)
-
     def want(self, cores):
-        pass
-
-    def interrupt(self, workers):
         pass
 
     def tell(self, worker, message):
@@ -57,6 +52,58 @@ class InlineFleet:
     def poll(self, seconds):
         events, self._events = self._events, []
         return events
+
+
+class InlineMachine(InlineFleet):
+    """A hub and one worker, in this process. `fate` may change each reply, or turn it into the loss of the worker."""
+
+    HUB = 2
+
+    def hire(self, build_handler, workers, build_hub):
+        self.hired = True
+        self._new_worker = lambda: build_handler()._worker
+        self._worker = self._new_worker()
+        self._hub = build_hub()
+        self._hub.join(1)
+        self._owes_report = False
+        self._events += [Joined(1), Joined(self.HUB, is_hub=True)] if self._greeting is None else self._greeting
+
+    def want(self, cores, busy):
+        pass
+
+    def interrupt(self, hubs):
+        pass
+
+    def send(self, hub, delivery):
+        self._owes_report = True
+        self.tell(hub, delivery)
+
+    def tell(self, hub, message):
+        self._hub.hear(message, time.perf_counter())
+
+    def publish(self, news):
+        self.tell(self.HUB, news)
+
+    def poll(self, seconds):
+        if self.hired and self._greeting is None:
+            for _, message in list(self._hub.messages(time.perf_counter())):
+                self._pass_on(message)
+            if self._owes_report and self._hub.is_due(time.perf_counter()):
+                self._owes_report = False
+                self._events.append(Answered(self.HUB, self._hub.report(time.perf_counter())))
+        return super().poll(seconds)
+
+    def _pass_on(self, message):
+        if not isinstance(message, Loan):
+            self._worker.hear(message)
+            return
+        (outcome,) = self._fate(self._worker.answer(message))
+        if isinstance(outcome, Lost):
+            self._hub.lose(*outcome)
+            self._worker = self._new_worker()
+            self._hub.join(1)
+        else:
+            self._hub.settle(1, outcome)
 
 
 def test_a_search_agrees_with_enumeration_and_leaves_a_true_trace(tmp_path):
@@ -107,7 +154,7 @@ def test_no_relaxation_is_given_longer_than_a_limit_may_be_late(monkeypatch, ris
 
 
 def test_a_time_limit_is_not_spent_waiting_for_workers():
-    result = run_search(endless(), options(workers=2, time_limit=0.3), fleet=InlineFleet(greeting=[]))
+    result = run_search(endless(), options(workers=2, time_limit=0.3), fleet=InlineMachine(greeting=[]))
     assert result.status == Status.TIME_LIMIT and result.nodes > 0 and result.workers == 0
 
 
@@ -136,11 +183,10 @@ def test_a_node_that_could_not_be_solved_proves_nothing(monkeypatch, closed_boun
 
 
 def test_the_driver_rejects_a_portfolio_that_breaks_a_rule():
-    def forge(event):
-        found = [portfolio._replace(weights=np.full(16, 1 / 16)) for portfolio in event.answer.found]
-        return [event._replace(answer=event.answer._replace(found=found))]
+    def forge(reply):
+        return [reply._replace(found=[portfolio._replace(weights=np.full(16, 1 / 16)) for portfolio in reply.found])]
 
-    result = run_search(tracking(*SMALL), options(workers=1), fleet=InlineFleet(forge))
+    result = run_search(tracking(*SMALL), options(workers=1), fleet=InlineMachine(forge))
     assert result.status == Status.LOCAL and not result.weights
 
 
@@ -154,7 +200,7 @@ def test_auto_starts_no_workers_for_a_short_search():
 def test_auto_hands_over_to_workers_or_goes_on_without(monkeypatch, greeting):
     monkeypatch.setattr(staffing, "RAY_START_SECONDS", 0.0)
     monkeypatch.setattr(staffing, "count_cores", lambda: 2)
-    result = run_search(tracking(*SMALL), options(workers="auto"), fleet=InlineFleet(greeting=greeting))
+    result = run_search(tracking(*SMALL), options(workers="auto"), fleet=InlineMachine(greeting=greeting))
     assert result.objective == pytest.approx(tracking_optimum(*SMALL), rel=1e-4)
     assert result.status == Status.OPTIMAL and result.workers == (greeting is None)
     assert any("no Ray here" in warning for warning in result.warnings) == (greeting is not None)
@@ -163,7 +209,7 @@ def test_auto_hands_over_to_workers_or_goes_on_without(monkeypatch, greeting):
 @pytest.mark.parametrize("has_folder", [True, False])
 def test_a_deadly_subtree_ends_with_an_error_and_a_checkpoint(tmp_path, monkeypatch, has_folder):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    fleet = InlineFleet(lambda event: [Lost(event.worker, "it crashed"), Joined(event.worker + 1)])
+    fleet = InlineMachine(lambda reply: [Lost(1, "it crashed")])
     with pytest.raises(ClusterError, match=r"(?s)it crashed.*distbb resume"):
         run_search(
             tracking(*SMALL), options(workers=1, out=tmp_path if has_folder else None, node_limit=1), fleet=fleet
@@ -174,13 +220,8 @@ def test_a_deadly_subtree_ends_with_an_error_and_a_checkpoint(tmp_path, monkeypa
 def test_semidefinite_nodes_outlive_their_workers():
     problem, answers = supports.tracking(0, assets=24, count=5, periods=20), itertools.count(1)
 
-    def fate(event):
-        if next(answers) not in (1, 3):
-            return [event]
-        fleet._handler = driver.remote_worker(problem, chosen)  # it has forgotten every iterate
-        return [Lost(1, None), Joined(1)]
-
-    fleet, chosen = InlineFleet(fate), options(workers=1, engine="semidefinite", method="bb")
+    fleet = InlineMachine(lambda reply: [Lost(1, None) if next(answers) in (1, 3) else reply])
+    chosen = options(workers=1, engine="semidefinite", method="bb")
     result = run_search(problem, chosen, fleet=fleet)
     assert (result.status, result.engine) == (Status.OPTIMAL, "semidefinite")
     assert result.objective == pytest.approx(min(supports.losses_by_support(problem).values()), rel=1e-4)
@@ -226,10 +267,9 @@ def test_workers_are_hired_in_the_middle_of_a_long_task(monkeypatch):
 
 def test_simulated_workers_reach_the_optimum_and_pay_for_messages():
     problem, chosen = tracking(*SMALL), options(method="bb")
-    slow_messages = MessageCosts(round_trip=2.0, coordinator=0.0, relay=0.0, worker=0.0)
-    cheap = [
-        simulate(problem, replace(chosen, workers=count), MessageCosts(1e-3, 1e-5, 5e-4, 2e-4)) for count in (1, 8)
-    ]
+    slow_messages = MessageCosts(round_trip=2.0, coordinator=0.0, relay=0.0, worker=0.0, local=0.0)
+    usual = MessageCosts(1e-3, 1e-5, 5e-4, 2e-4, 1e-4)
+    cheap = [simulate(problem, replace(chosen, workers=count), usual, machines=3) for count in (1, 8)]
     dear = simulate(problem, replace(chosen, workers=8), slow_messages)
     for timing in (*cheap, dear):
         assert timing.result.status == Status.OPTIMAL
@@ -237,3 +277,14 @@ def test_simulated_workers_reach_the_optimum_and_pay_for_messages():
         assert timing.busy_seconds <= timing.workers * timing.result.solve_seconds
     assert dear.result.solve_seconds > 2 * slow_messages.round_trip
     assert [(row.kind, row.workers) for row in summarise(cheap)] == [("projected", 1), ("projected", 8)]
+
+
+def test_a_replay_takes_the_recorded_time_and_reaches_the_recorded_optimum():
+    problem, chosen = tracking(*SMALL), options(workers=1)
+    recording = record(problem, chosen)
+    slow = replace(recording, seconds=[20 * seconds for seconds in recording.seconds])  # so that nothing else counts
+    timing = simulate(problem, chosen, MessageCosts(0.0, 0.0, 0.0, 0.0, 0.0), recording=slow)
+    assert timing.result.status == Status.OPTIMAL
+    assert timing.result.objective == pytest.approx(tracking_optimum(*SMALL), rel=1e-4)
+    assert timing.result.nodes <= sum(recording.nodes)
+    assert timing.result.solve_seconds == pytest.approx(sum(slow.seconds), rel=0.2)

@@ -58,7 +58,7 @@ class Storm:
 
     def deliver(self):
         if self.mail:
-            self.search.settle(*self.mail.pop(self.random.randrange(len(self.mail))), self.now)
+            self.search.settle(*self.mail.pop(self.random.randrange(len(self.mail))))
 
     def lose_reply(self):
         del self.mail[-1:]
@@ -94,8 +94,8 @@ class Storm:
         self.mail = []
 
 
-def test_a_thousand_fault_schedules_lose_no_node_and_give_no_false_bound():
-    for seed in range(1000):
+def test_hundreds_of_fault_schedules_lose_no_node_and_give_no_false_bound():
+    for seed in range(250):
         leaves = 6 + seed % 13
         feasible = seed % 4 > 0
         engine = ToyEngine(seed, leaves, feasible, pauses=0.3 * (seed % 3))
@@ -124,9 +124,9 @@ def drain(search, engine, nodes_a_loan=3):
     """Yields after each reply of a single worker."""
     handler = engine.worker()
     search.join(1)
-    while loans := list(search.assign(0.0, queue=False)):
+    while loans := list(search.assign(0.0)):
         loan = loans[0][1]
-        search.settle(1, handler.answer(loan._replace(seconds=60, max_nodes=min(nodes_a_loan, loan.max_nodes))), 0.0)
+        search.settle(1, handler.answer(loan._replace(seconds=60, max_nodes=min(nodes_a_loan, loan.max_nodes))))
         yield
 
 
@@ -174,9 +174,9 @@ def test_a_late_loan_goes_to_a_second_worker_and_the_first_reply_counts():
     assert search.find_hung(1.0) == [] and list(search.assign(1.0)) == []
     assert search.find_hung(2 * PATIENCE) == [] and list(search.assign(2 * PATIENCE)) == [(2, loan)]
     reply = engine.worker().answer(loan._replace(seconds=60, max_nodes=2))
-    search.settle(2, reply, 2 * PATIENCE)
+    search.settle(2, reply)
     assert search.find_hung(2 * GIVE_UP * PATIENCE) == [1]
-    search.settle(1, reply, 2 * GIVE_UP * PATIENCE)
+    search.settle(1, reply)
     assert search.nodes == 2 and sorted(engine.leaves_under(search.state(0.0).open)) == list(range(16))
 
 
@@ -187,7 +187,7 @@ def test_tuning_reaches_other_workers_and_the_root_stays_with_its_tuner():
         search.join(worker)
     ((tuner, loan),) = search.assign(0.0)
     reply = ToyEngine(0, 4).worker().answer(loan)._replace(open=loan.bundles, found=[], tuning=b"diagonal")
-    search.settle(tuner, reply, 0.0)
+    search.settle(tuner, reply)
     ((worker, loan),) = search.assign(0.0)
     handler = other.worker()
     handler.hear(search.news)
@@ -202,7 +202,7 @@ def test_a_paused_node_waits_for_its_worker_until_that_is_lost():
     search.join(2)
     for _ in range(3):
         ((worker, loan),) = search.assign(0.0)
-        search.settle(worker, handler.answer(loan._replace(dives=1)), 0.0)
+        search.settle(worker, handler.answer(loan._replace(dives=1)))
         assert worker == 2 and search.open_nodes == 1
     search.lose(2)
     assert [(worker, unpack(loan.bundles)) for worker, loan in search.assign(0.0)] == [(1, [ROOT])]

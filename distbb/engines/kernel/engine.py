@@ -101,10 +101,10 @@ class KernelEngine(Generic[Restriction]):
             return Dive([node], np.inf, subtree.nodes)
         if not is_trusted:
             return self.fallback.expand(node._replace(code=decisions.encode()), incumbent)
-        children = [Node(bound, node.depth + depth, code) for bound, depth, code in subtree.open]
+        children = [Node(child.bound, node.depth + child.depth, child.code) for child in subtree.open]
         closed_bound = subtree.closed_bound
-        for bound, depth, code in subtree.failed:
-            retried = self.fallback.expand(Node(bound, node.depth + depth, code), incumbent)
+        for failed in subtree.failed:
+            retried = self.fallback.expand(failed._replace(depth=node.depth + failed.depth), incumbent)
             children += retried.open
             closed_bound = min(closed_bound, retried.closed_bound)
         return Dive(children, closed_bound, subtree.nodes, subtree.weights)

@@ -12,12 +12,12 @@ import shutil
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import psutil
 
@@ -32,10 +32,17 @@ from distbb.runtime.cluster.nodes import head_address
 from distbb.runtime.cluster.processes import end_session
 from distbb.runtime.fleet import Answered, Connected, Event, Failed, Handler, Notice
 from distbb.runtime.staffing import count_cores
+from distbb.search import Hub
 
 LEAVE_SECONDS = 0.7  # for the relay to clear up after itself, before we do it
 MOST_TRIES = 3  # to start Ray
 MOST_EVENTS = 8  # at a time, so that the first to reply need not wait for a long queue to be read
+
+
+class _Hiring(NamedTuple):
+    build_handler: Callable[[], Handler]
+    workers: int | None
+    build_hub: Callable[[], Hub] | None
 
 
 class RayFleet:
@@ -50,10 +57,10 @@ class RayFleet:
         self._thread: threading.Thread | None = None
         self._folder: Path | None = None
         self._is_connected = False
-        self._hiring: tuple[Callable[[], Handler], int | None] | None = None
+        self._hiring: _Hiring | None = None
         self._round = 0  # of hiring; events of earlier rounds are dropped
         self._events: list[Event] = []
-        self.cores = 0  # of the cluster, when we connected
+        self.cores: list[int] = []  # of each of the cluster's machines, when we connected
 
     def __enter__(self) -> Self:
         return self
@@ -61,18 +68,20 @@ class RayFleet:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def hire(self, build_handler: Callable[[], Handler], workers: int | None) -> None:
+    def hire(
+        self, build_handler: Callable[[], Handler], workers: int | None, build_hub: Callable[[], Hub] | None = None
+    ) -> None:
         """Start Ray if need be, and keep that many workers. A later call gives the same actors new work."""
         self._round += 1
-        self._hiring = build_handler, workers
+        self._hiring = _Hiring(build_handler, workers, build_hub)
         if self._link is None:
             self._start(workers)
         self._send_hiring()
 
-    def want(self, cores: int) -> None:
+    def want(self, cores: int, busy: Collection[int] = ()) -> None:
         """Tell the relay how many cores the work could use, for Ray's autoscaler."""
         if self._is_connected:
-            self._command("want", cores)
+            self._command("want", cores, busy)
 
     def send(self, worker: int, request: Any) -> None:
         """Queue a request at one worker."""
@@ -87,7 +96,7 @@ class RayFleet:
         self._command("interrupt", workers)
 
     def tell(self, worker: int, message: Any) -> None:
-        """Have one busy worker hear a small message now."""
+        """Have one busy worker hear a message now."""
         self._command("tell", worker, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def dismiss(self, worker: int) -> None:
@@ -140,7 +149,7 @@ class RayFleet:
         self.close()
         if not failure.may_pass or self._hiring is None or self._tries >= MOST_TRIES:
             return failure
-        self._start(self._hiring[1])
+        self._start(self._hiring.workers)
         return Notice(f"Trying Ray again: {failure.message}")
 
     def _start(self, workers: int | None) -> None:
@@ -187,10 +196,10 @@ class RayFleet:
     def _send_hiring(self) -> None:
         """A large problem would block the pipe of a relay that is still starting."""
         if self._is_connected and self._hiring is not None:
-            build_handler, workers = self._hiring
+            build_handler, workers, build_hub = self._hiring
             self._hiring = None
             pickled = pickle.dumps(build_handler, pickle.HIGHEST_PROTOCOL)
-            self._command("hire", self._round, pickled, workers, self._most_workers)
+            self._command("hire", self._round, pickled, workers, self._most_workers, build_hub)
 
     def _command(self, *command: object) -> None:
         if self._link is not None:

@@ -1,15 +1,16 @@
 """Turns the driver's commands into calls on Ray actors, and keeps the right actors alive. Payloads stay opaque."""
 
 import itertools
+import math
+import pickle
 import queue
 import secrets
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass
 from importlib.metadata import version
 from multiprocessing.connection import Connection
 from typing import Any
@@ -18,31 +19,15 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from distbb.runtime.fleet import Answered, Connected, Event, Failed, Joined, Lost, Notice, Silent
-from distbb.runtime.ray.actor import RemoteActor
+from distbb.runtime.ray.actor import RemoteActor, RemoteHub
+from distbb.runtime.ray.inquiry import NAME_PREFIX, cause_of, live_runs, machine_cores
+from distbb.runtime.ray.member import Member
 from distbb.runtime.ray.placement import plan_workers, spare_workers
 from distbb.runtime.ray.reservations import RELEASE_SECONDS, Reservations
 
-NAME_PREFIX = "distbb/"
 REVIEW_SECONDS = 2.0
 STRAGGLER_SECONDS = 15.0  # that the first workers wait for the rest, so that all start together
-START_SECONDS = 600.0  # allows for compiling the kernel on a new machine
 MOST_FAILED_STARTS = 3
-
-
-@dataclass
-class Member:
-    """What the relay knows of one worker's actor."""
-
-    actor: Any
-    node: str
-    hired: float = 0.0
-    is_ready: bool = False
-    news: Any = None  # the latest that it is sure to have heard before its next request
-    requests: int = 0  # that it has yet to answer
-    last_used: float = 0.0  # when it joined the work or last answered
-    is_leaving: bool = False  # its core is another run's, once it has answered
-    has_spoken: bool = True  # since the last roll call
-    missed_calls: int | None = None  # roll calls since it was pinged; None if no ping is out
 
 
 class Relay:
@@ -58,9 +43,10 @@ class Relay:
         self._round = 0
         self._wanted: int | None = None
         self._setup: Any = None
+        self._hub_setup: bytes | None = None  # None in a round without hubs
         self._news: Any = None
         self._waiting: list[int] | None = None  # ready, and held back until the rest are
-        self._first_ready = 0.0
+        self._first_ready = math.inf
         self._failed_starts: Counter[str] = Counter()
         self._is_vacant = False
         self._reservations = Reservations()
@@ -72,10 +58,10 @@ class Relay:
         """Carry out commands until the driver hangs up, then kill the actors."""
         threading.Thread(target=self._read_commands, daemon=True).start()
         try:
-            self._emit(Connected(sum(_cores().values())))
+            self._emit(Connected(list(machine_cores().values())))
             self._work()
         except Exception as error:
-            self._emit(Failed(f"Ray failed: {_summary(error)}"))
+            self._emit(Failed(f"Ray failed: {cause_of(error)}"))
         finally:
             for member in self._members.values():
                 with suppress(Exception):
@@ -105,25 +91,44 @@ class Relay:
                 self._call_roll()
                 next_review = time.monotonic() + REVIEW_SECONDS
 
+    @property
+    def _workers(self) -> dict[int, Member]:
+        return {worker: member for worker, member in self._members.items() if not member.is_hub}
+
+    @property
+    def _hubs(self) -> dict[str, int]:
+        """By machine."""
+        return {member.node: hub for hub, member in self._members.items() if member.is_hub}
+
     def _emit(self, event: Event | Connected) -> None:
         with suppress(OSError):  # the reader notices a driver that has gone
             self._link.send((self._round, event))
 
-    def _on_hire(self, round_: int, build_handler: bytes, wanted: int | None, most: int | None) -> None:
+    def _on_hire(self, round_: int, build_handler: bytes, wanted: int | None, most: int | None, build_hub: Any) -> None:
+        for hub in self._hubs.values():
+            self._members[hub].actor.close.remote(self._round)
+            if build_hub is None:
+                self._on_dismiss(hub)
+        self._hub_setup = None if build_hub is None else pickle.dumps(build_hub)
         self._round = round_
         self._wanted = wanted
         self._most = most
         self._has_shrunk = False
         self._news = None
         self._waiting = []
+        self._first_ready = math.inf
         self._setup = ray.put(build_handler)
         self._failed_starts.clear()
         for worker in self._members:
             self._load(worker)
         self._review()
 
-    def _on_want(self, cores: int) -> None:
+    def _on_want(self, cores: int, busy: Collection[int]) -> None:
         self._useful = cores
+        for worker in busy:
+            if member := self._members.get(worker):
+                member.last_used = time.monotonic()
+                member.has_spoken = True  # its hub watches it
 
     def _on_send(self, worker: int, request: bytes) -> None:
         if member := self._members.get(worker):
@@ -143,11 +148,16 @@ class Relay:
 
     def _on_tell(self, worker: int, message: bytes) -> None:
         if member := self._members.get(worker):
-            member.actor.hear.remote(self._round, message)
+            self._await(member.actor.hear.remote(self._round, message), self._told, worker)
 
-    def _on_dismiss(self, worker: int) -> None:
-        if member := self._members.pop(worker, None):
-            ray.kill(member.actor)
+    def _on_dismiss(self, worker: int, crash: str | None = None) -> None:
+        member = self._members.pop(worker, None)
+        if member is None:
+            return
+        ray.kill(member.actor)
+        hub = self._hubs.get(member.node)
+        if hub is not None and self._members[hub].has_joined:
+            self._on_tell(hub, pickle.dumps(Lost(worker, crash)))
 
     def _await(self, call: Any, then: Callable[[int, Future[Any]], None], worker: int) -> None:
         round_ = self._round
@@ -173,6 +183,11 @@ class Relay:
         if member.is_leaving:
             self._drop(worker, None)
 
+    def _told(self, worker: int, done: Future[Any]) -> None:
+        """A hub would never account for a delivery that did not reach it."""
+        if (error := done.exception()) is not None:
+            self._lose(worker, error)
+
     def _call_roll(self) -> None:
         """Silence is counted in calls, so that a relay which was itself suspended blames no worker."""
         for worker, member in self._members.items():
@@ -186,39 +201,43 @@ class Relay:
 
     def _pinged(self, worker: int, done: Future[Any]) -> None:
         self._members[worker].missed_calls = None
-        if (error := done.exception()) is not None:
-            self._lose(worker, error)
+        self._told(worker, done)
 
     def _lose(self, worker: int, error: BaseException) -> None:
         # A lost machine or a cut link is no fault of the work in hand.
         is_cut_off = isinstance(error, ray.exceptions.ActorUnavailableError)
-        is_blameless = is_cut_off or self._members[worker].node not in _cores()
-        self._drop(worker, None if is_blameless else _summary(error))
+        is_blameless = is_cut_off or self._members[worker].node not in machine_cores()
+        self._drop(worker, None if is_blameless else cause_of(error))
         self._review()
 
     def _load(self, worker: int) -> None:
         member = self._members[worker]
         member.hired = time.monotonic()
         member.is_ready = False
+        member.has_joined = False
+        member.door = None
         member.news = None
         member.missed_calls = None
         member.requests = 0
-        self._await(member.actor.load.remote(self._round, self._setup, version("distbb")), self._loaded, worker)
+        setup = self._hub_setup if member.is_hub else self._setup
+        self._await(member.actor.load.remote(self._round, setup, version("distbb")), self._loaded, worker)
 
     def _loaded(self, worker: int, done: Future[Any]) -> None:
         member = self._members[worker]
         error = done.exception()
         if error is not None:
-            self._fail_start(worker, _summary(error))
+            self._fail_start(worker, cause_of(error))
             return
         member.is_ready = True
+        member.door = done.result()
         member.last_used = time.monotonic()
-        del self._failed_starts[member.node]
+        if not member.is_hub:
+            del self._failed_starts[member.node]
         if self._waiting is None:
-            self._emit(Joined(worker))
+            self._join([worker])
             return
-        if not self._waiting:
-            self._first_ready = time.monotonic()
+        if not member.is_hub:
+            self._first_ready = min(self._first_ready, time.monotonic())
         self._waiting.append(worker)
         self._release_if_due()
 
@@ -226,7 +245,7 @@ class Relay:
         node = self._members[worker].node
         self._on_dismiss(worker)
         self._failed_starts[node] += 1
-        if all(self._failed_starts[other] >= MOST_FAILED_STARTS for other in [node, *_cores()]):
+        if all(self._failed_starts[other] >= MOST_FAILED_STARTS for other in [node, *machine_cores()]):
             self._emit(Failed(f"no worker could start: {cause}"))
         elif self._failed_starts[node] == MOST_FAILED_STARTS:
             self._emit(Notice(f"One machine is left out, because no worker could start there: {cause}"))
@@ -236,19 +255,31 @@ class Relay:
             return
         are_all_ready = all(member.is_ready for member in self._members.values())
         if are_all_ready or time.monotonic() > self._first_ready + STRAGGLER_SECONDS:
-            for worker in self._waiting:
-                if worker in self._members:
-                    self._emit(Joined(worker))
+            self._join([worker for worker in self._waiting if worker in self._members])
             self._waiting = None
 
+    def _join(self, ready: list[int]) -> None:
+        """Announce these, and send every worker that serves no hub to the one on its machine."""
+        for worker in ready:
+            self._members[worker].has_joined = True
+            self._emit(Joined(worker, self._members[worker].is_hub))
+        hubs = [self._members[hub] for hub in self._hubs.values()]
+        doors = {hub.node: hub.door for hub in hubs if hub.has_joined}
+        for worker, member in self._workers.items():
+            if member.has_joined and member.node in doors and member.door != doors[member.node]:
+                member.door = doors[member.node]
+                serving = member.actor.answer.remote(self._round, pickle.dumps((worker, member.door)), None)
+                self._await(serving, self._told, worker)
+
     def _drop(self, worker: int, crash: str | None) -> None:
-        self._on_dismiss(worker)
+        self._on_dismiss(worker, crash)
         self._emit(Lost(worker, crash))
 
     def _review(self) -> None:
         """Follow machines and other runs as they come and go."""
-        cores = {node: count for node, count in _cores().items() if self._failed_starts[node] < MOST_FAILED_STARTS}
-        runs = sorted({self._run, *_runs()})
+        alive = machine_cores()
+        cores = {node: count for node, count in alive.items() if self._failed_starts[node] < MOST_FAILED_STARTS}
+        runs = sorted({self._run, *live_runs()})
         places = plan_workers(cores, self._wanted, runs.index(self._run), len(runs), self._most)
         if self._most or self._reservations or sum(cores.values()) < (self._wanted or 1):
             self._reservations.keep(self._wanted or min(self._useful, self._most or 1))
@@ -258,12 +289,13 @@ class Relay:
             )
         self._is_vacant = not places
         # The busy keep their places first. One that has none finishes its request, which may be hours of work.
-        for worker, member in sorted(self._members.items(), key=lambda pair: not pair[1].requests):
+        in_turn = sorted(self._workers.items(), key=lambda pair: (not pair[1].requests, -pair[1].last_used))
+        for worker, member in in_turn:
             member.is_leaving = places[member.node] <= 0
             if member.is_leaving:
                 if not member.requests or member.node not in cores:
                     self._drop(worker, None)
-            elif not member.is_ready and time.monotonic() > member.hired + START_SECONDS:
+            elif member.is_overdue:
                 self._fail_start(worker, "it was not ready in time")
             else:
                 places[member.node] -= 1
@@ -271,51 +303,43 @@ class Relay:
         if self._most and self._wanted is None:
             self._shrink()
         if self._has_shrunk:  # from then on, it grows only with the work
-            vacancies = vacancies[: max(len(self._reservations) - len(self._members), 0)]
+            vacancies = vacancies[: max(len(self._reservations) - len(self._workers), 0)]
         for node in vacancies:
             self._recruit(node)
+        if self._hub_setup is not None:
+            self._review_hubs()
         self._release_if_due()
+
+    def _review_hubs(self) -> None:
+        """One on each machine that has a worker, and none elsewhere."""
+        staffed = {member.node for member in self._workers.values()}
+        for node, hub in self._hubs.items():
+            if node not in staffed:
+                self._drop(hub, None)
+            elif self._members[hub].is_overdue:
+                self._fail_start(hub, "its hub was not ready in time")
+        for node in staffed - self._hubs.keys():
+            self._recruit(node, is_hub=True)
 
     def _shrink(self) -> None:
         """An autoscaler keeps any machine that has an actor, even one that reserves nothing and does nothing."""
         if self._waiting is not None:
             return
         long_ago = time.monotonic() - RELEASE_SECONDS
-        nodes = {worker: member.node for worker, member in self._members.items()}
+        nodes = {worker: member.node for worker, member in self._workers.items()}
         idle = {
             worker
-            for worker, member in self._members.items()
+            for worker, member in self._workers.items()
             if member.is_ready and not member.requests and member.last_used < long_ago
         }
         for worker in spare_workers(nodes, idle, max(len(self._reservations), 1)):
             self._has_shrunk = True
             self._drop(worker, None)
 
-    def _recruit(self, node: str) -> None:
+    def _recruit(self, node: str, is_hub: bool = False) -> None:
         worker = next(self._numbers)
-        actor = RemoteActor.options(
-            name=f"{NAME_PREFIX}{self._run}/{worker}",
-            scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False),
-        ).remote()
-        self._members[worker] = Member(actor, node)
+        kind = RemoteHub if is_hub else RemoteActor
+        place = NodeAffinitySchedulingStrategy(node, soft=False)
+        actor = kind.options(name=f"{NAME_PREFIX}{self._run}/{worker}", scheduling_strategy=place).remote()
+        self._members[worker] = Member(actor, node, is_hub)
         self._load(worker)
-
-
-def _cores() -> dict[str, int]:
-    counts = {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]}
-    return {node: count for node, count in counts.items() if count}
-
-
-def _runs() -> set[str]:
-    """The distbb runs on this cluster, known by the names of their actors."""
-    names = [actor["name"] for actor in ray.util.list_named_actors(all_namespaces=True)]
-    return {name.split("/")[1] for name in names if name.startswith(NAME_PREFIX)}
-
-
-def _summary(error: BaseException) -> str:
-    if isinstance(error, ray.exceptions.RayTaskError):
-        return f"{type(error.cause).__name__}: {error.cause}"[:400]
-    if isinstance(error, ray.exceptions.ActorDiedError) and not error.actor_init_failed:
-        return "its process died (it crashed, was killed or ran out of memory)"
-    lines = str(error).strip().splitlines()
-    return lines[-1][:400] if lines else type(error).__name__

@@ -1,152 +1,135 @@
-"""Any number of workers on a virtual clock. The driver, the coordinator and the subtree searches are the real ones.
+"""Any number of workers on a virtual clock. The driver, the hubs and the subtree searches are the real ones.
 
-Work takes the CPU time that it really takes; messages take what they were measured to take on Ray. A worker
+Work and pickling take the CPU time that they really take; messages take what they were measured to take. A worker
 hears messages only between turns of up to 20 ms, which is later than on Ray.
 """
 
-import heapq
 import itertools
-import time
+import pickle
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
-from distbb.engines.choice import build_explorer
-from distbb.problem import Problem, SearchOptions
 from distbb.runtime.fleet import Answered, Event, Handler, Joined
 from distbb.runtime.ray.fleet import MOST_EVENTS
 from distbb.runtime.speedup.message_costs import MessageCosts
-from distbb.search import Loan, News, Recall, Reply, SubtreeWorker
-
-
-@dataclass
-class _Machine:
-    worker: SubtreeWorker
-    loans: deque[Loan] = field(default_factory=deque)  # the one in hand first
+from distbb.runtime.speedup.virtual import Agenda, BuildExplorer, Core, Machine
+from distbb.search import Hub
 
 
 class SimulatedFleet:
-    """A `Fleet` whose workers take turns in this process, in the order of a virtual clock."""
+    """A `Fleet` whose hubs and workers take turns in this process, in the order of a virtual clock."""
 
-    def __init__(self, problem: Problem, options: SearchOptions, costs: MessageCosts) -> None:
-        self._problem = problem
-        self._options = options
+    def __init__(self, build: BuildExplorer, machines: int, costs: MessageCosts) -> None:
+        self._build = build
+        self._machine_count = machines
         self._costs = costs
         self._wire = max(0.0, costs.round_trip - costs.coordinator - costs.relay - costs.worker) / 2
-        self._machines: dict[int, _Machine] = {}
-        self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
-        self._order = itertools.count()
-        self._inbox: deque[Event] = deque()
-        self._news = News(0, None, b"")
-        self._now = self._relay_free = self._setup_seconds = 0.0
-        self._mark = time.thread_time()
-        self.driver_seconds = 0.0  # of CPU, in the coordinator and the relay
+        self._agenda = Agenda()
+        self._driver = Core()
+        self._relay = Core()
+        self._machines: dict[int, Machine] = {}
+        self._inbox: deque[tuple[float, Event]] = deque()
+        self._news = b""
+        self._unheard: set[int] = set()  # the hubs that have not been sent the news
+
+    @property
+    def driver_seconds(self) -> float:
+        """Of CPU, in the driver and the relay."""
+        return self._driver.busy_seconds + self._relay.busy_seconds
 
     def now(self) -> float:
-        """The clock runs while the driver computes."""
-        mark = self._mark
-        self._mark = time.thread_time()
-        self._spend(self._mark - mark)
-        return self._now
+        """The driver's clock."""
+        return self._driver.now()
 
-    def hire(self, build_handler: Callable[[], Handler], workers: int | None) -> None:
+    def hire(
+        self, build_handler: Callable[[], Handler], workers: int | None, build_hub: Callable[[], Hub] | None = None
+    ) -> None:
         """Each worker has an engine of its own, since what it remembers decides how warm it starts."""
-        assert workers is not None
-        build = partial(build_explorer, self._problem, self._options)
-        first = SubtreeWorker(build)
-        self.now()  # they are built side by side
-        self._machines = {1: _Machine(first)} | {n: _Machine(SubtreeWorker(build)) for n in range(2, workers + 1)}
-        self._inbox.extend(Joined(number) for number in self._machines)
-        self._setup_seconds = self._now
-        self._mark = time.thread_time()
+        assert workers is not None and build_hub is not None
+        self._driver.end()
+        hubs = range(workers + 1, workers + 1 + self._machine_count)
+        for hub in hubs:
+            own_hub = pickle.loads(pickle.dumps(build_hub))()
+            self._machines[hub] = Machine(own_hub, self._agenda, self._costs, partial(self._report, hub))
+        for worker, hub in zip(range(1, workers + 1), itertools.cycle(hubs)):
+            self._machines[hub].add(worker, self._build)
+        ready = self._machines[hubs[0]].workers[1].free  # they are built side by side
+        for machine in self._machines.values():
+            for built in machine.workers.values():
+                built.free = ready
+        self._inbox.extend((ready, Joined(number, number in hubs)) for number in range(1, hubs.stop))
+        self._driver.begin(0.0)
 
-    def want(self, cores: int) -> None:
+    def want(self, cores: int, busy: Collection[int] = ()) -> None:
         """The number of workers is fixed."""
 
-    def send(self, worker: int, request: Loan) -> None:
-        """Schedule the loan's arrival, after the relay and the wire have taken their time."""
-        self._spend(self._costs.coordinator / 2)
-        self._at(self.now(), self._relay, 0.5, self._wire, self._deliver, worker, request, self._news)
+    def send(self, worker: int, request: Any) -> None:
+        """The relay's cost of this call is split between the request and the report."""
+        news = [self._news] if worker in self._unheard else []
+        self._unheard.discard(worker)
+        self._call(worker, [*news, self._write(request)], wants_report=True)
 
-    def publish(self, news: News) -> None:
-        """Keep the news for later loans, and charge the driver for storing it."""
-        self._news = news
-        self._spend(self._costs.coordinator / 2)
-        self._at(self.now(), self._relay, 0.5, 0.0, lambda at: None)
+    def publish(self, news: Any) -> None:
+        """Keep the news for later requests, and charge the relay for storing it."""
+        self._news = self._write(news)
+        self._unheard = set(self._machines)
+        self._agenda.add(self.now(), self._relay, self._relay.spend, self._costs.relay / 2)
 
     def interrupt(self, workers: list[int]) -> None:
-        """Schedule the arrival of the latest news at each of these workers."""
-        for worker in workers:
-            self._at(self.now(), self._relay, 1.0, self._wire, self._hear, worker, self._news)
+        """Schedule the arrival of the latest news at each of these hubs."""
+        for hub in workers:
+            self._call(hub, [self._news])
 
-    def tell(self, worker: int, message: Recall) -> None:
-        """Schedule the arrival of a recall."""
-        self._spend(self._costs.coordinator / 2)
-        self._at(self.now(), self._relay, 1.0, self._wire, self._hear, worker, message)
+    def tell(self, worker: int, message: Any) -> None:
+        """Schedule the arrival of a delivery for which no report is owed."""
+        self._call(worker, [self._write(message)])
 
     def dismiss(self, worker: int) -> None:
         """A simulated worker is only ever slow, so it takes its own place."""
-        self._inbox.append(Joined(worker))
+        machine = next(machine for machine in self._machines.values() if worker in machine.workers)
+        self._agenda.add(self.now(), machine, machine.hub.join, worker)
 
     def poll(self, seconds: float) -> list[Event]:
         """Advance the clock until an event reaches the driver, or `seconds` have passed."""
-        end = self.now() + max(seconds, 0.0)
-        while self._agenda:
-            horizon = self._now if self._inbox else end  # with an event in hand, the driver waits no longer
-            if self._agenda[0][0] > horizon:
-                break
-            at, _, action, arguments = heapq.heappop(self._agenda)
-            self._now = max(self._now, at)
-            action(at, *arguments)
-        if not self._inbox:
-            self._now = end
-        events = [self._inbox.popleft() for _ in range(min(len(self._inbox), MOST_EVENTS))]
-        self._spend(self._costs.coordinator / 2 * sum(isinstance(event, Answered) for event in events))
-        self._mark = time.thread_time()
+        driver = self._driver
+        driver.end()
+        end = driver.free + max(seconds, 0.0)
+
+        def wakes_at() -> float:
+            return max(min(self._inbox[0][0], end), driver.free) if self._inbox else end
+
+        while self._agenda.next_time <= wakes_at():
+            self._agenda.take_step()
+        now = wakes_at()
+        driver.begin(now)
+        events: list[Event] = []
+        while self._inbox and self._inbox[0][0] <= now and len(events) < MOST_EVENTS:
+            events.append(self._read(self._inbox.popleft()[1]))
         return events
 
-    def _spend(self, seconds: float) -> None:
-        self._now += seconds
-        self.driver_seconds += seconds
+    def _write(self, message: Any) -> bytes:
+        self._driver.spend(self._costs.coordinator / 2)
+        return pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
 
-    def _at(self, at: float, action: Callable[..., None], *arguments: Any) -> None:
-        heapq.heappush(self._agenda, (at, next(self._order), action, arguments))
+    def _read(self, event: Event) -> Event:
+        if not isinstance(event, Answered):
+            return event
+        self._driver.spend(self._costs.coordinator / 2)
+        return Answered(event.worker, pickle.loads(event.answer))
 
-    def _relay(self, at: float, calls: float, delay: float, then: Callable[..., None], *arguments: Any) -> None:
-        """The relay serves one message at a time."""
-        self._relay_free = max(self._relay_free, at) + calls * self._costs.relay
-        self.driver_seconds += calls * self._costs.relay
-        self._at(self._relay_free + delay, then, *arguments)
+    def _call(self, hub: int, messages: list[bytes], wants_report: bool = False) -> None:
+        def relay() -> None:
+            self._relay.spend(self._costs.relay / 2 if wants_report else self._costs.relay)
+            machine = self._machines[hub]
+            self._agenda.add(self._relay.now() + self._wire, machine, machine.receive, messages, wants_report)
 
-    def _hear(self, at: float, worker: int, message: News | Recall) -> None:
-        self._machines[worker].worker.hear(message)
+        self._agenda.add(self.now(), self._relay, relay)
 
-    def _deliver(self, at: float, worker: int, loan: Loan, news: News) -> None:
-        machine = self._machines[worker]
-        machine.worker.hear(news)
-        machine.loans.append(loan)
-        if len(machine.loans) == 1:
-            self._work(at, worker)
+    def _report(self, hub: int, at: float, data: bytes) -> None:
+        def relay() -> None:
+            self._relay.spend(self._costs.relay / 2)
+            self._inbox.append((self._relay.now(), Answered(hub, data)))
 
-    def _work(self, at: float, worker: int) -> None:
-        machine = self._machines[worker]
-        self._take_turn(at, worker, at, machine.worker.turns(machine.loans[0]))
-
-    def _take_turn(self, at: float, worker: int, began: float, turns: Iterator[Reply | None]) -> None:
-        started = time.thread_time()
-        reply = next(turns)
-        at += time.thread_time() - started
-        if reply is None:
-            self._at(at, self._take_turn, worker, began, turns)
-        else:
-            reply = reply._replace(seconds=at - began, setup_seconds=self._setup_seconds)
-            self._at(at + self._costs.worker, self._finish, worker, Answered(worker, reply))
-
-    def _finish(self, at: float, worker: int, answer: Answered) -> None:
-        self._at(at + self._wire, self._relay, 0.5, 0.0, lambda at: self._inbox.append(answer))
-        loans = self._machines[worker].loans
-        loans.popleft()
-        if loans:
-            self._work(at, worker)
+        self._agenda.add(at + self._wire, self._relay, relay)

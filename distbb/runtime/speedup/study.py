@@ -1,12 +1,16 @@
-"""Times one search on several numbers of workers, real or simulated."""
+"""Times one search on several numbers of workers, real, replayed or simulated."""
 
+import gc
+import math
 import statistics
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from distbb.common.threads import one_blas_thread
+from distbb.engines.choice import build_explorer
 from distbb.errors import ClusterError
 from distbb.problem import Problem, Result, SearchOptions, Status
 from distbb.runtime.driver import WITHOUT_RAY, Driver
@@ -16,15 +20,20 @@ from distbb.runtime.ray.fleet import RayFleet
 from distbb.runtime.readiness import load_engine
 from distbb.runtime.run import begin, conclude, make_coordinator
 from distbb.runtime.speedup.message_costs import MessageCosts, measure_costs, start_echo
+from distbb.runtime.speedup.recording import Recording, record, replaying
 from distbb.runtime.speedup.simulation import SimulatedFleet
 from distbb.runtime.staffing import count_cores
+from distbb.search import Explorer
 
 MEASURED = "measured"
+REPLAYED = "replayed"
 PROJECTED = "projected"
+LABELS = {MEASURED: "measured", REPLAYED: "replayed", PROJECTED: "simulated"}
+WORKERS_ON_A_MACHINE = 32  # at most, in a simulation
 
 
 class Timing(NamedTuple):
-    """One search on one number of workers, measured or projected."""
+    """One search on one number of workers."""
 
     kind: str
     workers: int  # 0 is the search in this process
@@ -65,7 +74,7 @@ class Study:
 
 
 class MeteredFleet(RayFleet):
-    """Notes the driver's CPU time at the first loan, so that start-up is left out."""
+    """Notes the driver's CPU time at the first delivery, so that start-up is left out."""
 
     _mark: float | None = None
 
@@ -76,7 +85,7 @@ class MeteredFleet(RayFleet):
         super().send(worker, request)
 
     def take_reading(self) -> float:
-        """The driver's CPU seconds since the first loan. Resets the meter."""
+        """The driver's CPU seconds since the first delivery. Resets the meter."""
         mark = self._mark
         self._mark = None
         return 0.0 if mark is None else self._cpu_seconds() - mark
@@ -89,22 +98,27 @@ def study_speedup(
     problem: Problem,
     options: SearchOptions,
     measured: Sequence[int],
+    replayed: Sequence[int],
     projected: Sequence[int],
     repeats: int,
     announce: Announce,
 ) -> Study:
-    """One worker is added to each list as its baseline. Ctrl-C returns the runs so far."""
+    """One worker is added to each list as its baseline. Ctrl-C returns the runs so far.
+
+    Where a search is replayed, the simulation plays the same recording, so that the one checks the other.
+    """
     study = Study()
+    recording = None
     load_engine(problem, options, announce, waits=True)
 
-    def run(timer: Callable[[SearchOptions], Timing], counts: Sequence[int]) -> None:
+    def run(timer: Callable[[SearchOptions], Timing], counts: Collection[int], baseline: Sequence[int] = (1,)) -> None:
         if not counts:
             return
-        for workers in sorted({1, *counts}):
+        for workers in sorted({*baseline, *counts}):
             for _ in range(repeats):
                 timing = timer(replace(options, workers=workers))
                 study.timings.append(timing)
-                announce(f"{timing.kind}, workers {workers}: {timing.result.solve_seconds:.3f} s")
+                announce(f"{LABELS[timing.kind]}, workers {workers}: {timing.result.solve_seconds:.3f} s")
 
     try:
         with one_blas_thread():
@@ -113,11 +127,18 @@ def study_speedup(
                 started = time.perf_counter()
                 echo = start_echo(fleet)
                 study.ray_start_seconds = time.perf_counter() - started
-                study.warnings += _crowding(measured, fleet.cores if options.address else count_cores())
+                study.warnings += _crowding(measured, sum(fleet.cores) if options.address else count_cores())
                 costs = measure_costs(fleet, echo)
                 study.costs = costs
                 run(lambda chosen: measure(problem, chosen, fleet), measured)
-            run(lambda chosen: simulate(problem, chosen, costs), projected)
+                if replayed:
+                    announce("Recording the search in this process.")
+                    recording = record(problem, options)
+                    study.timings.append(_alone(problem, options, costs, recording))
+                    stand_in = partial(replaying, problem, options.gap, recording)
+                    run(lambda chosen: measure(problem, chosen, fleet, stand_in), set(replayed) - {1}, baseline=())
+            machines = len(fleet.cores)
+            run(lambda chosen: simulate(problem, chosen, costs, machines, recording), projected)
     except KeyboardInterrupt:
         study.warnings.append("The study was interrupted, so some runs are missing.")
     if any(timing.result.status not in (Status.OPTIMAL, Status.INFEASIBLE) for timing in study.timings):
@@ -125,21 +146,45 @@ def study_speedup(
     return study
 
 
-def measure(problem: Problem, options: SearchOptions, fleet: MeteredFleet) -> Timing:
-    """Time one search on real workers."""
+def measure(
+    problem: Problem, options: SearchOptions, fleet: MeteredFleet, stand_in: Callable[[], Explorer] | None = None
+) -> Timing:
+    """Time one search on real workers, or its replay by a `stand_in`."""
     fleet.take_reading()
-    timing = _time(MEASURED, problem, options, fleet, time.perf_counter)
+    timing = _time(REPLAYED if stand_in else MEASURED, problem, options, fleet, time.perf_counter, stand_in)
     warnings = timing.result.warnings
     if warnings and WITHOUT_RAY in warnings[-1]:  # a measurement may not go on so
         raise ClusterError(warnings[-1])
     return timing._replace(driver_seconds=fleet.take_reading())
 
 
-def simulate(problem: Problem, options: SearchOptions, costs: MessageCosts) -> Timing:
-    """Time one search on the virtual clock."""
-    fleet = SimulatedFleet(problem, options, costs)
-    timing = _time(PROJECTED, problem, options, fleet, fleet.now)
+def simulate(
+    problem: Problem, options: SearchOptions, costs: MessageCosts, machines: int = 1, recording: Recording | None = None
+) -> Timing:
+    """Time one search, or its recording, on the virtual clock. It takes more `machines` if its workers need them."""
+
+    def build(wait: Callable[[float], None]) -> Explorer:
+        if recording is None:
+            return build_explorer(problem, options)
+        return replaying(problem, options.gap, recording, wait)
+
+    workers = int(options.workers)
+    fleet = SimulatedFleet(build, min(max(machines, math.ceil(workers / WORKERS_ON_A_MACHINE)), workers), costs)
+    was_collecting = gc.isenabled()
+    gc.disable()  # one process would be charged for searching the objects of all
+    try:
+        timing = _time(PROJECTED, problem, options, fleet, fleet.now)
+    finally:
+        if was_collecting:
+            gc.enable()
     return timing._replace(driver_seconds=fleet.driver_seconds)
+
+
+def _alone(problem: Problem, options: SearchOptions, costs: MessageCosts, recording: Recording) -> Timing:
+    """The baseline of a replay. One worker would only sleep for as long as the recorded dives took."""
+    timing = simulate(problem, replace(options, workers=1), costs, recording=recording)
+    seconds = sum(recording.seconds)
+    return Timing(REPLAYED, 1, replace(timing.result, solve_seconds=seconds), 0.0, seconds, 0.0)
 
 
 def summarise(timings: Iterable[Timing]) -> list[StudyRow]:
@@ -150,11 +195,18 @@ def summarise(timings: Iterable[Timing]) -> list[StudyRow]:
     return [_row(group, groups.get((kind, 1), group)) for (kind, _), group in groups.items()]
 
 
-def _time(kind: str, problem: Problem, options: SearchOptions, fleet: Fleet, clock: Callable[[], float]) -> Timing:
+def _time(
+    kind: str,
+    problem: Problem,
+    options: SearchOptions,
+    fleet: Fleet,
+    clock: Callable[[], float],
+    stand_in: Callable[[], Explorer] | None = None,
+) -> Timing:
     begun = begin(problem, options)
     coordinator = make_coordinator(begun)
     monitor = Monitor(coordinator, begun)
-    driver = Driver(options, coordinator, monitor, fleet, clock=clock)
+    driver = Driver(options, coordinator, monitor, fleet, clock=clock, stand_in=stand_in)
     limit = driver.run()
     seconds = driver.seconds
     result = replace(conclude(begun, coordinator, limit, monitor.warnings), solve_seconds=seconds)
@@ -178,7 +230,7 @@ def _row(group: list[Timing], baseline: list[Timing]) -> StudyRow:
         extra_nodes=nodes / max(base_nodes, 1) - 1,
         idle_share=max(0.0, 1 - sum(timing.busy_seconds for timing in group) / (cores * sum(times))),
         driver_load=sum(timing.driver_seconds for timing in group) / sum(times),
-        startup_seconds=first.startup_seconds if first.kind == MEASURED else None,
+        startup_seconds=first.startup_seconds if first.kind != PROJECTED else None,
         fastest_seconds=min(times),
         slowest_seconds=max(times),
         repeats=len(group),
