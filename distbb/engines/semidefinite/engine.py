@@ -1,5 +1,6 @@
 """The kernel, with the semidefinite bound at each node where that beats its own."""
 
+import pickle
 from collections.abc import Generator, Iterator
 from functools import cached_property
 from typing import Any
@@ -97,6 +98,8 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
         decisions = decode(self.problem, node)
         legs = self.model.restriction(decisions)
         assert legs is not None
+        if node.start:
+            self._warm_up(node.start, len(legs))
         relaxation = self.backend.relax(legs, 1e-2, count_price=decisions.count_price)
         node = node._replace(bound=max(node.bound, relaxation.bound))
         if node.bound >= incumbent.cutoff:
@@ -111,12 +114,20 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
             yield Dive([], min(sharpening.bound, sharpening.fixed_away), 1, solver="semidefinite")
             return
         is_better = sharpening.beats(relaxation.bound, incumbent.cutoff)
+        start = pickle.dumps((self._memory.find(sharpening.decisions), self._handover), pickle.HIGHEST_PROTOCOL)
         children = []
         for bound, child in sharpening.children():
             stored = self.model.stored_node(child)
             stored = stored._replace(count_price=relaxation.count_price, wants_semidefinite=is_better)
-            children.append(Node(bound, node.depth + 1, stored.encode()))
+            children.append(Node(bound, node.depth + 1, stored.encode(), start))
         yield Dive(children, sharpening.fixed_away, 1, sharpening.weights, solver="semidefinite")
+
+    def _warm_up(self, start: bytes, legs: int) -> None:
+        """Take up what the parent's worker knew. It comes from this run's own processes, and enters no bound."""
+        solved, handover = pickle.loads(start)
+        if solved is not None and len(solved.decisions) == legs:
+            self._memory.add(solved)
+        self._handover.learn_from(handover)
 
     def _work(self, sharpening: Sharpening, node: Node, incumbent: Incumbent) -> Generator[Dive, None, None]:
         legs = len(sharpening.admm.lifted.legs)

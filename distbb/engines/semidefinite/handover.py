@@ -12,6 +12,15 @@ class Handover:
         self._seconds_for_a_leg = 0.0  # of a semidefinite node, for each squared leg
         self._wait: Counter[int] = Counter()
         self._waited: Counter[int] = Counter()
+        self._trials: Counter[int] = Counter()  # that each wait rests on
+
+    def learn_from(self, other: "Handover") -> None:
+        """Take up another worker's waits where they rest on more trials, so that those are not repeated here."""
+        self._seconds_for_a_leg = self._seconds_for_a_leg or other._seconds_for_a_leg
+        for picks, trials in other._trials.items():
+            if trials > self._trials[picks]:
+                self._trials[picks] = trials
+                self._wait[picks] = other._wait[picks]
 
     def trial_seconds(self, picks: int, legs: int) -> float:
         """How long the kernel may try. Zero if it should not."""
@@ -24,6 +33,7 @@ class Handover:
         """Shorten the wait after a trial that closed its subtree, and lengthen it after any other."""
         self._wait[picks] = self._wait[picks] // 4 if is_closed else 2 * self._wait[picks] + 1
         self._waited[picks] = 0
+        self._trials[picks] += 1
 
     def learn_from_node(self, legs: int, seconds: float) -> None:
         """Update the running mean of what a node of ADMM costs, in counted work."""
