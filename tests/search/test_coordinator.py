@@ -13,7 +13,7 @@ from distbb.search.bundle import bundle_up, from_bytes, unpack
 from distbb.search.coordinator import GIVE_UP, MOST_STRIKES, PATIENCE
 from distbb.search.pace import Pace
 from distbb.search.pool import BUNDLE_OVERHEAD
-from tests.search.toy import GAP, PROBLEM, ToyEngine
+from tests.search.toy import GAP, PROBLEM, ToyEngine, assert_sound_to_the_end
 
 
 def coordinator(state=None, pool_bytes=math.inf, node_limit=None):
@@ -43,6 +43,7 @@ class Storm:
             self.restart()
         for worker, loan in self.search.assign(self.now):
             self.workers[worker][1].append(loan)
+        return self.search
 
     def join(self):
         worker = next(self.numbers)
@@ -96,28 +97,8 @@ class Storm:
 
 def test_hundreds_of_fault_schedules_lose_no_node_and_give_no_false_bound():
     for seed in range(250):
-        leaves = 6 + seed % 13
-        feasible = seed % 4 > 0
-        engine = ToyEngine(seed, leaves, feasible, pauses=0.3 * (seed % 3))
-        storm = Storm(seed, engine)
-        optimum = min(engine.losses) if feasible else math.inf
-        bound = -math.inf
-        for _ in range(20_000):
-            storm.step()
-            search = storm.search
-            assert bound <= search.bound <= optimum, seed
-            bound = search.bound
-            still_open = engine.leaves_under(search.state(0.0).open)
-            assert len(still_open) == len(set(still_open)), seed
-            if feasible and (closed := set(range(leaves)) - set(still_open)):
-                assert min(engine.losses[leaf] for leaf in closed) >= search.closed_bound >= search.incumbent.cutoff
-            if search.is_exhausted:
-                break
-        assert search.is_exhausted, seed
-        if feasible:
-            assert search.is_proved and search.incumbent.loss == pytest.approx(optimum, rel=GAP), seed
-        else:
-            assert (search.bound, search.nodes) == (math.inf, 2 * leaves - 1), seed
+        engine = ToyEngine(seed, leaves=6 + seed % 13, feasible=seed % 4 > 0, pauses=0.3 * (seed % 3))
+        assert_sound_to_the_end(Storm(seed, engine).step, engine, seed)
 
 
 def drain(search, engine, nodes_a_loan=3):

@@ -15,7 +15,7 @@ from distbb.search.ledger import Ledger
 from distbb.search.messages import LEAST_CAPACITY, Delivery, Elsewhere
 from distbb.search.node import Node
 from distbb.search.warm_starts import WarmStarts
-from tests.search.toy import GAP, PROBLEM, ToyEngine
+from tests.search.toy import GAP, PROBLEM, ToyEngine, assert_sound_to_the_end
 
 
 def new_hub(has_node_limit=False):
@@ -149,6 +149,7 @@ class Cluster:
         self.drive()
         if hub in self.machines:
             self.serve(hub)
+        return self.ledger
 
     def restart(self):
         state = self.ledger.state(self.now)
@@ -158,28 +159,8 @@ class Cluster:
 
 def test_storms_of_lost_hubs_and_late_messages_lose_no_node_and_give_no_false_bound():
     for seed in range(100):
-        leaves = 10 + seed % 40
-        feasible = seed % 3 > 0
-        engine = ToyEngine(seed, leaves, feasible, pauses=0.3 * (seed % 2))
-        cluster = Cluster(seed, engine)
-        optimum = min(engine.losses) if feasible else math.inf
-        bound = -math.inf
-        for _ in range(50_000):
-            cluster.stormy_step()
-            ledger = cluster.ledger
-            assert bound <= ledger.bound <= optimum, seed
-            bound = ledger.bound
-            still_open = engine.leaves_under(ledger.state(0.0).open)
-            assert len(still_open) == len(set(still_open)), seed
-            if feasible and (closed := set(range(leaves)) - set(still_open)):
-                assert min(engine.losses[leaf] for leaf in closed) >= ledger.closed_bound >= ledger.incumbent.cutoff
-            if ledger.is_exhausted:
-                break
-        assert ledger.is_exhausted, seed
-        if feasible:
-            assert ledger.is_proved and ledger.incumbent.loss == pytest.approx(optimum, rel=GAP), seed
-        else:
-            assert (ledger.bound, ledger.nodes) == (math.inf, 2 * leaves - 1), seed
+        engine = ToyEngine(seed, leaves=10 + seed % 40, feasible=seed % 3 > 0, pauses=0.3 * (seed % 2))
+        assert_sound_to_the_end(Cluster(seed, engine).stormy_step, engine, seed)
 
 
 def calm_cluster(leaves, machines, workers, node_limit=None):

@@ -4,6 +4,7 @@ import math
 import struct
 
 import numpy as np
+import pytest
 
 from distbb.problem import loss
 from distbb.search import Dive, Explorer, Incumbent, Node, SubtreeWorker
@@ -24,7 +25,7 @@ class ToyEngine:
         self._rng = np.random.default_rng(seed)
         self.weights = self._rng.dirichlet(np.ones(PROBLEM.size), leaves)
         self.losses = [loss(PROBLEM, weights) for weights in self.weights]
-        self._feasible = feasible
+        self.is_feasible = feasible
         self._pauses = pauses
 
     def span(self, node):
@@ -43,7 +44,7 @@ class ToyEngine:
         if len(span) > 1:
             cuts = (span.start, span[len(span) // 2], span.stop)
             return Dive([self._node(*cuts[:2], node), self._node(*cuts[1:], node)], math.inf, 1)
-        if not self._feasible:
+        if not self.is_feasible:
             return Dive([], math.inf, 1)
         incumbent.offer(self.weights[span.start], "tree")
         return Dive([], self.losses[span.start], 1)
@@ -56,3 +57,25 @@ class ToyEngine:
         slack = self._rng.uniform(0.5, 1) * 0.8**parent.depth
         bound = max(parent.bound, min(self.losses[start:stop]) * (1 - slack))
         return Node(bound, parent.depth + 1, struct.pack("<II", start, stop))
+
+
+def assert_sound_to_the_end(step, engine, seed):
+    """`step` lets something happen, and returns the driver's ledger."""
+    leaves = len(engine.losses)
+    optimum = min(engine.losses) if engine.is_feasible else math.inf
+    bound = -math.inf
+    for _ in range(50_000):
+        ledger = step()
+        assert bound <= ledger.bound <= optimum, seed
+        bound = ledger.bound
+        still_open = engine.leaves_under(ledger.state(0.0).open)
+        assert len(still_open) == len(set(still_open)), seed
+        if engine.is_feasible and (closed := set(range(leaves)) - set(still_open)):
+            assert min(engine.losses[leaf] for leaf in closed) >= ledger.closed_bound >= ledger.incumbent.cutoff
+        if ledger.is_exhausted:
+            break
+    assert ledger.is_exhausted, seed
+    if engine.is_feasible:
+        assert ledger.is_proved and ledger.incumbent.loss == pytest.approx(optimum, rel=GAP), seed
+    else:
+        assert (ledger.bound, ledger.nodes) == (math.inf, 2 * leaves - 1), seed
