@@ -105,14 +105,13 @@ class Balancer:
         dealt = self._deal() if time_left > 0 else {}
         demands = self._demands() if time_left > 0 else {}
         workers = self.workers
-        holders = {hub for hub, bundles in self._ledger.at_hubs.items() if bundles}
         for hub, account in self._accounts.items():
-            nodes = self._grant(account) if hub in holders else 0
+            nodes = self._grant(account) if self._ledger.at_hubs[hub] else 0
             is_newly_asked = hub in demands and not account.is_asked
             if not (account.has_reported or hub in dealt or nodes or is_newly_asked):
                 continue
             bundles = dealt.get(hub, [])
-            elsewhere = Elsewhere(workers - account.stock.workers, bool(holders - {hub}), demands.get(hub, Stock()))
+            elsewhere = Elsewhere(workers - account.stock.workers, demands.get(hub, Stock()))
             delivery = Delivery(next(self._numbers), bundles, self._starts.take(bundles), nodes, time_left, elsewhere)
             account.is_asked = hub in demands
             yield self._send(hub, delivery)

@@ -40,6 +40,11 @@ def _read(data: bytes) -> Iterator[Node]:
         yield Node(bound, depth, data[end - length : end])
 
 
+def is_root(bundle: Bundle) -> bool:
+    """Whether it holds the root, or what the work at the root has left of it."""
+    return next(_read(bundle.data)).depth == 0
+
+
 def bundle_up(nodes: Sequence[Node], paused: Collection[bytes] = ()) -> list[Bundle]:
     """Paused nodes, then bundles by rising bound. The best nodes have the largest subtrees, so they travel alone."""
     bundles = [pack([node])._replace(is_paused=True) for node in nodes if node.code in paused]

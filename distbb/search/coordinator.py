@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from distbb.errors import ClusterError
-from distbb.search.bundle import Bundle
+from distbb.search.bundle import Bundle, is_root
 from distbb.search.incumbent import Portfolio
 from distbb.search.ledger import Best, Ledger
 from distbb.search.messages import NO_NODE_LIMIT, Elsewhere, Loan, Recall, Reply
@@ -202,10 +202,14 @@ class Coordinator(Ledger[Best]):
 
     def _give(self, worker: int, loan: Loan, now: float) -> tuple[int, Loan]:
         self.roster.give(worker, loan.number, now)
-        # Every worker would begin with a generous ration of local search, so in a crowd only a few get one.
-        # A loan that others are waiting on has no time for it.
-        is_alone = len(self._loans) == 1 and not self.elsewhere.is_busy
-        is_scouting = loan.dives == 1 and self.roster.is_scout(worker, self.elsewhere.workers)
-        if is_alone or self.incumbent.best is None:
-            return worker, loan
-        return worker, loan._replace(local_seconds=SCOUTING_SHARE * now if is_scouting else 0.0)
+        return worker, loan._replace(local_seconds=self._local_seconds(worker, loan, now))
+
+    def _local_seconds(self, worker: int, loan: Loan, now: float) -> float:
+        """Every worker would begin with a generous ration of local search, so in a crowd only a few get one."""
+        is_alone = len(self.roster) + self.elsewhere.workers == 1
+        if is_alone or self.incumbent.best is None or is_root(loan.bundles[0]):
+            return math.inf
+        is_awaited = loan.dives > 1
+        if is_awaited or not self.roster.is_scout(worker, self.elsewhere.workers):
+            return 0.0
+        return SCOUTING_SHARE * now

@@ -154,6 +154,8 @@ class Explorer:
 
     def _earn(self, seconds: float, bound: float) -> None:
         self._seconds += seconds
+        if not self.local_seconds:  # saved up, it would all be spent at once
+            return
         is_early = LONG_SEARCH < self._seconds < EARLY_SECONDS and self.incumbent.gap_to(bound) > WIDE_GAP
         is_wide = self.incumbent.problem.size > FEW_ASSETS
         self._local_credit += (EARLY_SHARE if is_early and is_wide else self._share) * seconds

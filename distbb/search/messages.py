@@ -106,7 +106,6 @@ class Elsewhere(NamedTuple):
     """What a hub is told of the other hubs."""
 
     workers: int = 0
-    is_busy: bool = False  # some have open nodes
     demand: Stock = Stock()  # of those that this hub should share its nodes with
 
 
