@@ -9,14 +9,14 @@ SHORTEST = 0.002
 USUAL = 0.2
 LONGEST = 0.5
 SHARE_OF_RUN = 0.02  # a long search can afford long loans
-SHARED_SHARE_OF_RUN = 0.1
+SHARED_SHARE_OF_RUN = 0.25
 PLENTY = 2  # bundles a worker: with fewer in the pool, workers are about to go hungry
 GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
 ENGAGED = 2  # times the busy workers, that are planned for: more would only split the work into crumbs
 SLOW_NODE = 0.001  # seconds
 # One dive leaves most of a subtree under a single node, so a loan that is to feed other workers takes several.
-FEEDING_DIVES = 6
+FEEDING_DIVES = 3
 
 
 class Terms(NamedTuple):

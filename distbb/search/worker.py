@@ -11,7 +11,7 @@ from distbb.search.explorer import SLICE_SECONDS, Expansion, Explorer
 from distbb.search.incumbent import Portfolio
 from distbb.search.messages import Loan, News, Recall, Reply
 
-SHORTEST_TURN = 2e-4  # seconds
+SHORTEST_TURN = 0.003  # seconds; a dive is dear to start
 LONE_SECONDS = 0.05  # a reply of one node feeds nobody, so it is put off this long
 
 
