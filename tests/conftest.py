@@ -9,6 +9,8 @@ import pytest
 from distbb.engines.kernel.native.cache import KERNELS
 from distbb.engines.kernel.native.compiling import missing
 
+CLUSTER_TESTS = ("test_cluster", "test_jobs", "test_autoscaling")
+
 
 @pytest.fixture(scope="session")
 def shared():
@@ -29,7 +31,7 @@ def pytest_sessionstart(session):
 def pytest_collection_modifyitems(items):
     """A file's tests share their enumerated optima, so they stay in one process. So do all that start clusters."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("runtime" if item.path.parent.name == "runtime" else item.path.stem))
+        item.add_marker(pytest.mark.xdist_group("clusters" if item.path.stem in CLUSTER_TESTS else item.path.stem))
 
 
 def _compile(kernel):

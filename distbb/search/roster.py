@@ -1,5 +1,6 @@
 """Which worker holds which loan, and since when."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -53,7 +54,8 @@ class Roster:
 
     def is_scout(self, worker: int, workers_elsewhere: int) -> bool:
         """The first to ask are, up to this roster's share of the square root of all workers."""
-        if len(self._scouts) ** 2 * (len(self) + workers_elsewhere) < len(self) ** 2:
+        share = len(self) / math.sqrt(len(self) + workers_elsewhere)
+        if len(self._scouts) < max(int(share), 1):
             self._scouts.add(worker)
         return worker in self._scouts
 

@@ -148,7 +148,7 @@ def test_values_by_name_are_those_of_an_asset_table(name):
 
 
 def test_flawed_values_by_name_are_refused():
-    assert "no asset 'BRK-B'. Did you mean 'BRK.B'?" in refusal(max_weight={"BRK-B": 0.1})
+    assert "no asset 'BRKB'. Did you mean 'BRK.B'?" in refusal(max_weight={"BRKB": 0.1})
     assert "max_weight of A must be at least 0" in refusal(max_weight={"A": -1})
     assert "lists A more than once" in refusal(max_weight={"A": 0.1, "a": 0.2})
     assert "Quote a name with a dot" in refusal(max_weight={"BRK": {"B": 0.1}})

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
@@ -62,11 +64,16 @@ def test_the_dow_case_is_within_one_percent(shared, method):
     assert solved(problem, method).objective == pytest.approx(best, rel=0.01)
 
 
+@cache
+def proved_optimum(setting):
+    return solve_problem(make_problem(RETURNS, **SETTINGS[setting]), SearchOptions(workers=0, engine="highs", gap=1e-6))
+
+
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("keys", SETTINGS.values(), ids=SETTINGS)
-def test_convex_settings_agree_with_the_proved_optimum(method, keys):
-    problem = make_problem(RETURNS, **keys)
-    proved = solve_problem(problem, SearchOptions(workers=0, engine="highs", gap=1e-6))
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_convex_settings_agree_with_the_proved_optimum(method, setting):
+    problem = make_problem(RETURNS, **SETTINGS[setting])
+    proved = proved_optimum(setting)
     result = solved(problem, method)
     x = weights_of(problem, result)
     assert proved.status == "optimal" and not violations(problem, x)

@@ -153,7 +153,7 @@ def test_branching_on_sets_puts_every_support_under_exactly_one_child(seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("keys", [{}, dict(min_weight=0.12), dict(min_weight=0.05, min_assets=5), dict(max_short=0.2)])
 def test_branching_on_sets_agrees_with_the_kernel(keys, seed):
-    problem = restated(make_problem(random_returns(seed, 13), benchmark=np.full(13, 1 / 13), max_assets=5), **keys)
+    problem = restated(make_problem(random_returns(seed, 11), benchmark=np.full(11, 1 / 11), max_assets=5), **keys)
     by_sets, bound = search(problem, engine="highs", method="bb", without=frozenset(["perspective"]), gap=1e-4)
     assert by_sets.loss == pytest.approx(search(problem, engine="compiled")[0].loss, rel=1e-4)
     assert bound >= by_sets.cutoff

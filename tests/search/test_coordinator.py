@@ -211,14 +211,14 @@ def test_a_long_loan_is_recalled_once_when_another_worker_is_idle():
 
 
 def test_a_busy_worker_prunes_with_news_at_once():
-    engine = ToyEngine(0, 4096)
+    engine = ToyEngine(0, 4096, feasible=False)  # so that nothing else prunes
     best = int(np.argmin(engine.losses))
     handler = engine.worker()
     turns = handler.turns(Loan(0, SearchState().open, 60.0, dives=10**9))
     assert next(turns) is None
     handler.hear(News(1, Portfolio(engine.losses[best], engine.weights[best], "elsewhere"), b""))
     reply = next(reply for reply in turns if reply is not None)
-    assert not reply.open and not reply.found
+    assert not reply.open and not reply.found and reply.nodes < 4096
 
 
 def test_bundles_keep_every_node():
