@@ -15,7 +15,7 @@ from distbb.search import ROOT, Dive, Explorer, Incumbent, Node
 # A replay cannot cut a recorded dive, so each is a small share of the search so far.
 _SHORTEST_DIVE = 0.001  # seconds
 _SHARE_OF_SEARCH = 0.005
-_MOST_OVERSLEPT = 0.001  # seconds; a longer delay is a busy machine, and counts
+_SHORTEST_SLEEP = 0.02  # seconds; up to as much of oversleeping is taken off the next
 _PLACE = struct.Struct("<I")
 
 
@@ -115,15 +115,17 @@ def replaying(
 
 
 class _Sleeper:
-    """Each sleep lasts a little too long, so the next is cut by as much."""
+    """Waking costs CPU, which many workers on few cores lack, so short waits are saved up and slept together."""
 
     def __init__(self) -> None:
-        self._overslept = 0.0
+        self._owed = 0.0
 
     def sleep(self, seconds: float) -> None:
-        started = time.perf_counter()
-        time.sleep(max(seconds - self._overslept, 0.0))
-        self._overslept = min(self._overslept + time.perf_counter() - started - seconds, _MOST_OVERSLEPT)
+        self._owed += seconds
+        if self._owed >= _SHORTEST_SLEEP:
+            started = time.perf_counter()
+            time.sleep(self._owed)
+            self._owed = max(self._owed - (time.perf_counter() - started), -_SHORTEST_SLEEP)
 
 
 class _ReplayEngine:
