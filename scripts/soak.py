@@ -1,6 +1,6 @@
 """Kill and suspend workers, hubs and drivers, and kill the head, at random, during a batch and a long solve.
 
-    python scripts/soak.py [--seed 0] [--problems 200] [--assets 64] [--pause 15]
+    python scripts/soak.py [--seed 0] [--problems 200] [--assets 80] [--pause 10]
 
 It starts a cluster of its own on loopback, and signals only that cluster's processes. The seed fixes the problems and
 the order of the faults, though not what each one hits. Exits with 1 unless every answer equals the undisturbed run's.
@@ -28,6 +28,7 @@ import distbb
 TITLES = {"worker": "ray::Actor", "hub": "ray::Hub", "driver": "job_process drive"}  # of their processes
 FAULTS = (*(f"{harm} a {victim}" for victim in TITLES for harm in ("kill", "suspend")), "kill the head")
 GAP = 1e-6
+BATCH_ASSETS = 44
 DRIVER_PAUSE_SECONDS = 5.0
 
 
@@ -124,11 +125,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--problems", type=int, default=200, help="in the batch")
-    parser.add_argument("--assets", type=int, default=64, help="of the long solve; the batch's have 16 fewer")
-    parser.add_argument("--pause", type=float, default=15.0, help="mean seconds between faults")
+    parser.add_argument("--assets", type=int, default=80, help="of the long solve")
+    parser.add_argument("--pause", type=float, default=10.0, help="mean seconds between faults")
     given = parser.parse_args()
 
-    problems = {str(number): tracking(given.seed + number, given.assets - 16) for number in range(given.problems)}
+    problems = {str(number): tracking(given.seed + number, BATCH_ASSETS) for number in range(given.problems)}
     long = tracking(given.seed, given.assets)
     expected = {**distbb.batch(problems, workers=0).results, "long": distbb.solve(**long, workers=0)}
     print("The undisturbed run is done.", flush=True)
