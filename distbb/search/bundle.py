@@ -9,6 +9,7 @@ from distbb.search.node import Node
 _HEADER = struct.Struct("<dII")  # bound, depth, length of the code; checkpoints store this layout
 GROWTH = 4  # a bundle holds one node for every GROWTH that are better
 MOST_NODES = 256
+_COARSENING = 16  # the best so many bundles stay alone, and at most so many are joined
 
 
 class Bundle(NamedTuple):
@@ -64,6 +65,18 @@ def joined(bundles: Sequence[Bundle]) -> list[Bundle]:
     bound = min(bundle.bound for bundle in bundles)
     size = sum(bundle.size for bundle in bundles)
     return [Bundle(bound, size, b"".join(bundle.data for bundle in bundles))]
+
+
+def coarsened(ordered: Sequence[Bundle]) -> list[Bundle]:
+    """The same nodes in fewer bundles. Those are by rising bound, and the best stay as they are."""
+    bundles = []
+    start = 0
+    while start < len(ordered):
+        group = ordered[start : start + min(1 + start // _COARSENING, _COARSENING)]
+        is_small = sum(bundle.size for bundle in group) <= MOST_NODES
+        bundles += joined(group) if is_small else group
+        start += len(group)
+    return bundles
 
 
 def from_bytes(data: bytes) -> Bundle:

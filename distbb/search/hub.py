@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from distbb.errors import ClusterError
-from distbb.search.bundle import Bundle, joined
+from distbb.search.bundle import Bundle, coarsened, joined
 from distbb.search.coordinator import RECALL_SECONDS, Coordinator
 from distbb.search.incumbent import BestKnown, Portfolio
 from distbb.search.messages import Delivery, Loan, News, Recall, Reply, Report, Stock, Work
@@ -142,6 +142,8 @@ class Hub:
         search = self._search
         demand = search.elsewhere.demand
         given = self._give(self._surplus(self._stock))
+        if not demand.idle:  # then they only wait at the driver, which pays for each bundle
+            given = coarsened(given)
         bundles = [*search.pool, *search.outside_pool()]
         kept = joined(bundles)
         if search.last_node is not None and not (kept and search.roster):

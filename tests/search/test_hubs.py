@@ -9,7 +9,7 @@ import pytest
 
 from distbb.errors import ClusterError
 from distbb.search import Balancer, BestKnown, Hub, Incumbent, Loan, News, SearchState
-from distbb.search.bundle import from_bytes, pack
+from distbb.search.bundle import from_bytes, pack, unpack
 from distbb.search.coordinator import GIVE_UP, MOST_STRIKES, PATIENCE
 from distbb.search.ledger import Ledger
 from distbb.search.messages import LEAST_CAPACITY, Delivery, Elsewhere
@@ -201,7 +201,8 @@ def test_a_hub_with_too_many_nodes_gives_back_good_and_poor_ones_alike():
     hub.join(1)
     hub.hear(delivery(single_nodes(2 * LEAST_CAPACITY)), 0.0)
     report = hub.report(0.0)
-    assert [bundle.bound for bundle in report.given] == list(range(1, 2 * LEAST_CAPACITY, 2))
+    assert [node.bound for node in unpack(report.given)] == list(range(1, 2 * LEAST_CAPACITY, 2))
+    assert report.given[0].size == 1 and len(report.given) < LEAST_CAPACITY / 4
     assert (report.kept[0].bound, report.kept[0].size) == (0.0, LEAST_CAPACITY)
 
 
