@@ -69,7 +69,7 @@ def joined(bundles: Sequence[Bundle]) -> list[Bundle]:
 
 def coarsened(ordered: Sequence[Bundle]) -> list[Bundle]:
     """The same nodes in fewer bundles. Those are by rising bound, and the best stay as they are."""
-    bundles = []
+    bundles: list[Bundle] = []
     start = 0
     while start < len(ordered):
         group = ordered[start : start + min(1 + start // _COARSENING, _COARSENING)]
