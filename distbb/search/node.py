@@ -38,7 +38,7 @@ class Decisions(NamedTuple):
     intervals: tuple[tuple[int, float, float], ...] = ()
     count_price: float = 0.0  # the parent's multiplier on the count, in loss units: a hint only
     wants_semidefinite: bool = False  # that bound beat the kernel's at the parent: likewise
-    hint: bytes = b""  # where HiGHS may start: likewise
+    hint: bytes = b""  # where the engine that wrote it may start: likewise
     # A byte for each asset, or none. The assets that share a number above 0 hold a position among them. Ignoring
     # that only relaxes the node.
     promises: bytes = b""

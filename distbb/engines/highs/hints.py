@@ -7,7 +7,8 @@ from distbb.engines.highs.pseudocosts import DownBranch
 from distbb.engines.highs.relaxation.bound import NO_CERTIFICATE
 from distbb.engines.highs.relaxation.contract import Point, WarmBasis, gather
 
-_LAYOUT = 2  # a hint of another layout is ignored
+_LAYOUT = 2  # a hint of another layout, or of another engine, is ignored
+_SHORTEST = 64  # bytes
 
 
 def encode_point(point: Point) -> bytes:
@@ -29,7 +30,7 @@ def encode(point: bytes, origin: DownBranch | None) -> bytes:
 
 def decode(program: Program, hint: bytes) -> tuple[Point | None, DownBranch | None]:
     """The point and the branch of a hint. Both are None if it is of another layout or model."""
-    if len(hint) < 40:
+    if len(hint) < _SHORTEST or len(hint) % 4:
         return None, None
     words = np.frombuffer(hint, "<i4", offset=32)
     if words[0] != _LAYOUT:

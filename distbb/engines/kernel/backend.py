@@ -35,6 +35,7 @@ class Task(NamedTuple):
     count_price: float = 0.0  # as in `Decisions`
     promises: bytes = b""  # likewise, of the problem's scarce count
     raises_bound: bool = False  # it is part of the proof, and not only a search for portfolios
+    hint: bytes = b""  # as in `Decisions`
 
 
 class Subtree(NamedTuple):

@@ -95,7 +95,9 @@ class KernelEngine(Generic[Restriction]):
             return self.fallback.expand(node, incumbent)
         loss = incumbent.loss
         promises = decisions.promises_of(self._counts_trades)
-        task = Task(seconds, max_nodes, node.bound, decisions.count_price, promises, raises_bound=True)
+        task = Task(
+            seconds, max_nodes, node.bound, decisions.count_price, promises, raises_bound=True, hint=decisions.hint
+        )
         subtree, is_trusted = checked_search(self.backend, restriction, incumbent, "tree", task)
         if not is_trusted and incumbent.loss < loss:  # search again, under the cutoff that the recheck gave
             return Dive([node], np.inf, subtree.nodes)

@@ -9,14 +9,14 @@ import numpy as np
 
 from distbb.common import work
 from distbb.engines.kernel.active_set.backend import ActiveSetBackend
-from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD
+from distbb.engines.kernel.active_set.core.decisions import DROPPED
 from distbb.engines.kernel.active_set.moves import LegMoves
 from distbb.engines.kernel.active_set.trades import leg_model
 from distbb.engines.kernel.backend import Relaxation
 from distbb.engines.kernel.engine import KernelEngine
 from distbb.engines.kernel.root import Root
 from distbb.engines.semidefinite.admm import first_iterate
-from distbb.engines.semidefinite.handover import Handover
+from distbb.engines.semidefinite.handover import Handover, lack_in_legs
 from distbb.engines.semidefinite.lifting import loss_matrix
 from distbb.engines.semidefinite.memory import Memory
 from distbb.engines.semidefinite.root import SemidefiniteRoot
@@ -105,7 +105,7 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
         if node.bound >= incumbent.cutoff:
             yield Dive([], node.bound, 1)
             return
-        if not self._is_forced and (finished := self._try_kernel(node, legs, incumbent, max_nodes)):
+        if not self._is_forced and (finished := self._try_kernel(node, legs, relaxation, incumbent, max_nodes)):
             yield finished
             return
         sharpening = self._sharpen(legs, node.bound, relaxation)
@@ -127,7 +127,7 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
         solved, handover = pickle.loads(start)
         if solved is not None and len(solved.decisions) == legs:
             self._memory.add(solved)
-        self._handover.learn_from(handover)
+        self._handover = self._handover.merged(handover)
 
     def _work(self, sharpening: Sharpening, node: Node, incumbent: Incumbent) -> Generator[Dive, None, None]:
         legs = len(sharpening.admm.lifted.legs)
@@ -138,15 +138,17 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
             bound = min(sharpening.bound, sharpening.fixed_away)
             yield Dive([node._replace(bound=bound)], np.inf, 0, sharpening.weights, is_paused=True)
             started = work.now()
-        self._handover.learn_from_node(legs, spent)
+        self._handover = self._handover.after_node(legs, spent)
 
-    def _try_kernel(self, node: Node, legs: Bytes, incumbent: Incumbent, max_nodes: int) -> Dive | None:
+    def _try_kernel(
+        self, node: Node, legs: Bytes, relaxation: Relaxation, incumbent: Incumbent, max_nodes: int
+    ) -> Dive | None:
         """The node's whole subtree, if the kernel ends it in time. Otherwise only the portfolios are kept."""
-        picks = int(self.model.most[0] - np.count_nonzero(legs == HELD))
-        seconds = self._handover.trial_seconds(picks, int(np.count_nonzero(legs != DROPPED)))
+        lack = lack_in_legs(relaxation, incumbent.cutoff)
+        seconds = self._handover.trial_seconds(lack, int(np.count_nonzero(legs != DROPPED)))
         if not seconds:
             return None
         dive = self._search(node, incumbent, min(seconds, _LONGEST_TRIAL), max_nodes)
         is_closed = all(child.bound >= incumbent.cutoff for child in dive.open)
-        self._handover.learn_from_trial(picks, is_closed)
+        self._handover = self._handover.after_trial(lack, is_closed)
         return dive if is_closed else None

@@ -1,41 +1,45 @@
 """Learns where the kernel closes a whole subtree in less time than the semidefinite bound takes for one node."""
 
-from collections import Counter
+import math
+from typing import NamedTuple
 
+from distbb.engines.kernel.backend import Relaxation
+
+FAR_SHORT = 8.5  # legs: with this lack the kernel's tree takes seconds
 _FIRST_SECONDS = 0.05
+_STEP = 1.25  # by which a trial moves the reach beyond its own lack
 
 
-class Handover:
-    """Nodes with the same number of picks left are alike. Each failed trial doubles the wait for their next."""
+def lack_in_legs(relaxation: Relaxation, cutoff: float) -> float:
+    """What the kernel's bound lacks, counted in the price of one leg. Its tree grows with that."""
+    return (cutoff - relaxation.bound) / relaxation.count_price if relaxation.count_price > 0 else math.inf
 
-    def __init__(self) -> None:
-        self._seconds_for_a_leg = 0.0  # of a semidefinite node, for each squared leg
-        self._wait: Counter[int] = Counter()
-        self._waited: Counter[int] = Counter()
-        self._trials: Counter[int] = Counter()  # that each wait rests on
 
-    def learn_from(self, other: "Handover") -> None:
-        """Take up another worker's waits where they rest on more trials, so that those are not repeated here."""
-        self._seconds_for_a_leg = self._seconds_for_a_leg or other._seconds_for_a_leg
-        for picks, trials in other._trials.items():
-            if trials > self._trials[picks]:
-                self._trials[picks] = trials
-                self._wait[picks] = other._wait[picks]
+class Handover(NamedTuple):
+    """The kernel is tried only at a node whose lack is within its reach."""
 
-    def trial_seconds(self, picks: int, legs: int) -> float:
+    reach: float = FAR_SHORT
+    trials: int = 0  # that the reach rests on
+    seconds_for_a_leg: float = 0.0  # of a semidefinite node, for each squared leg
+
+    def merged(self, other: "Handover") -> "Handover":
+        """With another worker's reach if that rests on more trials, so that those are not repeated here."""
+        wiser = other if other.trials > self.trials else self
+        return wiser._replace(seconds_for_a_leg=self.seconds_for_a_leg or other.seconds_for_a_leg)
+
+    def trial_seconds(self, lack: float, legs: int) -> float:
         """How long the kernel may try. Zero if it should not."""
-        self._waited[picks] += 1
-        if self._waited[picks] <= self._wait[picks]:
+        if lack >= self.reach:
             return 0.0
-        return 1.5 * self._seconds_for_a_leg * legs**2 or _FIRST_SECONDS
+        return 1.5 * self.seconds_for_a_leg * legs**2 or _FIRST_SECONDS
 
-    def learn_from_trial(self, picks: int, is_closed: bool) -> None:
-        """Shorten the wait after a trial that closed its subtree, and lengthen it after any other."""
-        self._wait[picks] = self._wait[picks] // 4 if is_closed else 2 * self._wait[picks] + 1
-        self._waited[picks] = 0
-        self._trials[picks] += 1
+    def after_trial(self, lack: float, is_closed: bool) -> "Handover":
+        """The reach grows if the trial closed its subtree, and else falls short of that lack."""
+        reach = max(self.reach, lack * _STEP) if is_closed else lack / _STEP
+        return self._replace(reach=reach, trials=self.trials + 1)
 
-    def learn_from_node(self, legs: int, seconds: float) -> None:
-        """Update the running mean of what a node of ADMM costs, in counted work."""
+    def after_node(self, legs: int, seconds: float) -> "Handover":
+        """With the running mean of what a node of ADMM costs, in counted work."""
         seen = seconds / legs**2
-        self._seconds_for_a_leg = 0.9 * self._seconds_for_a_leg + 0.1 * seen if self._seconds_for_a_leg else seen
+        known = self.seconds_for_a_leg or seen
+        return self._replace(seconds_for_a_leg=0.9 * known + 0.1 * seen)

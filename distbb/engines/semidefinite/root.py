@@ -8,13 +8,13 @@ from distbb.engines.kernel.active_set.core.retuning import MOST_RETUNED
 from distbb.engines.kernel.active_set.model import LegModel
 from distbb.engines.kernel.backend import Backend, Relaxation
 from distbb.engines.kernel.root import TRIAL_SHARE, Root, Search
+from distbb.engines.semidefinite.handover import FAR_SHORT, lack_in_legs
 from distbb.engines.semidefinite.sharpening import Sharpening, is_small
 from distbb.problem import Bytes
 from distbb.search import Dive, Incumbent
 
 _HOPELESS_GAP = 0.1  # a large tree with a wider one gets no long trial
 _TWO_SIDED_GAP = 0.5  # with shorts or trades, the kernel alone is faster under this gap at the root
-_FAR_SHORT = 8.5  # legs: with this lack the kernel's tree takes seconds
 _PATIENCE = 3.0  # the legs that the root drops are gone from the whole tree
 
 Sharpen = Callable[[Bytes, float, Relaxation], Sharpening]
@@ -70,8 +70,7 @@ class SemidefiniteRoot(Root[Bytes]):
         yield self._what_is_left(relaxation, sharpening.beats(relaxation.bound, self._incumbent.cutoff))
 
     def _is_far_short(self, relaxation: Relaxation) -> bool:
-        """The kernel's tree grows with what its bound lacks, counted in the price of one leg."""
-        return self._incumbent.cutoff - relaxation.bound > _FAR_SHORT * relaxation.count_price
+        return lack_in_legs(relaxation, self._incumbent.cutoff) > FAR_SHORT
 
     def _is_worth_trying(self, relaxation: Relaxation) -> bool:
         model = self._model

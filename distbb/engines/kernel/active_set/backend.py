@@ -6,6 +6,7 @@ import numpy as np
 
 from distbb.common import work
 from distbb.engines.kernel import calls
+from distbb.engines.kernel.active_set import inheritance
 from distbb.engines.kernel.active_set.core.decisions import DROPPED
 from distbb.engines.kernel.active_set.core.dive import run
 from distbb.engines.kernel.active_set.core.homotopy import PAUSED, SOLVED
@@ -72,6 +73,7 @@ class ActiveSetBackend:
         space = self._enter(restriction, task.count_price)
         counters = space.counters
         counters["open_node_count"] = 0
+        counters["inherits"] = inheritance.take_up(space, restriction, task.hint)
         call = calls.begin_search(counters, incumbent, model.unit, task, space.is_cold, 1e-4)
         self._run(space, restriction, call)
         has_improved = calls.has_improved(counters, incumbent, model.unit)
@@ -89,8 +91,10 @@ class ActiveSetBackend:
         stored = self.model.stored(space.legs, left.decisions[:count])
         bounds = (left.bound[:count] * self.model.unit).tolist()
         prices = (left.price[:count] * self.model.unit).tolist()
+        hints = inheritance.hints(space, count)
         for place, depth in enumerate(left.depth[:count].tolist()):
-            node = Node(bounds[place], depth, stored[place]._replace(count_price=prices[place]).encode())
+            decisions = stored[place]._replace(count_price=prices[place], hint=hints[place])
+            node = Node(bounds[place], depth, decisions.encode())
             (failed if left.has_failed[place] else open_nodes).append(node)
         work.spend(2e-5 + count * (5e-6 + 1e-8 * self.model.problem.size + 1e-6 * len(stored[0].intervals)))
         return open_nodes, failed
@@ -108,6 +112,7 @@ class ActiveSetBackend:
         elif space.split is not self._split_for(space.legs):
             space.set_split(self._split_for(space.legs))
         space.counters["use_retuning"] = space.may_retune and not self._without & {"perspective", "tuning"}
+        space.counters["inherits"] = False
         space.state.node.count_price[:] = 0.0
         space.state.node.count_price[0] = count_price / self.model.unit or self._first_price(space, len(live))
         return space

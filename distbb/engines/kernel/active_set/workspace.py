@@ -21,6 +21,7 @@ _LARGEST_BASIS = 3000  # legs
 _CACHE_ENTRIES = 20_000_000  # only the pages that are used take memory
 _ARENA_ENTRIES = 16_000_000  # for a dive's saved nodes
 _MOST_OPEN_NODES = 256  # nodes that a dive may leave open
+_MOST_INHERITING = 4 * MOST_RETUNED  # legs: an asset may have two, and a workspace shrinks only by halves
 _NEARLY_WHOLE = 0.75  # of the variances: a diagonal this large has too little to gain from retuning
 _MARGIN = 1e-7
 _GOLDEN = 0.6180339887  # multiples of the golden ratio, modulo 1, give each column its own margin
@@ -84,8 +85,9 @@ def _tree(model: LegModel, legs: int, largest_frame: int) -> Tree:
         bound=np.zeros(_MOST_OPEN_NODES),
         price=np.zeros(_MOST_OPEN_NODES),
         has_failed=np.zeros(_MOST_OPEN_NODES, np.uint8),
+        curvature=np.empty((_MOST_OPEN_NODES, legs if legs <= _MOST_INHERITING else 0)),
     )
-    return Tree(_choices(model, legs), _retuner(legs), stack, open_nodes, *np.zeros((3, legs)))
+    return Tree(_choices(model, legs), _retuner(legs), stack, open_nodes, *np.zeros((4, legs)))
 
 
 class Workspace:

@@ -18,7 +18,7 @@ from .decisions import DROPPED, drop, fix_by_reduced_cost, hold, propagate, set_
 from .homotopy import CUT_OFF, PAUSED, SOLVED, solve, start_cold
 from .inverse import diagonal_entry
 from .matrix import set_curvature
-from .retuning import Retuner, blend_gains, is_worth_retuning, retune
+from .retuning import Retuner, blend_gains, invert_live, is_worth_retuning, retune
 from .stack import OpenNodes, Stack, leave_open, restore, save
 from .state import LINEAR, KernelState
 
@@ -28,7 +28,7 @@ BRANCH = 5
 
 _MOST_CORRECTIONS = 2  # of the prices, at each node
 _LEAST_PROMISE = 0.3  # of what the bound lacks: a correction that promises less is skipped
-_FIRST_RETUNINGS = 6  # a dive starts from the root's diagonal, and has to catch up
+_FIRST_RETUNINGS = 6  # a dive that starts from the root's diagonal has to catch up
 
 
 class Tree(NamedTuple):
@@ -39,6 +39,7 @@ class Tree(NamedTuple):
     stack: Stack
     open_nodes: OpenNodes
     curvature: Floats  # that is valid for all legs
+    inherited: Floats  # the curvature of the first node's parent, with none for held legs; it is not yet checked
     best: Floats  # legs of the best portfolio found
     first: Floats  # legs of the first node's relaxation
 
@@ -153,7 +154,7 @@ def search(state: KernelState, tree: Tree, bound: float, max_nodes: int, work: f
         elif counters.nodes >= last_node or (depth and counters.work > end_work) or is_full:
             leave_open(state, open_nodes, depth, bound, False)
         else:
-            outcome, bound = _process(state, tree, bound, 1 if depth else _FIRST_RETUNINGS)
+            outcome, bound = _process(state, tree, bound, 1 if depth or counters.inherits else _FIRST_RETUNINGS)
             j = choose_leg(state, min(counters.cutoff - bound, abs(bound))) if outcome == BRANCH else -1
             if j >= 0:
                 depth += 1
@@ -181,21 +182,34 @@ def search(state: KernelState, tree: Tree, bound: float, max_nodes: int, work: f
         state.node.count_price[0] = stack.price[frames]
 
 
-@inlined
-def _reset(state: KernelState, tree: Tree, is_cold: bool) -> None:
+@compiled
+def _reset(state: KernelState, curvature: Floats, is_cold: bool) -> None:
     for j in range(state.counters.legs):
-        if state.node.curvature[j] != tree.curvature[j]:  # the last dive's d may hold for its own subtree only
-            set_curvature(state, j, tree.curvature[j])
+        if state.node.curvature[j] != curvature[j]:  # the last dive's d may hold for its own subtree only
+            set_curvature(state, j, curvature[j])
             is_cold = True
         state.node.diagonal_gain[j] = 0.0
     if is_cold:
         start_cold(state)
 
 
+@inlined
+def _go_to(state: KernelState, tree: Tree, decisions: Bytes, is_cold: bool) -> None:
+    """An inherited diagonal may come from a checkpoint, so it is used only if it leaves the node convex."""
+    counters = state.counters
+    _reset(state, tree.inherited if counters.inherits else tree.curvature, is_cold)
+    set_legs(state, decisions)
+    if counters.inherits:
+        tree.retuner.counters.work = 0.0
+        counters.inherits = invert_live(state, tree.retuner)
+        counters.work += tree.retuner.counters.work
+        if not counters.inherits:
+            _reset(state, tree.curvature, True)
+
+
 @compiled
 def _run(state: KernelState, tree: Tree, decisions: Bytes, call: Call) -> tuple[int, float]:
-    _reset(state, tree, call.is_cold)
-    set_legs(state, decisions)
+    _go_to(state, tree, decisions, call.is_cold)
     if not propagate(state):
         return CUT_OFF, np.inf
     outcome, bound = settle_prices(state, state.counters.cutoff, call.precision)

@@ -47,8 +47,9 @@ def _speaks_for_asset(state: KernelState, j: int) -> bool:
     return _is_live(state, j) and not (0 <= partner < j and _is_live(state, partner))
 
 
-@inlined
-def _invert_live(state: KernelState, retuner: Retuner) -> bool:
+@compiled
+def invert_live(state: KernelState, retuner: Retuner) -> bool:
+    """Returns whether A is definite on the live assets, once those that are held have no d."""
     counters = retuner.counters
     basis = retuner.basis
     node = state.node
@@ -205,7 +206,7 @@ def retune(state: KernelState, retuner: Retuner, room: float) -> bool:
     """One sweep. `room` is what the node's bound lacks. Returns whether d changed."""
     retuner.counters.work = 0.0
     mean = blend_gains(state, 0.5)  # half this node's gains, half its ancestors'
-    is_possible = mean > 0 and _invert_live(state, retuner)
+    is_possible = mean > 0 and invert_live(state, retuner)
     if is_possible:
         _sweep(state, retuner, _EVEN_GAIN * mean, _BARRIER * room / state.node.count_open[0])
         _adopt(state, retuner)

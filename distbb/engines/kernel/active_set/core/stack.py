@@ -32,6 +32,7 @@ class OpenNodes(NamedTuple):
     bound: Floats
     price: Floats
     has_failed: Bytes
+    curvature: Floats  # has no columns where the legs are too many to be retuned
 
 
 @compiled
@@ -83,6 +84,8 @@ def leave_open(state: KernelState, open_nodes: OpenNodes, depth: int, bound: flo
     slot = state.counters.open_node_count
     for j in range(state.counters.legs):
         open_nodes.decisions[slot, j] = decision_of(state, j)
+    for j in range(open_nodes.curvature.shape[1]):
+        open_nodes.curvature[slot, j] = state.node.curvature[j]
     open_nodes.depth[slot] = depth
     open_nodes.bound[slot] = bound
     open_nodes.price[slot] = state.node.count_price[0]
