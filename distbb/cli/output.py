@@ -13,6 +13,7 @@ from distbb.common.text import counted, percent, printable
 from distbb.errors import InfeasibleError
 from distbb.problem import Result, Status
 from distbb.problem.result import tables
+from distbb.problem.result.labels import risk_title
 from distbb.problem.result.solve import before_and_after, effort, figures, verdict
 from distbb.problem.result.tables import TextTable
 
@@ -53,7 +54,7 @@ def _tables(result: Result) -> Iterator[TextTable]:
     yield before_and_after(result)
     if len(result.limits) > 1:
         yield tables.limits_table(result.limits)
-    risk = "Active risk" if result.has_benchmark else "Risk"
+    risk = risk_title(result.has_benchmark)
     by_asset = tables.largest_shares(result.risk_shares, LISTED_RISKS)
     yield (f"{risk} from", "Share"), [(name, percent(share)) for name, share in by_asset]
     if result.specific_share is not None:

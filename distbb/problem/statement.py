@@ -65,6 +65,11 @@ class Statement:
         """The size of a large expected return, for tolerances and scaling."""
         return max(float(np.abs(market.means).max()) for market in self.markets) or 1.0
 
+    @property
+    def has_benchmark(self) -> bool:
+        """Whether risk and return are measured against weights or an index."""
+        return any(market.is_against_index or market.benchmark.any() for market in self.markets)
+
     def benchmark_weights(self, key: str) -> list[Floats]:
         """For a key that is measured against them."""
         if not all(market.benchmark.any() for market in self.markets):

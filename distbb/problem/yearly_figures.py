@@ -32,7 +32,7 @@ def yearly_figures(problem: Problem, x: Floats) -> dict[str, float]:
         figures |= {"return": periods * gain, "volatility": deviation(False)}
         if figures["volatility"] > 1e-9:
             figures["sharpe_ratio"] = periods * (gain - rate) / figures["volatility"]
-    if any(market.is_against_index or market.benchmark.any() for market in stated.markets):
+    if stated.has_benchmark:
         active = min(gain.value(x) for gain in problem.gains) - paid
         figures |= {"active_return": periods * active, "tracking_error": deviation(True)}
         if figures["tracking_error"] > 1e-9:

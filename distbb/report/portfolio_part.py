@@ -9,6 +9,7 @@ from distbb.common.charts import Series
 from distbb.common.markup import Markup, tag
 from distbb.common.text import counted, percent
 from distbb.problem import Result
+from distbb.problem.result.labels import risk_title
 from distbb.report.layout import Cells, column_table, columns, part, section
 
 
@@ -22,10 +23,6 @@ def portfolio_part(result: Result, portfolio: dict[str, Any]) -> Markup | None:
 def _against(weights: Sequence[float], benchmark: Sequence[float]) -> Cells:
     active = [f"{own - theirs:+z.2%}" for own, theirs in zip(weights, benchmark, strict=True)]
     return {"Benchmark": list(map(percent, benchmark)), "Active": active}
-
-
-def _risk_title(result: Result) -> str:
-    return "Active risk" if result.has_benchmark else "Risk"
 
 
 def _weights(result: Result, portfolio: dict[str, Any]) -> Markup:
@@ -64,7 +61,7 @@ def _risk_by_asset(result: Result, portfolio: dict[str, Any]) -> Markup | None:
         notes.append("The index is a series without weights, so each asset counts by its return over the index.")
     if portfolio.get("benchmarks", 1) > 1:
         notes.append("Of the benchmarks, the one that gives the highest risk counts.")
-    return section(f"{_risk_title(result)} by asset", " ".join(notes), column_table(cells))
+    return section(f"{risk_title(result.has_benchmark)} by asset", " ".join(notes), column_table(cells))
 
 
 def _risk_by_factor(result: Result) -> Markup | None:
@@ -73,7 +70,11 @@ def _risk_by_factor(result: Result) -> Markup | None:
     names = sorted(result.factor_shares, key=lambda name: -abs(result.factor_shares[name]))
     shares = [result.specific_share, *(result.factor_shares[name] for name in names)]
     cells: Cells = {"Factor": [tag("i", "Specific"), *names], "Share of risk": charts.bars(shares, charts.ORANGE)}
-    return section(f"{_risk_title(result)} by factor", "Specific risk is what no factor explains.", column_table(cells))
+    return section(
+        f"{risk_title(result.has_benchmark)} by factor",
+        "Specific risk is what no factor explains.",
+        column_table(cells),
+    )
 
 
 def _groups(portfolio: dict[str, Any]) -> Iterator[Markup]:

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from distbb.search.messages import LOW_STOCK
+
 CALL_SECONDS = 0.0003  # of a hub's time for one loan and its reply, with some to spare
 # Seconds of a loan.
 SHORTEST = 0.002
@@ -10,7 +12,6 @@ USUAL = 0.2
 LONGEST = 0.5
 SHARE_OF_RUN = 0.02  # a long search can afford long loans
 SHARED_SHARE_OF_RUN = 0.25
-PLENTY = 2  # bundles a worker: with fewer in the pool, workers are about to go hungry
 GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
 ENGAGED = 2  # times the busy workers, that are planned for: more would only split the work into crumbs
@@ -50,10 +51,10 @@ class Pace:
             longest = min(longest, max(SHARED_SHARE_OF_RUN * elapsed, 2 * CALL_SECONDS * workers, SHORTEST))
         seconds = longest
         share = pooled
-        is_hungry = workers > 1 and pooled < PLENTY * workers
+        is_hungry = workers > 1 and pooled < LOW_STOCK * workers
         if workers > 1:
             affordable = max(SHORTEST, CALL_SECONDS * busy)
-            stock = 0.0 if is_hungry else pooled * work / (PLENTY * workers)
+            stock = 0.0 if is_hungry else pooled * work / (LOW_STOCK * workers)
             seconds = min(longest, max(affordable, stock))
             # Work w is done soonest in sqrt(w / CALL_SECONDS) loans, however many workers are idle.
             share = max(pooled // (2 * workers), round(math.sqrt(pooled * CALL_SECONDS / work)))

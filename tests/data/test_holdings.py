@@ -183,6 +183,10 @@ OAK.B,Oak plc,50,"8,000.00","4,000.00",1\n,Totals,,,"13,000.00",3""",
     "Chinese trades": "证券代码,操作,数量\nELM,买入,120\nELM,卖出,20\nFIR,买入,200\nOAK-B,买入,50",
     "lots at two brokers": "Symbol,Date,Shares,Broker\nELM,2023-01-02,70,X\nELM,2023-01-03,30,Y\n"
     "FIR,2023-01-04,200,X\nOAK-B,2023-01-04,50,X",
+    "equal lots": "Symbol,Date,Shares,Value\nELM,2023-01-02,50,2500\nELM,2023-02-02,50,2500\nOAK-B,2023-01-09,50,4000\n"
+    + "".join(f"FIR,2023-0{month}-03,50,1000\n" for month in range(1, 5)),
+    "a cash account's number": f"Cash 12345678\n\n{PLAIN}",
+    "bonds by their par": "Symbol,Par,Price,Market Value\nELM,100,5000,5000\nFIR,200,2000,4000\nOAK-B,50,8000,4000",
     "market cap is no value": "Symbol,Shares,Market Cap\nELM,100,9e9\nFIR,200,1e9\nOAK-B,50,5e9",
 }
 
@@ -251,6 +255,7 @@ def test_any_lot_size_by_asset_asks_for_shares():
     "source",
     [
         np.array([0.6, 0.4, 1, 0]),
+        {"ELM": 0.6, "FIR": 0.4, "OAK-B": 1},
         "asset,weight\nELM,0.6\nFIR,0.4\nOAK-B,1",
         "Symbol,Weight,Value\nELM,0.6,6000\nOAK-B,1,10000\nFIR,0.4,4000",
     ],
@@ -316,6 +321,10 @@ def test_a_benchmark_is_read_in_the_same_way(layout):
 
 
 OWN_PRICES = {"asset_table": {"asset": PRICES.columns, "price": LAST}}
+CASH_ABOVE_EACH = (
+    "Account 1\nCash,{}\nSymbol,Shares,Value\nELM,100,5000\nFIR,200,4000\n\n"
+    "Account 2\nCash,{}\nSymbol,Shares,Value\nOAK-B,50,4000"
+)
 MIXED = "Symbol,Currency,Shares,Price,Value\nELM,USD,100,50,5000\nFIR,JPY,200,3200,640000\nOAK-B,USD,50,80,4000"
 
 
@@ -342,7 +351,15 @@ MIXED = "Symbol,Currency,Shares,Price,Value\nELM,USD,100,50,5000\nFIR,JPY,200,32
         ("Account,Symbol,Weight\nA,ELM,60%\nA,FIR,40%\nB,ELM,100%", "several accounts", None),
         ("Symbol,% of Account\nELM,60%\nFIR,40%\nYEW,100%", "several accounts", None),
         (f"Cash,100.00\nTotal cash,900.00\n\n{PLAIN}", "cash is unclear", {"cash": 0}),
-        (f"Cash 12345678\n\n{PLAIN}", "cash is unclear", {"cash": 0}),
+        (f"Cash,99000.00\n\n{PLAIN}", "cash is unclear", {"cash": 0}),
+        (CASH_ABOVE_EACH.format(500, 900), "'Cash 500', 'Cash 900'", {"cash": 0}),
+        (CASH_ABOVE_EACH.format(500, 500), "cash is unclear", {"cash": 0}),
+        ("Symbol,Weight\nELM,60%\nFIR,40%\nOAK-B,50%\nYEW,50%", "several accounts", None),
+        (
+            "Date,Symbol,Shares,Value\n" + "".join(f"2024-0{n}-28,{name},9,90\n" for n in (1, 2) for name in PRICES),
+            "several days",
+            None,
+        ),
         ("Cash (JPY),900\n\nSymbol,Value (USD)\nELM,5000\nFIR,4000", "cash is unclear", None),
         ("Symbol,Shares,Value\nELM,100,5000\nUSD,50,50\nJPY,9000,9000", "JPY, USD", None),
         (
@@ -401,6 +418,14 @@ def test_a_section_for_each_account_is_a_book():
     book = read_book(gather_settings(PRICES, {"holdings": written(TWO_SECTIONS), "lot_size": 1}), must_be_read=True)
     capitals = {name: AccountLoader(book).load(own).stated["capital"] for name, own in book.accounts.items()}
     assert capitals == pytest.approx({"Individual ...123": 7500, "Roth IRA ...456": 6200})
+
+
+def test_a_book_gives_no_account_the_cash_that_stands_above_another():
+    keys = gather_settings(PRICES, {"holdings": written(CASH_ABOVE_EACH.format(500, 900)), "lot_size": 1})
+    book = read_book(keys, must_be_read=True)
+    problems = {name: AccountLoader(book).load(own) for name, own in book.accounts.items()}
+    assert {name: own.stated["capital"] for name, own in problems.items()} == {"Account 1": 9000, "Account 2": 4000}
+    assert "'Cash 900' outside the tables was not counted" in " ".join(book.journal.warnings)
 
 
 def test_a_share_class_is_matched_only_where_one_can_be_meant():

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from distbb.common.text import from_spreadsheet
+from distbb.common.text import from_spreadsheet, listing
 from distbb.data import Journal, Settings
+from distbb.data.holdings.balance import is_balance
 from distbb.data.holdings.sections import read_source
 from distbb.data.tables import words
 from distbb.data.tables.cells import is_number
@@ -72,7 +73,12 @@ def read_whole(
 ) -> tuple[Table, list[int]]:
     """The table, and its lines that have too many cells. Those are the fault of one account, and not of the file."""
     if role == "holdings":
-        cells = read_source(source, role, keys, journal).cells
+        cells, _, remarks = read_source(source, role, keys, journal)
+        if balances := [repr(line) for line in remarks if is_balance(line)]:
+            journal.warn(
+                f"{cells.source}: {listing(balances)} outside the tables was not counted. Give each account's cash in "
+                "a column cash of --accounts."
+            )
     else:
         cells = read_uncut(source, role, keys.only("encoding", "decimal"), journal)
     if not isinstance(cells, Grid):

@@ -1,6 +1,7 @@
 """Cash that a file states outside its table of positions: in a line of its own, or in a small table."""
 
 import re
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,18 @@ _UNDER_A_HEADING = re.compile(rf"(?=.*({_CODE})){_AMOUNT}")
 _ANY_MENTION = re.compile(
     rf"\bcash( (balance|available|currency|total|amount|{_CODE}))*:? [-$£€(]*[\d.,]*[1-9][\d.,]*(?![\d.,]*%)", re.I
 )
+_ACCOUNT_NUMBER = re.compile(r"cash \d{7,}", re.I)  # a cash account's: a sum so large has separators or a currency
 
 
 class _Balance(NamedTuple):
     line: str
     amount: float
     currency: str
+
+
+def is_balance(line: str) -> bool:
+    """Whether the line states an amount of cash, and nothing else."""
+    return _BALANCE.fullmatch(line) is not None
 
 
 def account_cash(entries: Entries, money: Money, listed: float, invested: float) -> float:
@@ -42,6 +49,8 @@ def account_cash(entries: Entries, money: Money, listed: float, invested: float)
     balances = _balances(lines, entries.decimal_mark)
     if balances and not listed and not entries.are_trades:
         return _only_balance(entries, balances, money.currency, invested)
+    if entries.owners.any() and not entries.are_trades and any(abs(own.amount - listed) >= 1 for own in balances):
+        raise _unclear(table, balances)
     if is_blank.any():
         journal.warn(f"{table.source} has a row of cash with no amount, which counts as 0. Pass --cash.")
     mention = _ANY_MENTION.search(" ".join(lines))
@@ -57,19 +66,24 @@ def _line(table: Table, row: int) -> str:
 def _only_balance(entries: Entries, balances: list[_Balance], currency: str, invested: float) -> float:
     """A figure above the positions' worth may be an account's number, or in another currency."""
     table, first = entries.table, balances[0]
-    lines = listing([repr(balance.line) for balance in balances])
     is_scaled = any(scale_of(table.header[column]) != 1 for column in entries.columns.values)
     is_sound = all(own.amount == first.amount and _may_be_one_currency(own.currency, currency) for own in balances)
-    if not is_sound or is_scaled or abs(first.amount) > abs(invested):
-        raise InputError(f"{table.source} has {lines} outside its table, so its cash is unclear. Give it with --cash.")
+    may_be_of_each_account = len(balances) > 1 and entries.owners.any()
+    if not is_sound or is_scaled or may_be_of_each_account or abs(first.amount) > abs(invested):
+        raise _unclear(table, balances)
     entries.journal.warn(f"{table.source}: {first.line!r} was counted as the account's cash. --cash replaces it.")
     return first.amount
+
+
+def _unclear(table: Table, balances: list[_Balance]) -> InputError:
+    lines = listing([repr(balance.line) for balance in balances])
+    return InputError(f"{table.source} has {lines} outside its table, so its cash is unclear. Give it with --cash.")
 
 
 def _balances(lines: list[str], decimal_mark: str) -> list[_Balance]:
     found = []
     is_under_heading = False
-    for line in lines:
+    for line in filterfalse(_ACCOUNT_NUMBER.fullmatch, lines):
         match = _BALANCE.fullmatch(line) or (_UNDER_A_HEADING.fullmatch(line) if is_under_heading else None)
         if match and (amount := _amount(match["amount"], decimal_mark)):
             found.append(_Balance(line, amount, currency_within(line)))

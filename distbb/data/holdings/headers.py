@@ -23,6 +23,7 @@ SHARES = (
     *word_list("totalshares sharesowned sharespar sharesparvalue nominal"),
     *word_list("anzahl stuck stuckzahl aantal quantite cantidad titulos quantita quantidade antal antall"),
     *map(words.word, word_list("保有株数 保有数量 株数 数量 股票余额 证券数量 持仓数量 持股数量 股數 보유수량")),
+    *word_list("par paramount parvalue faceamount"),  # last: beside a quantity, they are of one share
 )
 SHARES_OR_MONEY = word_list("position pos holding holdings amount")
 VALUES = (

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from distbb.common.text import listing
 from distbb.data import Journal, Settings
 from distbb.data.holdings import headers
+from distbb.data.holdings.balance import is_balance
 from distbb.data.holdings.currencies import CODES
 from distbb.data.holdings.headers import kind_of_weight, parse_header
 from distbb.data.holdings.statements import Line, Section, is_statement, statement_sections, without_frame
@@ -72,7 +73,7 @@ def read_source(source: Any, role: str, keys: Settings, journal: Journal) -> Sou
     with_figures = (line.number for line in lines if line.number not in in_tables and any(map(is_number, line.cells)))
     skipped = dict.fromkeys(with_figures, "a total or a remark")
     skipped |= {start: f"the start of another table, {name}" for start, name in others.items()}
-    remarks = [" ".join(filter(None, line.cells)) for line in lines if line.number not in inside and any(line.cells)]
+    remarks = [line.text for line in lines if line.number not in inside and any(line.cells)]
     return Source(table, skipped, remarks)
 
 
@@ -134,9 +135,11 @@ def _cut(lines: list[Line], starts: list[int]) -> list[Section]:
 
 
 def _take_title(lines: list[Line]) -> str:
+    if len(lines) > 1 and is_balance(lines[-1].text) and _is_title(lines[-2].cells):
+        lines.pop()  # between a title and its header, cash is no row of the table before
     titles = []
     while lines and _is_title(lines[-1].cells):
-        titles.append(" ".join(filter(None, lines.pop().cells)))
+        titles.append(lines.pop().text)
     return next(filter(None, titles), "")
 
 

@@ -24,6 +24,11 @@ class Line(NamedTuple):
         """Empty beyond the end of a short line."""
         return self.cells[column] if column < len(self.cells) else ""
 
+    @property
+    def text(self) -> str:
+        """Its filled cells, with spaces between."""
+        return " ".join(filter(None, self.cells))
+
 
 @dataclass(frozen=True, eq=False)
 class Section:

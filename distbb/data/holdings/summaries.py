@@ -159,9 +159,21 @@ def _check_one_day(entries: Entries, groups: Ints, amounts: Floats) -> None:
         sizes = amounts if entries.columns.shares is None else np.nan_to_num(entries.amounts(entries.columns.shares))
     dated_positions = set(zip(groups[rows], sizes[rows], codes[rows], strict=True))
     repeats = len(dated_positions) - len({position[:2] for position in dated_positions})
-    if repeats >= (1 if is_certain else max(3, len(rows) / 4)):
+    is_often = repeats >= (1 if is_certain else max(3, len(rows) / 4))
+    if is_often and (is_certain or not _look_like_lots(entries, groups, codes, rows)):
         lots = "" if is_certain else " If the rows are lots, name the column of shares with --holdings-column."
         raise InputError(
             f"{table.source} lists the positions on several days of {table.header[column]}, which cannot be added up. "
             f"Export one day.{lots}"
         )
+
+
+def _look_like_lots(entries: Entries, groups: Ints, days: Ints, rows: Ints) -> bool:
+    """Lots are valued at one price whatever their day, and not every asset has one on every day."""
+    if entries.columns.shares is None:
+        return False
+    shares = entries.numbers(entries.columns.shares)[rows]
+    values = entries.numbers(entries.columns.values[0])[rows]
+    positions = set(zip(groups[rows], shares, strict=True))
+    has_one_price = len(set(zip(groups[rows], shares, values, strict=True))) == len(positions)
+    return has_one_price and len(rows) < len(set(groups[rows])) * len(set(days[rows]))

@@ -11,6 +11,7 @@ from distbb.problem import Floats
 
 _ROUNDING = 0.02
 _LEAST_INVESTED = 0.75  # of an account on average, where its cash is not listed
+_OWN_HEADER = ["asset", "weight"]
 _KEYS_OF_LEVERAGE = ("net_exposure", "max_borrow", "max_leverage")
 
 
@@ -63,9 +64,11 @@ def _check_weights_alone(entries: Entries, column: int, weights: Floats) -> None
     if not (is_long and _is_multiple(entries, weights) and round(total) <= MOST_LEVERAGE):
         return
     fault += " If it is one account that borrows, set --net-exposure or --max-leverage."
+    # A run's weights.csv is one account, and so are weights that a program passes.
+    is_export = entries.table.header != _OWN_HEADER and entries.table.source != entries.role
     names_an_account = {"account", "acct"}.intersection(parse_header(entries.table.header[column]).tokens)
     turnover = entries.keys["max_turnover"]
     cannot_be_repaid = turnover is not None and turnover < round(total) - 1 - _ROUNDING
-    if cannot_be_repaid or (names_an_account and _falls_into_wholes(weights)):
+    if cannot_be_repaid or ((is_export or names_an_account) and _falls_into_wholes(weights)):
         raise InputError(fault)
     entries.journal.warn(fault)

@@ -55,13 +55,13 @@ def _advice_on_cap(problem: Problem, risk: Risk, cap: float) -> str:
     if cap >= 1 and risk.degree == 1:
         return f"It is a fraction: write {cap:g}% as {meant:g}."
     if risk.name == "variance":
-        is_relative = any(market.is_against_index or market.benchmark.any() for market in problem.stated.markets)
         yearly_key = f"max_yearly_volatility = {meant:g}"
         if periods is None:
             return f"For a yearly figure, set {yearly_key} and periods_per_year."
         same = f"For a yearly volatility or tracking error of {100 * meant:g}%, write {meant**2 / periods:.3g}"
         # Under a benchmark the yearly key caps the tracking error, which a further cap may not be about.
-        return f"{same}." if is_relative and risk is not problem.risk else f"{same}, or set {yearly_key}."
+        is_other_risk = problem.stated.has_benchmark and risk is not problem.risk
+        return f"{same}." if is_other_risk else f"{same}, or set {yearly_key}."
     if risk.name not in _PER_PERIOD_RISKS or not periods:
         return "Check its unit."
     yearly = "semideviation" if risk.degree == 2 else "figure"

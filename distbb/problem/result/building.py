@@ -33,9 +33,7 @@ def build_result(
     others["warnings"] = tuple(dict.fromkeys((*problem.warnings, *others.get("warnings", ()))))
     others["periods_per_year"] = problem.stated["periods_per_year"]
     others["risk_measure"] = problem.risk.name
-    others["has_benchmark"] = any(
-        market.is_against_index or market.benchmark.any() for market in problem.stated.markets
-    )
+    others["has_benchmark"] = problem.stated.has_benchmark
     others["bound"] = None if bound is None else finite(problem.sense * bound + 0.0)
     if weights is None:
         return Result(Status(status), **others)

@@ -17,6 +17,11 @@ def risk_label(measure: str, is_active: bool) -> str:
     return f"Active {name}" if is_active else name[0].upper() + name[1:]
 
 
+def risk_title(is_active: bool) -> str:
+    """Over shares of the risk, which have no unit."""
+    return "Active risk" if is_active else "Risk"
+
+
 def return_label(is_active: bool) -> str:
     """For the expected return of one period."""
     return "Active return per period" if is_active else "Expected return per period"
