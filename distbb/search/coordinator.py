@@ -190,7 +190,7 @@ class Coordinator(Ledger[Best]):
         terms = self._pace.terms(workers, hungry, pooled, gap, now, is_shared=self.elsewhere.workers > 0)
         # A worker starts on the best of its bundles, so a search that is to go depth-first lends them singly.
         bundles = [first, *(self.pool.pop() for _ in range(0 if is_alone else terms.bundles - 1))]
-        loan = Loan(next(self._numbers), bundles, terms.seconds, max_nodes, terms.dives, time_left=time_left)
+        loan = Loan(next(self._numbers), bundles, terms.seconds, max_nodes, terms.is_feeding, time_left=time_left)
         self._loans[loan.number] = loan
         return loan
 
@@ -209,7 +209,6 @@ class Coordinator(Ledger[Best]):
         is_alone = len(self.roster) + self.elsewhere.workers == 1
         if is_alone or self.incumbent.best is None or is_root(loan.bundles[0]):
             return math.inf
-        is_awaited = loan.dives > 1
-        if is_awaited or not self.roster.is_scout(worker, self.elsewhere.workers):
+        if loan.is_feeding or not self.roster.is_scout(worker, self.elsewhere.workers):
             return 0.0
         return SCOUTING_SHARE * now

@@ -22,7 +22,7 @@ class Loan(NamedTuple):
     bundles: list[Bundle]
     seconds: float  # by the worker's clock
     max_nodes: int = NO_NODE_LIMIT
-    dives: int = 1
+    is_feeding: bool = False  # other workers are hungry, so it takes short dives, which leave more nodes
     local_seconds: float = math.inf  # the longest local search; none if 0
     time_left: float = math.inf  # until the search's time limit, on the wall clock
     starts: Mapping[bytes, bytes] = {}  # each node's `start`, by its code

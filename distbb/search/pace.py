@@ -16,8 +16,6 @@ GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
 ENGAGED = 2  # times the busy workers, that are planned for: more would only split the work into crumbs
 SLOW_NODE = 0.001  # seconds
-# One dive leaves most of a subtree under a single node, so a loan that is to feed other workers takes several.
-FEEDING_DIVES = 3
 
 
 class Terms(NamedTuple):
@@ -25,7 +23,7 @@ class Terms(NamedTuple):
 
     bundles: int
     seconds: float
-    dives: int  # at least, if the work lasts
+    is_feeding: bool
 
 
 class Pace:
@@ -65,7 +63,7 @@ class Pace:
             bundles = max(bundles, min(round(affordable / work), pooled, MOST_BUNDLES))
         if work < seconds:  # light bundles are cheaper to finish than to send back and forth
             seconds = max(seconds, min(GRACE * bundles * work, longest))
-        return Terms(bundles, seconds, FEEDING_DIVES if is_hungry else 1)
+        return Terms(bundles, seconds, is_hungry)
 
     def learn(self, gap: float, bundles: int, seconds: float, nodes: int, is_finished: bool) -> None:
         """An unfinished loan shows only that there was more work than time."""

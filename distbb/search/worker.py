@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 
 from distbb.common import work
 from distbb.search.bundle import bundle_up, unpack
+from distbb.search.engine import FEEDING_SECONDS
 from distbb.search.explorer import SLICE_SECONDS, Expansion, Explorer
 from distbb.search.incumbent import Portfolio
 from distbb.search.messages import Loan, News, Recall, Reply
 
-SHORTEST_TURN = 0.003  # seconds; a dive is dear to start
 LONE_SECONDS = 0.05  # a reply of one node feeds nobody, so it is put off this long
 
 
@@ -56,7 +56,7 @@ class SubtreeWorker:
     def turns(self, loan: Loan) -> Iterator[Reply | None]:
         """Yields None between turns, where a simulation may run other workers, and the reply at the end."""
         self._take_up(loan)
-        turn = min(max(loan.seconds / loan.dives, SHORTEST_TURN), SLICE_SECONDS)
+        turn = FEEDING_SECONDS if loan.is_feeding else min(max(loan.seconds, FEEDING_SECONDS), SLICE_SECONDS)
         nodes = unpack(loan.bundles)
         if loan.starts:
             nodes = [node._replace(start=loan.starts.get(node.code, b"")) for node in nodes]
@@ -75,7 +75,7 @@ class SubtreeWorker:
             spent = counted_seconds if self._counts_work else wall_seconds
             if not done.open or done.nodes >= loan.max_nodes or wall_seconds >= loan.time_left:
                 break
-            is_lone = loan.dives > 1 and len(done.open) == 1 and spent < LONE_SECONDS
+            is_lone = loan.is_feeding and len(done.open) == 1 and spent < LONE_SECONDS
             if spent >= loan.seconds and not is_lone:
                 break
             yield None

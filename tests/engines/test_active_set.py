@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from distbb.engines.choice import build_explorer, choose_engine
+from distbb.engines.highs import hints
+from distbb.engines.highs.engine import HighsEngine
 from distbb.engines.kernel import root
 from distbb.engines.kernel.active_set import workspace
 from distbb.engines.kernel.active_set.backend import ActiveSetBackend
@@ -21,7 +23,7 @@ from distbb.engines.kernel.tuning import tune
 from distbb.engines.perspective.diagonal import Diagonal
 from distbb.errors import UnsupportedError
 from distbb.problem import Covariance, SearchOptions, restated
-from distbb.search import ROOT, Incumbent
+from distbb.search import ROOT, Incumbent, decode
 from tests.mandates import draw, search
 from tests.oracle import dense
 from tests.problems import make_problem, random_returns
@@ -99,6 +101,53 @@ def test_a_retuned_diagonal_is_larger_and_leaves_the_live_assets_convex(seed):
     )
     assert np.linalg.eigvalsh(convex_part).min() > 0
     assert diagonal[decisions == OPEN].sum() > 1.2 * backend.split.diagonal[decisions == OPEN].sum()
+
+
+def open_nodes_and_optimum(seed):
+    """Of a tree that is large enough to be retuned, from an engine that knows a portfolio just above the optimum."""
+    problem = tracking(seed, assets=24, count=8)
+    plain, _ = search(problem, method="bb", without=frozenset(["tuning"]))
+    explorer = build_explorer(problem, SearchOptions(method="bb", engine="compiled", gap=1e-6))
+    explorer.incumbent.best = plain.best._replace(loss=1.05 * plain.loss)
+    pool = [ROOT]
+    while len(pool) == 1:
+        pool = explorer.expand(pool, 0.0, max_nodes=3).open
+    return explorer, pool, plain.loss
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("byte", [None, 0, 240, 255])
+def test_an_inherited_diagonal_is_used_only_if_it_is_valid(seed, byte, monkeypatch):
+    """The larger bytes stand for diagonals near the variances and above them, which would cut the optimum off."""
+    monkeypatch.setattr(root, "TRIAL_SHARE", 0.0)
+    explorer, pool, best = open_nodes_and_optimum(seed)
+    inherited = []
+    while pool:
+        decisions = decode(explorer.incumbent.problem, node := pool.pop())
+        if decisions.hint and byte is not None:
+            hint = decisions.hint[:2].ljust(len(decisions.hint), bytes([byte]))
+            node = node._replace(code=decisions._replace(hint=hint).encode())
+        pool += explorer.engine.dive(node, explorer.incumbent, 1.0, 1 if node.depth < 4 else 10**9).open
+        inherited += [bool(explorer.engine.backend._space.counters["inherits"])] * bool(decisions.hint)
+    assert explorer.incumbent.loss == pytest.approx(best, rel=3e-6)
+    assert set(inherited) == {not byte}
+
+
+def test_highs_ignores_the_hints_of_the_kernel():
+    program = HighsEngine(tracking(0), SearchOptions())._goal.program
+    assert {hints.decode(program, b"d1" + bytes([2, 0, 0, 0] * 30)[:size]) for size in range(120)} == {(None, None)}
+
+
+def test_a_dive_that_fans_out_leaves_more_nodes_and_loses_none(monkeypatch):
+    monkeypatch.setattr(root, "TRIAL_SHARE", 0.0)
+    explorer, pool, best = open_nodes_and_optimum(0)
+    engine, incumbent = explorer.engine, explorer.incumbent
+    largest = min(pool, key=lambda node: node.depth)
+    plain = engine._search(largest, incumbent, 0.0, 10**9).open
+    fanned = engine._search(largest, incumbent, 0.0, 10**9, fans_out=True).open
+    assert len(fanned) > len(plain) == 2
+    explorer.expand([*fanned, *(node for node in pool if node is not largest)], np.inf)
+    assert incumbent.loss == pytest.approx(best, rel=3e-6)
 
 
 def test_a_node_that_the_kernel_cannot_solve_goes_to_highs(monkeypatch):

@@ -9,6 +9,7 @@ from distbb.engines.choice import build_explorer, choose_engine
 from distbb.engines.kernel.active_set.core.decisions import DROPPED, HELD, OPEN
 from distbb.engines.semidefinite import sharpening
 from distbb.engines.semidefinite.admm import Admm, first_iterate
+from distbb.engines.semidefinite.handover import Handover
 from distbb.engines.semidefinite.lifting import lift, loss_matrix
 from distbb.engines.semidefinite.memory import Memory
 from distbb.engines.semidefinite.proof import prove
@@ -172,3 +173,10 @@ def test_auto_takes_it_into_the_tree_only_where_it_beats_the_kernel(periods, rid
 def test_it_refuses_by_name_what_it_does_not_solve(model, named):
     with pytest.raises(UnsupportedError, match=f"engine = semidefinite .*{named}"):
         choose_engine(draw(model, 0), SearchOptions(engine="semidefinite"))
+
+
+def test_the_kernel_is_tried_only_under_the_lack_at_which_it_failed_on_any_worker():
+    failed = Handover().after_trial(5.0, is_closed=False)
+    assert [bool(Handover().merged(failed).trial_seconds(lack, 50)) for lack in (2.0, 5.0, 7.0)] == [True, False, False]
+    recovered = failed.after_trial(3.9, is_closed=True)
+    assert not failed.trial_seconds(4.5, 50) and recovered.merged(failed).trial_seconds(4.5, 50)

@@ -183,7 +183,7 @@ def test_a_paused_node_waits_for_its_worker_until_that_is_lost():
     search.join(2)
     for _ in range(3):
         ((worker, loan),) = search.assign(0.0)
-        search.settle(worker, handler.answer(loan._replace(dives=1)))
+        search.settle(worker, handler.answer(loan._replace(is_feeding=False)))
         assert worker == 2 and search.open_nodes == 1
     search.lose(2)
     assert [(worker, unpack(loan.bundles)) for worker, loan in search.assign(0.0)] == [(1, [ROOT])]
@@ -214,7 +214,7 @@ def test_a_busy_worker_prunes_with_news_at_once():
     engine = ToyEngine(0, 4096, feasible=False)  # so that nothing else prunes
     best = int(np.argmin(engine.losses))
     handler = engine.worker()
-    turns = handler.turns(Loan(0, SearchState().open, 60.0, dives=10**9))
+    turns = handler.turns(Loan(0, SearchState().open, 60.0, is_feeding=True))
     assert next(turns) is None
     handler.hear(News(1, Portfolio(engine.losses[best], engine.weights[best], "elsewhere"), b""))
     reply = next(reply for reply in turns if reply is not None)

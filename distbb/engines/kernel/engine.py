@@ -14,6 +14,7 @@ from distbb.engines.kernel.trust import checked_search
 from distbb.problem import Floats, SearchOptions
 from distbb.problem.count import scarce_count
 from distbb.search import Decisions, Dive, Heuristic, Incumbent, Node, decode
+from distbb.search.engine import FEEDING_SECONDS
 
 
 class KernelEngine(Generic[Restriction]):
@@ -51,7 +52,7 @@ class KernelEngine(Generic[Restriction]):
                 self._root_steps = self._work_on_root(incumbent, max_nodes)
             if (step := next(self._root_steps, None)) is not None:
                 return step
-        return self._search(node, incumbent, seconds, max_nodes)
+        return self._search(node, incumbent, seconds, max_nodes, fans_out=seconds <= FEEDING_SECONDS)
 
     def local_search(self, calls: int = 0) -> Heuristic:
         """As it would be after that many calls."""
@@ -88,7 +89,7 @@ class KernelEngine(Generic[Restriction]):
                 self.tuning = self.backend.split.encode()
             yield step
 
-    def _search(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def _search(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         decisions = decode(self.problem, node)
         restriction = self.backend.model.restriction(decisions)
         if restriction is None:
@@ -96,7 +97,14 @@ class KernelEngine(Generic[Restriction]):
         loss = incumbent.loss
         promises = decisions.promises_of(self._counts_trades)
         task = Task(
-            seconds, max_nodes, node.bound, decisions.count_price, promises, raises_bound=True, hint=decisions.hint
+            seconds,
+            max_nodes,
+            node.bound,
+            decisions.count_price,
+            promises,
+            raises_bound=True,
+            hint=decisions.hint,
+            fans_out=fans_out,
         )
         subtree, is_trusted = checked_search(self.backend, restriction, incumbent, "tree", task)
         if not is_trusted and incumbent.loss < loss:  # search again, under the cutoff that the recheck gave

@@ -22,6 +22,7 @@ _LONGEST_CALL = 0.6  # seconds of counted work; a longer solve is paused and goe
 _ALWAYS_KEEP = 128  # legs; a workspace this small is not worth shrinking
 _SHRINK_AT = 0.6
 _MANY_LEGS = 500
+_FANNING_SECONDS = 0.002  # about ten nodes
 
 
 class ActiveSetBackend:
@@ -73,6 +74,7 @@ class ActiveSetBackend:
         space = self._enter(restriction, task.count_price)
         counters = space.counters
         counters["open_node_count"] = 0
+        counters["fanning_work"] = task.fans_out * _FANNING_SECONDS * calls.WORK_A_SECOND
         counters["inherits"] = inheritance.take_up(space, restriction, task.hint)
         call = calls.begin_search(counters, incumbent, model.unit, task, space.is_cold, 1e-4)
         self._run(space, restriction, call)

@@ -138,7 +138,11 @@ def _predict_prices(state: KernelState, j: int, bound: float) -> tuple[float, fl
 
 @compiled
 def search(state: KernelState, tree: Tree, bound: float, max_nodes: int, work: float) -> None:
-    """Search under the present decisions until a limit; what is left goes to tree.open_nodes."""
+    """Search under the present decisions until a limit; what is left goes to tree.open_nodes.
+
+    Most of that lies under the shallowest child. To fan it out, the search goes on dropping legs there, and leaves
+    open each child that holds one.
+    """
     counters = state.counters
     stack = tree.stack
     open_nodes = tree.open_nodes
@@ -149,9 +153,10 @@ def search(state: KernelState, tree: Tree, bound: float, max_nodes: int, work: f
     while True:
         slots_needed = counters.open_node_count + frames + 3  # one for each frame, two children and a spare
         is_full = slots_needed > len(open_nodes.bound)
+        is_late = counters.work > end_work + (0.0 if frames else counters.fanning_work)
         if bound >= counters.cutoff:
             close(state.counters, bound)
-        elif counters.nodes >= last_node or (depth and counters.work > end_work) or is_full:
+        elif counters.nodes >= last_node or (depth and is_late) or is_full:
             leave_open(state, open_nodes, depth, bound, False)
         else:
             outcome, bound = _process(state, tree, bound, 1 if depth or counters.inherits else _FIRST_RETUNINGS)

@@ -38,6 +38,7 @@ COUNTERS = np.dtype(
         ("open_node_count", "i8"),  # that the dive has left for the next call
         ("use_completion", "i8"),
         ("use_retuning", "i8"),
+        ("fanning_work", "f8"),  # by which a dive may overrun, to leave many open nodes of like size
         ("inherits", "i8"),  # the dive starts from the diagonal of its node's parent
     ]
 )
