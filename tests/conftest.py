@@ -21,6 +21,11 @@ def shared():
     return folder
 
 
+def pytest_configure(config):
+    """The processes of the tests fill the cores, so idle threads of linear algebra would only spin on them."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def pytest_sessionstart(session):
     """Compile the kernels once, or `auto` would search on HiGHS meanwhile."""
     with ThreadPoolExecutor() as pool:

@@ -90,7 +90,10 @@ def _budget_fits(p, low, high):
 
 
 class _Restriction:
-    """A linear form is a vector over the variables, with its constant last."""
+    """A linear form is a vector over the variables, with its constant last.
+
+    A curved rule is a function that must not be negative, with its Jacobian: differences would take most of the time.
+    """
 
     WIDTH = 400
 
@@ -142,11 +145,18 @@ class _Restriction:
         if not p.impact_cost.any():
             return 0 * self.one
         paid = p.return_scale * self.variable(0)
-        self.curved.append(
-            lambda v: (
+
+        def covered(v):
+            return (
                 np.array([paid @ v - p.impact_cost @ abs(self.x @ v - p.holdings) ** p.impact_power]) / p.return_scale
             )
-        )
+
+        def jacobian(v):
+            trades = self.x @ v - p.holdings
+            slopes = p.impact_cost * p.impact_power * np.sign(trades) * abs(trades) ** (p.impact_power - 1)
+            return np.array([paid - slopes @ self.x]) / p.return_scale
+
+        self.curved.append((covered, jacobian))
         return paid
 
     def realised(self):
@@ -220,23 +230,38 @@ class _Restriction:
             trades = ((1 - p.return_scale * paid @ v) * (self.x @ v) - p.holdings) / p.return_scale
             return np.append(fees @ v - p.buy_cost * trades, fees @ v + p.sell_cost * trades)
 
-        self.curved.append(covered)
+        def jacobian(v):
+            trades = (1 / p.return_scale - paid @ v) * self.x - np.outer(self.x @ v, paid)
+            return np.vstack([fees - p.buy_cost[:, None] * trades, fees + p.sell_cost[:, None] * trades])
+
+        self.curved.append((covered, jacobian))
         return paid
 
     def add_risk(self, p, view, ceiling):
         active = self.x - np.outer(view.benchmark, self.one)
 
-        def cover(measure):
-            self.curved.append(lambda v: np.array([ceiling @ v - measure(v) / p.risk_scale]))
+        def cover(measure, gradient):
+            self.curved.append(
+                (
+                    lambda v: np.array([ceiling @ v - measure(v) / p.risk_scale]),
+                    lambda v: np.array([ceiling - gradient(v) / p.risk_scale]),
+                )
+            )
 
         if p.risk == "variance":
             for q in (dense(covariance) for covariance in view.covariances):
-                cover(lambda v, q=q: (active @ v) @ q @ (active @ v) + p.ridge * np.sum((self.x @ v) ** 2))
+                cover(
+                    lambda v, q=q: (active @ v) @ q @ (active @ v) + p.ridge * np.sum((self.x @ v) ** 2),
+                    lambda v, q=q: 2 * ((active @ v) @ q @ active + p.ridge * (self.x @ v) @ self.x),
+                )
             return
         series = view.returns @ active
         chance = np.full(len(series), 1 / len(series)) if p.probabilities is None else p.probabilities
         if p.risk == "semivariance":
-            cover(lambda v: chance @ np.minimum(series @ v - p.downside_target, 0) ** 2)
+            cover(
+                lambda v: chance @ np.minimum(series @ v - p.downside_target, 0) ** 2,
+                lambda v: 2 * (chance * np.minimum(series @ v - p.downside_target, 0)) @ series,
+            )
             return
         series = series / p.risk_scale
         if p.risk == "mad":
@@ -280,13 +305,18 @@ class _Restriction:
 
         def objective(values):
             v = self.padded(values)
-            if p.objective == "max-sharpe":
-                return np.log(max(self.risk @ v, 1e-12)) / (2 if "variance" in p.risk else 1) - np.log(
-                    max(self.gain @ v - hurdle, 1e-12)
-                )
-            return cost @ v
+            if p.objective != "max-sharpe":
+                return cost @ v, cost[:count]
+            power = 0.5 if "variance" in p.risk else 1
+            own_risk, excess = max(self.risk @ v, 1e-12), max(self.gain @ v - hurdle, 1e-12)
+            return power * np.log(own_risk) - np.log(excess), (power * self.risk / own_risk - self.gain / excess)[
+                :count
+            ]
 
-        constraints = [dict(type="ineq", fun=lambda u, f=f: f(self.padded(u))) for f in self.curved]
+        constraints = [
+            dict(type="ineq", fun=lambda u, f=f: f(self.padded(u)), jac=lambda u, j=j: j(self.padded(u))[:, :count])
+            for f, j in self.curved
+        ]
         for kind, forms in (("ineq", self.at_least_zero), ("eq", self.zero)):
             rows = _independent(np.array(forms), count) if kind == "eq" and forms else np.array(forms)
             if len(rows):
@@ -295,9 +325,15 @@ class _Restriction:
         options = dict(ftol=1e-13, maxiter=200)
         if p.objective == "max-sharpe":  # a long step could reach a risk or an excess of zero
             self.bounds[self.risk.argmax()] = 1e-9, None
-            constraints.append(dict(type="ineq", fun=lambda u: self.gain @ self.padded(u) - hurdle - 1e-9))
+            constraints.append(
+                dict(
+                    type="ineq",
+                    fun=lambda u: self.gain @ self.padded(u) - hurdle - 1e-9,
+                    jac=lambda u: self.gain[:count],
+                )
+            )
         return minimize(
-            objective, values, method="SLSQP", bounds=self.bounds, constraints=constraints, options=options
+            objective, values, method="SLSQP", jac=True, bounds=self.bounds, constraints=constraints, options=options
         ).x
 
 
