@@ -1,58 +1,42 @@
 """Kill and suspend workers, hubs and drivers, and kill the head, at random, during a batch and a long solve.
 
-    python scripts/soak.py [--seed 0] [--problems 200] [--assets 80] [--pause 10]
+    python -m scripts.soak [--seed 0] [--problems 200] [--assets 80] [--pause 10]
 
 It starts a cluster of its own on loopback, and signals only that cluster's processes. The seed fixes the problems and
 the order of the faults, though not what each one hits. Exits with 1 unless every answer equals the undisturbed run's.
 """
 
 import argparse
-import json
 import math
-import os
 import random
-import socket
-import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 
 import distbb
+from scripts.own_cluster import own_cluster, start_head
 
 TITLES = {"worker": "ray::Actor", "hub": "ray::Hub", "driver": "job_process drive"}  # of their processes
 FAULTS = (*(f"{harm} a {victim}" for victim in TITLES for harm in ("kill", "suspend")), "kill the head")
+CORES = 2
 GAP = 1e-6
 BATCH_ASSETS = 44
 DRIVER_PAUSE_SECONDS = 5.0
 
 
-def command(*words: object) -> str:
-    """Run distbb, and return what it printed."""
-    return subprocess.check_output([sys.executable, "-m", "distbb", *map(str, words)], text=True)
-
-
-def free_port() -> int:
-    """One that nothing listens on now."""
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
 class Cluster:
-    """One head with two cores, and the harm that can be done to it."""
+    """One head, and the harm that can be done to it."""
 
-    def __init__(self, chance: random.Random) -> None:
+    def __init__(self, head: psutil.Process, chance: random.Random) -> None:
+        self._head = head
         self._chance = chance
-        self._start()
-
-    def _start(self) -> None:
-        up = command("cluster", "up", "--port", free_port(), "--jobs-port", free_port(), "--cpus", 2, "--json")
-        self._head = psutil.Process(json.loads(up)["pid"])
 
     def suffer(self, fault: str) -> bool:
         """False if there was no such process to harm."""
@@ -60,7 +44,7 @@ class Cluster:
             for process in [self._head, *self._head.children(recursive=True)]:
                 with suppress(psutil.Error):
                     process.kill()
-            self._start()
+            self._head = start_head(CORES)
             return True
         victims = self._processes(TITLES[fault.split()[-1]])
         if not victims:
@@ -134,18 +118,12 @@ def main() -> int:
     expected = {**distbb.batch(problems, workers=0).results, "long": distbb.solve(**long, workers=0)}
     print("The undisturbed run is done.", flush=True)
 
-    with tempfile.TemporaryDirectory(prefix="distbb-soak-") as home:
-        for name in [name for name in os.environ if name.startswith("RAY_")]:
-            del os.environ[name]
-        os.environ.update(DISTBB_HOME=home, RAY_AUTH_TOKEN_PATH=f"{home}/token")
-        try:
-            cluster = Cluster(random.Random(given.seed))
-            batch = distbb.submit(problems)
-            solve = distbb.submit(**long, checkpoint_seconds=2)
-            faults = disturb(cluster, [batch, solve], random.Random(given.seed), given.pause)
-            found = {**batch.result().results, "long": solve.result()}
-        finally:
-            command("cluster", "down")
+    with tempfile.TemporaryDirectory(prefix="distbb-soak-") as home, own_cluster(Path(home), CORES) as head:
+        cluster = Cluster(head, random.Random(given.seed))
+        batch = distbb.submit(problems)
+        solve = distbb.submit(**long, checkpoint_seconds=2)
+        faults = disturb(cluster, [batch, solve], random.Random(given.seed), given.pause)
+        found = {**batch.result().results, "long": solve.result()}
 
     wrong = [name for name in (*problems, "long") if not is_same(found.get(name), expected[name])]
     print(f"{faults.total()} faults: {dict(faults)}")

@@ -146,7 +146,8 @@ def batches(
     workers: Annotated[int, typer.Option(min=1, help="Ray workers, and the cores of the cluster.")] = 2,
 ) -> None:
     """Time batches of quick problems, on a cluster of their own, against a plain loop."""
-    from scripts.benchmark.batches import batches_table, measure_form, own_cluster, write_forms
+    from scripts.benchmark.batches import batches_table, measure_form, write_forms
+    from scripts.own_cluster import own_cluster
 
     _compile_kernels()
     with tempfile.TemporaryDirectory(prefix="distbb-") as scratch, own_cluster(Path(scratch, "home"), workers) as head:

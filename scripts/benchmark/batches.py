@@ -1,17 +1,10 @@
 """Measures a batch of quick problems on a cluster against a plain loop over `distbb.solve`."""
 
-import json
 import math
-import os
-import socket
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -112,28 +105,6 @@ def write_forms(folder: Path, count: int) -> list[Form]:
         Form("One price file", variants, FILE_STRIDE),
         Form("Problem files, with `out`", files, FILE_STRIDE, folder / "run"),
     ]
-
-
-@contextmanager
-def own_cluster(home: Path, cores: int) -> Iterator[psutil.Process]:
-    """A head on loopback, which is the cluster at the address "auto" meanwhile."""
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-    environment.update(DISTBB_HOME=str(home), RAY_AUTH_TOKEN_PATH=str(home / "token"))
-    with patch.dict(os.environ, environment, clear=True):
-        try:
-            up = _cluster("up", "--port", _free_port(), "--jobs-port", _free_port(), "--cpus", cores, "--json")
-            yield psutil.Process(json.loads(up)["pid"])
-        finally:
-            _cluster("down")
-
-
-def _cluster(*words: object) -> str:
-    return subprocess.check_output([sys.executable, "-m", "distbb", "cluster", *map(str, words)], text=True)
-
-
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def measure_form(form: Form, head: psutil.Process, workers: int) -> BatchRun:

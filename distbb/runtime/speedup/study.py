@@ -134,11 +134,17 @@ def study_speedup(
                 if replayed:
                     announce("Recording the search in this process.")
                     recording = record(problem, options)
-                    study.timings.append(_alone(problem, options, costs, recording))
+                    alone = simulate(problem, replace(options, workers=1), costs, recording=recording)
+                    study.timings.append(_replayed_alone(alone, recording))
                     stand_in = partial(replaying, problem, options.gap, recording)
                     run(lambda chosen: measure(problem, chosen, fleet, stand_in), set(replayed) - {1}, baseline=())
             machines = len(fleet.cores)
-            run(lambda chosen: simulate(problem, chosen, costs, machines, recording), projected)
+
+            def project(chosen: SearchOptions) -> Timing:
+                is_known = recording is not None and chosen.workers == 1
+                return alone if is_known else simulate(problem, chosen, costs, machines, recording)
+
+            run(project, projected)
     except KeyboardInterrupt:
         study.warnings.append("The study was interrupted, so some runs are missing.")
     if any(timing.result.status not in (Status.OPTIMAL, Status.INFEASIBLE) for timing in study.timings):
@@ -180,11 +186,10 @@ def simulate(
     return timing._replace(driver_seconds=fleet.driver_seconds)
 
 
-def _alone(problem: Problem, options: SearchOptions, costs: MessageCosts, recording: Recording) -> Timing:
+def _replayed_alone(simulated: Timing, recording: Recording) -> Timing:
     """The baseline of a replay. One worker would only sleep for as long as the recorded dives took."""
-    timing = simulate(problem, replace(options, workers=1), costs, recording=recording)
     seconds = sum(recording.seconds)
-    return Timing(REPLAYED, 1, replace(timing.result, solve_seconds=seconds), 0.0, seconds, 0.0)
+    return Timing(REPLAYED, 1, replace(simulated.result, solve_seconds=seconds), 0.0, seconds, 0.0)
 
 
 def summarise(timings: Iterable[Timing]) -> list[StudyRow]:
