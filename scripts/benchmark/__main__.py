@@ -144,14 +144,15 @@ def accounts(
 def batches(
     count: Annotated[int, typer.Argument(min=10, help="Problems on the price file, and half of the windows.")] = 300,
     workers: Annotated[int, typer.Option(min=1, help="Ray workers, and the cores of the cluster.")] = 2,
+    repeats: Annotated[int, typer.Option(min=1, help="Runs of each, of which the median ratio is shown.")] = 5,
 ) -> None:
     """Time batches of quick problems, on a cluster of their own, against a plain loop."""
-    from scripts.benchmark.batches import batches_table, measure_form, write_forms
+    from scripts.benchmark.batches import batches_table, median_run, write_forms
     from scripts.own_cluster import own_cluster
 
     _compile_kernels()
     with tempfile.TemporaryDirectory(prefix="distbb-") as scratch, own_cluster(Path(scratch, "home"), workers) as head:
-        runs = [measure_form(form, head, workers) for form in write_forms(Path(scratch), count)]
+        runs = [median_run(form, head, workers, repeats) for form in write_forms(Path(scratch), count)]
     print(batches_table(runs), end="")
 
 

@@ -1,6 +1,7 @@
 """Measures a batch of quick problems on a cluster against a plain loop over `distbb.solve`."""
 
 import math
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -107,7 +108,17 @@ def write_forms(folder: Path, count: int) -> list[Form]:
     ]
 
 
-def measure_form(form: Form, head: psutil.Process, workers: int) -> BatchRun:
+def median_run(form: Form, head: psutil.Process, workers: int, repeats: int) -> BatchRun:
+    """By the ratio to the loop, which one run gets wrong if the machine's speed drifts."""
+    runs = []
+    for _ in range(repeats):
+        runs.append(_measure_form(form, head, workers))
+        if form.out is not None:
+            shutil.rmtree(form.out)
+    return sorted(runs, key=lambda run: run.loop / run.batch)[(repeats - 1) // 2]
+
+
+def _measure_form(form: Form, head: psutil.Process, workers: int) -> BatchRun:
     """Solve the problems in a loop and then as a batch, with this process as its driver."""
     count = len(form.problems)
     untimed = math.ceil(WARM_UP * count)

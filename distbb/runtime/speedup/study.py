@@ -114,8 +114,8 @@ def study_speedup(
     def run(timer: Callable[[SearchOptions], Timing], counts: Collection[int], baseline: Sequence[int] = (1,)) -> None:
         if not counts:
             return
-        for workers in sorted({*baseline, *counts}):
-            for _ in range(repeats):
+        for _ in range(repeats):  # in turns, so that a machine's drift falls on all counts alike
+            for workers in sorted({*baseline, *counts}):
                 timing = timer(replace(options, workers=workers))
                 study.timings.append(timing)
                 announce(f"{LABELS[timing.kind]}, workers {workers}: {timing.result.solve_seconds:.3f} s")
