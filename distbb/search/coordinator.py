@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from distbb.errors import ClusterError
+from distbb.problem import Floats
 from distbb.search.bundle import Bundle, is_root
 from distbb.search.incumbent import Portfolio
 from distbb.search.ledger import Best, Ledger
@@ -18,6 +19,7 @@ PATIENCE = 10.0  # seconds past its time, at least, before a loan is also given 
 GIVE_UP = 4  # a worker that is late by this many times the patience counts as hung
 RECALL_SECONDS = 0.005  # about what a recall takes to act
 SCOUTING_SHARE = 0.1  # of the time so far, for one local search: the others may soon be waiting for its nodes
+ROOT_SCOUTING_SHARE = 0.25  # likewise, for one that is made while the root is solved
 FED_BY_A_RECALL = 4  # idle workers; eager recalls bring back only crumbs
 
 
@@ -36,6 +38,8 @@ class Coordinator(Ledger[Best]):
         self._overdue: list[int] = []  # loans that want a second worker
         self._suspects: list[Bundle] = []  # lent one at a time, so that the blame for a crash is clear
         self._paused: dict[int, list[Bundle]] = {}  # kept for the worker that can go on with them
+        self._root_point: Floats | None = None  # while the root is being solved, and the other workers wait
+        self._scouting: int | None = None  # the number of the loan that searches locally from there
         self._pace = Pace()
         self._patience = PATIENCE
 
@@ -87,18 +91,24 @@ class Coordinator(Ledger[Best]):
                 del self._paused[worker]
         while roster.idle and (loan := self._second_try() or self._new_loan(now, time_left, self._suspects)):
             yield self._give(next(reversed(roster.idle)), loan, now)
+        if self._root_point is not None and roster.idle and time_left > 0:
+            yield from self._scout(now, time_left)
 
     def is_unsettled(self, number: int) -> bool:
         """Whether a reply to this loan would be the first."""
-        return number in self._loans
+        return number in self._loans or number == self._scouting
 
     def settle(self, worker: int, reply: Reply) -> list[Portfolio]:
         """Take a reply, however late or repeated. Returns the portfolios that became the incumbent."""
         self.roster.take(worker, reply.number)
         accepted = [found for found in reply.found if self.offer(found)]
         loan = self._loans.pop(reply.number, None)
+        if reply.number == self._scouting:
+            self._scouting = None
+            self.tally.update(reply.tally)
         if loan is None:
             return accepted
+        self._root_point = reply.point
         self.keep(bundle for bundle in reply.open if not bundle.is_paused)
         if paused := [bundle for bundle in reply.open if bundle.is_paused]:
             self._paused.setdefault(worker, []).extend(paused)
@@ -174,6 +184,19 @@ class Coordinator(Ledger[Best]):
                 return loan
         return None
 
+    def _scout(self, now: float, time_left: float) -> Iterator[tuple[int, Loan]]:
+        """Local search for one idle worker, which spares the root's worker that. It holds no node, so may be lost."""
+        roster = self.roster
+        if not self._loans or (self._scouting is not None and roster.is_held(self._scouting)):
+            return
+        worker = next((idle for idle in roster.idle if roster.is_scout(idle, self.elsewhere.workers)), None)
+        if worker is None:
+            return
+        number = self._scouting = next(self._numbers)
+        seconds = ROOT_SCOUTING_SHARE * now
+        roster.give(worker, number, now)
+        yield worker, Loan(number, [], seconds, local_seconds=seconds, time_left=time_left, point=self._root_point)
+
     def _new_loan(self, now: float, time_left: float, waiting: list[Bundle]) -> Loan | None:
         """One of the `waiting` bundles by itself, or else some from the pool."""
         if not (waiting or self.pool) or time_left <= 0:
@@ -207,8 +230,10 @@ class Coordinator(Ledger[Best]):
     def _local_seconds(self, worker: int, loan: Loan, now: float) -> float:
         """Every worker would begin with a generous ration of local search, so in a crowd only a few get one."""
         is_alone = len(self.roster) + self.elsewhere.workers == 1
-        if is_alone or self.incumbent.best is None or is_root(loan.bundles[0]):
+        if is_alone or self.incumbent.best is None:
             return math.inf
+        if is_root(loan.bundles[0]):
+            return 0.0 if self._root_point is not None and len(self.roster) > 1 else math.inf
         if loan.is_feeding or not self.roster.is_scout(worker, self.elsewhere.workers):
             return 0.0
         return SCOUTING_SHARE * now

@@ -59,6 +59,7 @@ class Explorer:
         self.incumbent = incumbent
         self.local_seconds = np.inf  # a further limit on one local search; none is made if it is 0
         self.paused: deque[bytes] = deque(maxlen=MOST_PAUSED)  # the codes of nodes that the engine has half solved
+        self.root_point: Floats | None = None  # the latest relaxed weights there, if local search can use them
         self._put_off: Floats | None = None  # where local search is to start, after a node too slow to add it to
         self._opened: Floats | None = None  # the opening's weights, in case the root is slow to give its own
         self._share = FULL_SHARE
@@ -95,6 +96,8 @@ class Explorer:
             solved += dive.nodes
             if dive.is_paused:
                 self.paused.append(dive.open[0].code)
+            if not node.depth and dive.point is not None and self.heuristic is not None:
+                self.root_point = dive.point
             if dive.solver:
                 tally[dive.solver] += dive.nodes
             for child in dive.open:
@@ -105,7 +108,7 @@ class Explorer:
                 if spent > LOCAL_SECONDS and self.incumbent.best is not None:  # limits are looked at in between
                     self._put_off = dive.point
                 else:
-                    self._search_locally(dive.point, tally)
+                    self._search_locally(dive.point, tally, self._affordable_seconds())
             if self.incumbent.best is not before and self.incumbent.best is not None:
                 found.append(self.incumbent.best)
             if not between_slices() or solved >= max_nodes or work.now() >= deadline:
@@ -115,6 +118,14 @@ class Explorer:
         still_open = [node for node in pool if node.bound < cutoff]
         new_tuning = b"" if self.engine.tuning == tuning else self.engine.tuning
         return Expansion(still_open, closed_bound, solved, found, tally, new_tuning)
+
+    def scout(self, point: Floats) -> Expansion:
+        """One local search from another worker's relaxed weights. It is charged to this one's ration."""
+        before = self.incumbent.best
+        tally: Counter[str] = Counter()
+        self._search_locally(point, tally, LOCAL_SECONDS)
+        best = self.incumbent.best
+        return Expansion([], np.inf, 0, [] if best is before or best is None else [best], tally, b"")
 
     def _advance(self, node: Node, was_paused: bool, seconds: float, max_nodes: int) -> Dive:
         """A dive, or a step that leaves the node as it is and may give local search a point to start from."""
@@ -160,13 +171,16 @@ class Explorer:
         is_wide = self.incumbent.problem.size > FEW_ASSETS
         self._local_credit += (EARLY_SHARE if is_early and is_wide else self._share) * seconds
 
-    def _search_locally(self, point: Floats, tally: Counter[str]) -> None:
+    def _affordable_seconds(self) -> float:
+        """A search that is about to end should not wait for a long local one."""
+        is_first = not self._has_searched or self.incumbent.best is None
+        return LOCAL_SECONDS if is_first else min(LOCAL_SECONDS, self._seconds)
+
+    def _search_locally(self, point: Floats, tally: Counter[str], seconds: float) -> None:
         if self.heuristic is None or not self.local_seconds:
             return
         started = work.now()
         cutoff = self.incumbent.cutoff
-        # A search that is about to end should not wait for a long one.
-        seconds = min(LOCAL_SECONDS, self._seconds) if self._has_searched and cutoff < np.inf else LOCAL_SECONDS
         self._has_searched = True
         self.heuristic.improve(point, self.incumbent, min(seconds, self.local_seconds), tally)
         self._local_credit -= max(work.now() - started, LEAST_LOCAL_SECONDS)

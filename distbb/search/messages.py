@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from distbb.problem import Floats
 from distbb.search.bundle import Bundle
 from distbb.search.incumbent import Portfolio
 
@@ -26,6 +27,7 @@ class Loan(NamedTuple):
     local_seconds: float = math.inf  # the longest local search; none if 0
     time_left: float = math.inf  # until the search's time limit, on the wall clock
     starts: Mapping[bytes, bytes] = {}  # each node's `start`, by its code
+    point: Floats | None = None  # a loan without bundles is for one local search, from these weights
 
 
 class Reply(NamedTuple):
@@ -42,6 +44,7 @@ class Reply(NamedTuple):
     setup_seconds: float = 0.0  # spent building the engine; in a worker's first reply only
     counted_seconds: float | None = None  # of work, from a worker that goes by that clock
     starts: Mapping[bytes, bytes] = {}  # as in a loan
+    point: Floats | None = None  # relaxed weights of a root that is paused, for another worker's local search
 
 
 class Recall(NamedTuple):

@@ -68,7 +68,10 @@ class SubtreeWorker:
             wall_start = self._clock()
             counted_start = work.now()
             with work.limited(loan.time_left - wall_seconds, self._keep_going):
-                expansion = self._explorer.expand(done.open, turn, loan.max_nodes - done.nodes, self._goes_on)
+                if loan.point is None:
+                    expansion = self._explorer.expand(done.open, turn, loan.max_nodes - done.nodes, self._goes_on)
+                else:
+                    expansion = self._explorer.scout(loan.point)
             done = _merge(done, expansion)
             wall_seconds += self._clock() - wall_start
             counted_seconds += work.now() - counted_start
@@ -81,6 +84,7 @@ class SubtreeWorker:
             yield None
             if not self._goes_on() and not is_lone:
                 break
+        is_at_root = len(done.open) == 1 and not done.open[0].depth
         setup_seconds = self._setup_seconds
         self._setup_seconds = 0.0
         yield Reply(
@@ -95,6 +99,7 @@ class SubtreeWorker:
             setup_seconds=setup_seconds,
             counted_seconds=counted_seconds if self._counts_work else None,
             starts={node.code: node.start for node in done.open if node.start},
+            point=self._explorer.root_point if is_at_root else None,
         )
 
     def _take_up(self, loan: Loan) -> None:

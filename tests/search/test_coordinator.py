@@ -183,10 +183,26 @@ def test_a_paused_node_waits_for_its_worker_until_that_is_lost():
     search.join(2)
     for _ in range(3):
         ((worker, loan),) = search.assign(0.0)
-        search.settle(worker, handler.answer(loan._replace(is_feeding=False)))
+        search.settle(worker, handler.answer(loan._replace(is_feeding=False))._replace(point=None))
         assert worker == 2 and search.open_nodes == 1
     search.lose(2)
     assert [(worker, unpack(loan.bundles)) for worker, loan in search.assign(0.0)] == [(1, [ROOT])]
+
+
+def test_one_idle_worker_searches_locally_while_another_solves_the_root():
+    search = coordinator()
+    engine = ToyEngine(0, 64, pauses=1.0)
+    for worker in (1, 2, 3):
+        search.join(worker)
+    ((solver, loan),) = search.assign(0.0)
+    search.settle(solver, engine.worker().answer(loan))
+    (again, root), (scout, local) = search.assign(1.0)
+    assert (again, root.local_seconds, local.bundles) == (solver, 0.0, []) and list(search.assign(1.0)) == []
+    calls = search.tally["calls"]
+    search.settle(scout, engine.worker().answer(local))
+    assert (search.tally["calls"], search.open_nodes) == (calls + 1, 1)
+    search.settle(solver, ToyEngine(0, 64).worker().answer(root._replace(max_nodes=1)))
+    assert all(loan.bundles for _, loan in search.assign(2.0))
 
 
 def test_idle_workers_do_not_cut_the_loans_any_smaller():

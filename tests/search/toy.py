@@ -40,7 +40,7 @@ class ToyEngine:
     def dive(self, node, incumbent, seconds, max_nodes):
         span = self.span(node)
         if self._rng.random() < self._pauses:
-            return Dive([node], math.inf, 0, is_paused=True)
+            return Dive([node], math.inf, 0, self.weights[span.start], is_paused=True)
         if len(span) > 1:
             cuts = (span.start, span[len(span) // 2], span.stop)
             return Dive([self._node(*cuts[:2], node), self._node(*cuts[1:], node)], math.inf, 1)
@@ -49,8 +49,13 @@ class ToyEngine:
         incumbent.offer(self.weights[span.start], "tree")
         return Dive([], self.losses[span.start], 1)
 
+    def improve(self, point, incumbent, seconds, tally):
+        tally["calls"] += 1
+        if self.is_feasible:
+            incumbent.offer(self.weights[self._rng.integers(len(self.weights))], "dca")
+
     def worker(self, keep_going=lambda: True):
-        return SubtreeWorker(lambda: Explorer(self, None, Incumbent(PROBLEM, GAP)), keep_going)
+        return SubtreeWorker(lambda: Explorer(self, self, Incumbent(PROBLEM, GAP)), keep_going)
 
     def _node(self, start, stop, parent):
         """Bounds are valid but loose, and tighter with depth."""
