@@ -10,6 +10,7 @@ from distbb.engines.kernel.native.cache import KERNELS
 from distbb.engines.kernel.native.compiling import missing
 
 CLUSTER_TESTS = ("test_cluster", "test_jobs", "test_autoscaling")
+SLOW_FOLDERS = ("engines", "runtime")
 
 
 @pytest.fixture(scope="session")
@@ -34,7 +35,11 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests share their enumerated optima, so they stay in one process. So do all that start clusters."""
+    """A file's tests share their enumerated optima, so they stay in one process. So do all that start clusters.
+
+    The longest groups go first, so that no process is left to finish one alone.
+    """
+    items.sort(key=lambda item: (item.path.stem not in CLUSTER_TESTS, item.path.parent.name not in SLOW_FOLDERS))
     for item in items:
         item.add_marker(pytest.mark.xdist_group("clusters" if item.path.stem in CLUSTER_TESTS else item.path.stem))
 
