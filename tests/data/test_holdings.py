@@ -236,6 +236,11 @@ def test_other_figures_beside_the_word_cash_are_not_counted(title):
     assert_account(loaded(f"{title}\n\n{PLAIN}"))
 
 
+def test_millions_of_yen_in_a_title_are_no_accounts_number():
+    found = loaded("Cash,1500000\n\nSymbol,Shares,Value\nELM,100,5000000", history(1000 * LAST))
+    assert found.problem.stated["capital"] == 6_500_000
+
+
 def test_pounds_with_no_shares_give_no_orders_at_prices_that_may_be_pence():
     text, data = "Symbol,Value (£)\nELM,5000\nFIR,4000\nOAK-B,4000", history(100 * LAST)
     assert "pence" in refusal(data, holdings=written(text), lot_size=1)

@@ -1,7 +1,6 @@
 """Cash that a file states outside its table of positions: in a line of its own, or in a small table."""
 
 import re
-from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ _UNDER_A_HEADING = re.compile(rf"(?=.*({_CODE})){_AMOUNT}")
 _ANY_MENTION = re.compile(
     rf"\bcash( (balance|available|currency|total|amount|{_CODE}))*:? [-$£€(]*[\d.,]*[1-9][\d.,]*(?![\d.,]*%)", re.I
 )
-_ACCOUNT_NUMBER = re.compile(r"cash \d{7,}", re.I)  # a cash account's: a sum so large has separators or a currency
+_BARE_DIGITS = re.compile(r"cash \d{7,}", re.I)
 
 
 class _Balance(NamedTuple):
@@ -46,7 +45,7 @@ def account_cash(entries: Entries, money: Money, listed: float, invested: float)
         return listed
     is_blank = entries.is_cash & entries.counts & np.isnan(money.values)  # its figure may be in another column
     lines = entries.remarks + [_line(table, row) for row in np.flatnonzero(is_blank).tolist()]
-    balances = _balances(lines, entries.decimal_mark)
+    balances = [own for own in _balances(lines, entries.decimal_mark) if not _is_account_number(own, invested)]
     if balances and not listed and not entries.are_trades:
         return _only_balance(entries, balances, money.currency, invested)
     if entries.owners.any() and not entries.are_trades and any(abs(own.amount - listed) >= 1 for own in balances):
@@ -59,12 +58,17 @@ def account_cash(entries: Entries, money: Money, listed: float, invested: float)
     return listed
 
 
+def _is_account_number(balance: _Balance, invested: float) -> bool:
+    """That of a cash account: many digits without a separator or a currency, and more than the positions are worth."""
+    return _BARE_DIGITS.fullmatch(balance.line) is not None and balance.amount > abs(invested)
+
+
 def _line(table: Table, row: int) -> str:
     return " ".join(filter(None, table.cells(row)))
 
 
 def _only_balance(entries: Entries, balances: list[_Balance], currency: str, invested: float) -> float:
-    """A figure above the positions' worth may be an account's number, or in another currency."""
+    """A figure above the positions' worth may be in another currency."""
     table, first = entries.table, balances[0]
     is_scaled = any(scale_of(table.header[column]) != 1 for column in entries.columns.values)
     is_sound = all(own.amount == first.amount and _may_be_one_currency(own.currency, currency) for own in balances)
@@ -83,7 +87,7 @@ def _unclear(table: Table, balances: list[_Balance]) -> InputError:
 def _balances(lines: list[str], decimal_mark: str) -> list[_Balance]:
     found = []
     is_under_heading = False
-    for line in filterfalse(_ACCOUNT_NUMBER.fullmatch, lines):
+    for line in lines:
         match = _BALANCE.fullmatch(line) or (_UNDER_A_HEADING.fullmatch(line) if is_under_heading else None)
         if match and (amount := _amount(match["amount"], decimal_mark)):
             found.append(_Balance(line, amount, currency_within(line)))
