@@ -119,8 +119,10 @@ class RiskReturnPlane:
         Along that line the loss is least at an end: it is linear for a trade-off, and the squared ratio is convex.
         For a ratio, the line bends where it meets the least risk.
         """
+        if level == inf:
+            return inf
         high = min(question.high, (self.cap - level) / slope) if slope > 0 else question.high
-        if level == inf or high < question.low or (not slope and level > self.cap):
+        if high < question.low or (not slope and level > self.cap):
             return inf
         ends = [(level + (slope and slope * gain), gain) for gain in (question.low, high)]
         if level == -inf:
