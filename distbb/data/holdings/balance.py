@@ -48,12 +48,13 @@ def account_cash(entries: Entries, money: Money, listed: float, invested: float)
     balances = [own for own in _balances(lines, entries.decimal_mark) if not _is_account_number(own, invested)]
     if balances and not listed and not entries.are_trades:
         return _only_balance(entries, balances, money.currency, invested)
-    if entries.owners.any() and not entries.are_trades and any(abs(own.amount - listed) >= 1 for own in balances):
+    agrees_with_rows = all(abs(own.amount - listed) < 1 for own in balances)
+    if entries.owners.any() and not entries.are_trades and not agrees_with_rows:
         raise _unclear(table, balances)
     if is_blank.any():
         journal.warn(f"{table.source} has a row of cash with no amount, which counts as 0. Pass --cash.")
     mention = _ANY_MENTION.search(" ".join(lines))
-    if mention and not (listed and all(abs(balance.amount - listed) < 1 for balance in balances)):
+    if mention and not (listed and agrees_with_rows):
         journal.warn(f"{table.source}: {mention[0]!r} stands outside the table, and was not counted. Pass --cash.")
     return listed
 

@@ -109,6 +109,7 @@ def study_speedup(
     """
     study = Study()
     recording = None
+    alone = None  # the recording on one simulated worker
     load_engine(problem, options, announce, waits=True)
 
     def run(timer: Callable[[SearchOptions], Timing], counts: Collection[int], baseline: Sequence[int] = (1,)) -> None:
@@ -141,8 +142,9 @@ def study_speedup(
             machines = len(fleet.cores)
 
             def project(chosen: SearchOptions) -> Timing:
-                is_known = recording is not None and chosen.workers == 1
-                return alone if is_known else simulate(problem, chosen, costs, machines, recording)
+                if alone is not None and chosen.workers == 1:
+                    return alone
+                return simulate(problem, chosen, costs, machines, recording)
 
             run(project, projected)
     except KeyboardInterrupt:
