@@ -259,9 +259,9 @@ def test_a_killed_driver_is_resumed_on_other_workers(cluster, shared_fleet, tmp_
 import pathlib
 from distbb.runtime.run import run_search
 from tests.runtime.cases import SMALL, options, tracking
-from tests.runtime.test_cluster import FrozenFleet
+from tests.runtime.test_cluster import RationedFleet
 chosen = options(workers=1, out=pathlib.Path({str(tmp_path)!r}), checkpoint_seconds=1e-9, method="bb", node_limit=9)
-run_search(tracking(*SMALL), chosen, fleet=FrozenFleet({cluster.address!r}))
+run_search(tracking(*SMALL), chosen, fleet=RationedFleet({cluster.address!r}))
 """
     with subprocess.Popen([sys.executable, "-c", program], cwd=ROOT) as driver:
         try:
@@ -273,13 +273,24 @@ run_search(tracking(*SMALL), chosen, fleet=FrozenFleet({cluster.address!r}))
     assert_optimal(resume_search(read_checkpoint(tmp_path), options(workers=2, out=tmp_path), fleet=shared_fleet))
 
 
-class FrozenFleet(RayFleet):
-    """Lets a hub solve only three nodes, so that the driver is killed with work out at that hub."""
+class RationedFleet(RayFleet):
+    """Lets a hub solve only three nodes, so that the driver is killed with work out at that hub.
+
+    Every delivery still arrives: a hub reports once for each, and on a slow machine before its first node.
+    """
+
+    nodes_left = 3
 
     def send(self, worker, request):
-        super().send(worker, request._replace(nodes=min(request.nodes, 3)))
-        if request.nodes:
-            self.send = self.tell = lambda *_: None
+        super().send(worker, self._rationed(request))
+
+    def tell(self, worker, message):
+        super().tell(worker, self._rationed(message))
+
+    def _rationed(self, delivery):
+        nodes = min(delivery.nodes, self.nodes_left)
+        self.nodes_left -= nodes
+        return delivery._replace(nodes=nodes)
 
 
 def test_killed_actors_are_replaced(cluster, shared_fleet):
