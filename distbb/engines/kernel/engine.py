@@ -14,7 +14,6 @@ from distbb.engines.kernel.trust import checked_search
 from distbb.problem import Floats, SearchOptions
 from distbb.problem.count import scarce_count
 from distbb.search import Decisions, Dive, Heuristic, Incumbent, Node, decode
-from distbb.search.engine import FEEDING_SECONDS
 
 
 class KernelEngine(Generic[Restriction]):
@@ -52,7 +51,7 @@ class KernelEngine(Generic[Restriction]):
                 self._root_steps = self._work_on_root(incumbent, max_nodes)
             if (step := next(self._root_steps, None)) is not None:
                 return step
-        return self._search(node, incumbent, seconds, max_nodes, fans_out=seconds <= FEEDING_SECONDS)
+        return self._search(node, incumbent, seconds, max_nodes, fans_out=True)
 
     def local_search(self, calls: int = 0) -> Heuristic:
         """As it would be after that many calls."""

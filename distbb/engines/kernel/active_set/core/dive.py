@@ -29,6 +29,8 @@ BRANCH = 5
 _MOST_CORRECTIONS = 2  # of the prices, at each node
 _LEAST_PROMISE = 0.3  # of what the bound lacks: a correction that promises less is skipped
 _FIRST_RETUNINGS = 6  # a dive that starts from the root's diagonal has to catch up
+_SMALL_LACK = 0.4  # of what the first node's bound lacks; such a node takes less work than the start of a dive
+_OVERTIME = 0.25  # of a dive's work, for finishing those
 
 
 class Tree(NamedTuple):
@@ -150,10 +152,13 @@ def search(state: KernelState, tree: Tree, bound: float, max_nodes: int, work: f
     depth = 0
     last_node = counters.nodes + max_nodes
     end_work = counters.work + work
+    first_bound = bound
     while True:
         slots_needed = counters.open_node_count + frames + 3  # one for each frame, two children and a spare
         is_full = slots_needed > len(open_nodes.bound)
-        is_late = counters.work > end_work + (0.0 if frames else counters.fanning_work)
+        is_small = counters.cutoff - bound < _SMALL_LACK * (counters.cutoff - first_bound)
+        overtime = max(_OVERTIME * work if is_small else 0.0, 0.0 if frames else counters.fanning_work)
+        is_late = counters.work > end_work + overtime
         if bound >= counters.cutoff:
             close(state.counters, bound)
         elif counters.nodes >= last_node or (depth and is_late) or is_full:
