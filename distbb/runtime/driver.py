@@ -1,8 +1,10 @@
 """The loop that connects the global search to the hubs, a clock and an audience."""
 
 import math
+import secrets
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 from distbb.common.threads import one_blas_thread
@@ -25,11 +27,16 @@ LAST_REPORTS_SECONDS = 0.3  # loans are called in when a limit is reached; their
 LAST_RESORT_SECONDS = 0.5  # to find some portfolio, when a run is stopped before any worker came
 
 
+def with_own_seed(options: SearchOptions) -> SearchOptions:
+    """For one worker of several, which would otherwise all make the same local searches."""
+    return options if options.workers == 1 else replace(options, seed=secrets.randbits(32))
+
+
 def remote_worker(problem: Problem, options: SearchOptions) -> HubWorker:
     """Runs inside a Ray actor."""
     options = load_engine(problem, options, waits=True).options
     one_blas_thread()
-    return HubWorker(partial(build_explorer, problem, options))
+    return HubWorker(partial(build_explorer, problem, with_own_seed(options)))
 
 
 class Driver:

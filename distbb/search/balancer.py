@@ -13,7 +13,7 @@ from distbb.search.ledger import Ledger
 from distbb.search.messages import FULL_STOCK, Delivery, Elsewhere, Report, Stock
 from distbb.search.warm_starts import WarmStarts
 
-NEEDY = 0.6  # of the average load: a hub with less is sent some, even before its workers go idle
+NEEDY = 0.9  # of the average load: a hub with less is sent some, even before its workers go idle
 
 
 @dataclass
@@ -26,6 +26,7 @@ class _Account:
     on_the_way: dict[int, Delivery] = field(default_factory=dict)
     is_asked: bool = False  # for nodes, on behalf of other hubs
     has_reported: bool = True  # and reports again only after the next delivery
+    has_stopped: bool = False  # it has heard that no time is left
 
 
 class Balancer:
@@ -56,9 +57,9 @@ class Balancer:
 
     @property
     def is_quiet(self) -> bool:
-        """Whether every hub that has nodes has reported since its last delivery, with no worker busy."""
+        """Whether every hub that has nodes has reported since it was stopped, with no worker busy."""
         holders = (account for hub, account in self._accounts.items() if self._ledger.at_hubs[hub])
-        return not any(account.busy or account.on_the_way for account in holders)
+        return all(account.has_stopped and not account.busy for account in holders)
 
     def join(self, hub: int) -> None:
         """A hub is ready for its first delivery."""
@@ -80,7 +81,7 @@ class Balancer:
         account = self._accounts[hub]
         accepted = [(worker, found) for worker, found in report.found if ledger.offer(found)]
         for number in report.received:
-            del account.on_the_way[number]
+            account.has_stopped |= account.on_the_way.pop(number).time_left <= 0
         unseen = [bundle for delivery in account.on_the_way.values() for bundle in delivery.bundles]
         ledger.at_hubs[hub] = report.kept + unseen
         ledger.keep(report.given)

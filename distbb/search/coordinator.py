@@ -5,21 +5,19 @@ import math
 from collections.abc import Iterable, Iterator
 
 from distbb.errors import ClusterError
-from distbb.problem import Floats
 from distbb.search.bundle import Bundle, is_root
 from distbb.search.incumbent import Portfolio
 from distbb.search.ledger import Best, Ledger
 from distbb.search.messages import NO_NODE_LIMIT, Elsewhere, Loan, Recall, Reply
 from distbb.search.pace import Pace
 from distbb.search.roster import Roster
+from distbb.search.scouting import Scouting, Search
 from distbb.search.state import SearchState
 
 MOST_STRIKES = 4
 PATIENCE = 10.0  # seconds past its time, at least, before a loan is also given to another worker
 GIVE_UP = 4  # a worker that is late by this many times the patience counts as hung
 RECALL_SECONDS = 0.005  # about what a recall takes to act
-SCOUTING_SHARE = 0.1  # of the time so far, for one local search: the others may soon be waiting for its nodes
-ROOT_SCOUTING_SHARE = 0.25  # likewise, for one that is made while the root is solved
 FED_BY_A_RECALL = 4  # idle workers; eager recalls bring back only crumbs
 
 
@@ -38,8 +36,7 @@ class Coordinator(Ledger[Best]):
         self._overdue: list[int] = []  # loans that want a second worker
         self._suspects: list[Bundle] = []  # lent one at a time, so that the blame for a crash is clear
         self._paused: dict[int, list[Bundle]] = {}  # kept for the worker that can go on with them
-        self._root_point: Floats | None = None  # while the root is being solved, and the other workers wait
-        self._scouting: int | None = None  # the number of the loan that searches locally from there
+        self._scouting = Scouting(self.roster)
         self._pace = Pace()
         self._patience = PATIENCE
 
@@ -84,33 +81,37 @@ class Coordinator(Ledger[Best]):
         The worker that replied last is served first, since its engine is warm for the nodes that it handed back.
         """
         roster = self.roster
+        yield from self._lend_searches(self._scouting.own_searches(now), now, time_left)
         for worker in [worker for worker in self._paused if worker in roster.idle]:
+            if self._scouting.delays(self._paused[worker][-1], now):
+                continue
             if loan := self._new_loan(now, time_left, self._paused[worker]):
                 yield self._give(worker, loan, now)
             if not self._paused[worker]:
                 del self._paused[worker]
         while roster.idle and (loan := self._second_try() or self._new_loan(now, time_left, self._suspects)):
             yield self._give(next(reversed(roster.idle)), loan, now)
-        if self._root_point is not None and roster.idle and time_left > 0:
-            yield from self._scout(now, time_left)
+        if self._loans:
+            yield from self._lend_searches(self._scouting.root_searches(now), now, time_left)
 
     def is_unsettled(self, number: int) -> bool:
         """Whether a reply to this loan would be the first."""
-        return number in self._loans or number == self._scouting
+        return number in self._loans or number in self._scouting.loans
 
     def settle(self, worker: int, reply: Reply) -> list[Portfolio]:
         """Take a reply, however late or repeated. Returns the portfolios that became the incumbent."""
         self.roster.take(worker, reply.number)
         accepted = [found for found in reply.found if self.offer(found)]
         loan = self._loans.pop(reply.number, None)
-        if reply.number == self._scouting:
-            self._scouting = None
+        if self._scouting.settle(reply.number):
             self.tally.update(reply.tally)
         if loan is None:
             return accepted
-        self._root_point = reply.point
-        self.keep(bundle for bundle in reply.open if not bundle.is_paused)
-        if paused := [bundle for bundle in reply.open if bundle.is_paused]:
+        is_at_root = len(reply.open) == 1 and is_root(reply.open[0])
+        self._scouting.learn(worker, reply.point, is_at_root)
+        stays = is_at_root and reply.point is not None  # the root may have to wait, and its worker is warm for it
+        self.keep(bundle for bundle in reply.open if not (stays or bundle.is_paused))
+        if paused := [bundle for bundle in reply.open if stays or bundle.is_paused]:
             self._paused.setdefault(worker, []).extend(paused)
             if worker not in self.roster:
                 self.keep(self._paused.pop(worker))
@@ -184,18 +185,13 @@ class Coordinator(Ledger[Best]):
                 return loan
         return None
 
-    def _scout(self, now: float, time_left: float) -> Iterator[tuple[int, Loan]]:
-        """Local search for one idle worker, which spares the root's worker that. It holds no node, so may be lost."""
-        roster = self.roster
-        if not self._loans or (self._scouting is not None and roster.is_held(self._scouting)):
-            return
-        worker = next((idle for idle in roster.idle if roster.is_scout(idle, self.elsewhere.workers)), None)
-        if worker is None:
-            return
-        number = self._scouting = next(self._numbers)
-        seconds = ROOT_SCOUTING_SHARE * now
-        roster.give(worker, number, now)
-        yield worker, Loan(number, [], seconds, local_seconds=seconds, time_left=time_left, point=self._root_point)
+    def _lend_searches(self, searches: list[Search], now: float, time_left: float) -> Iterator[tuple[int, Loan]]:
+        """Such a loan holds no node, so it may be lost, and the proof does not wait for it."""
+        for worker, point, seconds in searches if time_left > 0 else ():
+            number = next(self._numbers)
+            self._scouting.loans.add(number)
+            self.roster.give(worker, number, now)
+            yield worker, Loan(number, [], seconds, local_seconds=seconds, time_left=time_left, point=point)
 
     def _new_loan(self, now: float, time_left: float, waiting: list[Bundle]) -> Loan | None:
         """One of the `waiting` bundles by itself, or else some from the pool."""
@@ -212,7 +208,11 @@ class Coordinator(Ledger[Best]):
         workers = len(self.roster.busy) + hungry
         terms = self._pace.terms(workers, hungry, pooled, gap, now, is_shared=self.elsewhere.workers > 0)
         # A worker starts on the best of its bundles, so a search that is to go depth-first lends them singly.
-        bundles = [first, *(self.pool.pop() for _ in range(0 if is_alone else terms.bundles - 1))]
+        bundles = [first]
+        nodes = first.size
+        while not is_alone and len(bundles) < terms.bundles and nodes + self.pool.next.size <= terms.nodes:
+            bundles.append(self.pool.pop())
+            nodes += bundles[-1].size
         loan = Loan(next(self._numbers), bundles, terms.seconds, max_nodes, terms.is_feeding, time_left=time_left)
         self._loans[loan.number] = loan
         return loan
@@ -225,15 +225,11 @@ class Coordinator(Ledger[Best]):
 
     def _give(self, worker: int, loan: Loan, now: float) -> tuple[int, Loan]:
         self.roster.give(worker, loan.number, now)
-        return worker, loan._replace(local_seconds=self._local_seconds(worker, loan, now))
-
-    def _local_seconds(self, worker: int, loan: Loan, now: float) -> float:
-        """Every worker would begin with a generous ration of local search, so in a crowd only a few get one."""
-        is_alone = len(self.roster) + self.elsewhere.workers == 1
-        if is_alone or self.incumbent.best is None:
-            return math.inf
         if is_root(loan.bundles[0]):
-            return 0.0 if self._root_point is not None and len(self.roster) > 1 else math.inf
-        if loan.is_feeding or not self.roster.is_scout(worker, self.elsewhere.workers):
-            return 0.0
-        return SCOUTING_SHARE * now
+            is_alone = len(self.roster) == 1
+            return worker, loan if is_alone else loan._replace(local_seconds=0.0, wants_point=True)
+        if len(self.roster) + self.elsewhere.workers == 1 or self.incumbent.best is None:
+            return worker, loan
+        # Every worker would begin with a generous ration of local search, so in a crowd only a few get one.
+        wants_point = not loan.is_feeding and self.roster.is_scout(worker, self.elsewhere.workers)
+        return worker, loan._replace(local_seconds=0.0, wants_point=wants_point)

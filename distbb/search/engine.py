@@ -8,7 +8,6 @@ from distbb.search.incumbent import Incumbent
 from distbb.search.node import Node
 
 MOST_PAUSED = 4  # nodes that one engine can go on with
-FEEDING_SECONDS = 0.003  # the shortest dive, since one is dear to start; idle workers wait for its open nodes
 
 
 class Dive(NamedTuple):

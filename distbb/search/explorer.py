@@ -59,7 +59,8 @@ class Explorer:
         self.incumbent = incumbent
         self.local_seconds = np.inf  # a further limit on one local search; none is made if it is 0
         self.paused: deque[bytes] = deque(maxlen=MOST_PAUSED)  # the codes of nodes that the engine has half solved
-        self.root_point: Floats | None = None  # the latest relaxed weights there, if local search can use them
+        self.wants_point = False  # local search is then left to `scout`, here or on another worker
+        self.point: Floats | None = None  # where that may start
         self._put_off: Floats | None = None  # where local search is to start, after a node too slow to add it to
         self._opened: Floats | None = None  # the opening's weights, in case the root is slow to give its own
         self._share = FULL_SHARE
@@ -96,8 +97,6 @@ class Explorer:
             solved += dive.nodes
             if dive.is_paused:
                 self.paused.append(dive.open[0].code)
-            if not node.depth and dive.point is not None and self.heuristic is not None:
-                self.root_point = dive.point
             if dive.solver:
                 tally[dive.solver] += dive.nodes
             for child in dive.open:
@@ -105,13 +104,10 @@ class Explorer:
             spent = work.now() - started
             self._earn(spent, node.bound)
             if dive.open and dive.point is not None and self._local_credit >= 0:
-                if spent > LOCAL_SECONDS and self.incumbent.best is not None:  # limits are looked at in between
-                    self._put_off = dive.point
-                else:
-                    self._search_locally(dive.point, tally, self._affordable_seconds())
+                self._follow_up(dive.point, spent, tally)
             if self.incumbent.best is not before and self.incumbent.best is not None:
                 found.append(self.incumbent.best)
-            if not between_slices() or solved >= max_nodes or work.now() >= deadline:
+            if not between_slices() or self.has_root_point(pool) or solved >= max_nodes or work.now() >= deadline:
                 break
         cutoff = self.incumbent.cutoff
         closed_bound = min([closed_bound, *(node.bound for node in pool if node.bound >= cutoff)])
@@ -120,12 +116,27 @@ class Explorer:
         return Expansion(still_open, closed_bound, solved, found, tally, new_tuning)
 
     def scout(self, point: Floats) -> Expansion:
-        """One local search from another worker's relaxed weights. It is charged to this one's ration."""
+        """One local search from any worker's relaxed weights. It is charged to this one's ration."""
         before = self.incumbent.best
         tally: Counter[str] = Counter()
         self._search_locally(point, tally, LOCAL_SECONDS)
         best = self.incumbent.best
         return Expansion([], np.inf, 0, [] if best is before or best is None else [best], tally, b"")
+
+    def has_root_point(self, nodes: Sequence[Node]) -> bool:
+        """Whether only the root is open, and has given a point. The other workers are idle, and can use it at once."""
+        return self.point is not None and len(nodes) == 1 and not nodes[0].depth
+
+    def _follow_up(self, point: Floats, spent: float, tally: Counter[str]) -> None:
+        """Search locally from the point of a dive that took `spent`: now, as the next step, or in another loan."""
+        if self.heuristic is None:
+            return
+        if self.wants_point:
+            self.point = point if self.point is None else self.point  # the first dive is of the best node
+        elif spent > LOCAL_SECONDS and self.incumbent.best is not None:  # limits are looked at in between
+            self._put_off = point
+        else:
+            self._search_locally(point, tally, self._affordable_seconds())
 
     def _advance(self, node: Node, was_paused: bool, seconds: float, max_nodes: int) -> Dive:
         """A dive, or a step that leaves the node as it is and may give local search a point to start from."""
@@ -165,7 +176,7 @@ class Explorer:
 
     def _earn(self, seconds: float, bound: float) -> None:
         self._seconds += seconds
-        if not self.local_seconds:  # saved up, it would all be spent at once
+        if not (self.local_seconds or self.wants_point):  # saved up, it would all be spent at once
             return
         is_early = LONG_SEARCH < self._seconds < EARLY_SECONDS and self.incumbent.gap_to(bound) > WIDE_GAP
         is_wide = self.incumbent.problem.size > FEW_ASSETS

@@ -1,5 +1,6 @@
 """The best portfolio so far, and the tolerance within which a bound proves it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,13 +38,12 @@ class BestKnown:
     @property
     def cutoff(self) -> float:
         """A node whose bound reaches this is closed."""
-        if not np.isfinite(self.loss):
-            return self.loss
-        return self.loss - max(self.gap * abs(self.loss), self.absolute_gap)
+        loss = self.loss
+        return loss - max(self.gap * abs(loss), self.absolute_gap) if math.isfinite(loss) else loss
 
     def gap_to(self, bound: float) -> float:
         """The relative gap, which is at most `gap` when the bound reaches the cutoff."""
-        if not np.isfinite(self.loss):
+        if not math.isfinite(self.loss):
             return np.inf if self.loss > 0 else 0.0
         return max(self.loss - bound, 0.0) / max(abs(self.loss), self.absolute_gap / self.gap)
 

@@ -25,6 +25,7 @@ class Loan(NamedTuple):
     max_nodes: int = NO_NODE_LIMIT
     is_feeding: bool = False  # other workers are hungry, so it takes short dives, which leave more nodes
     local_seconds: float = math.inf  # the longest local search; none if 0
+    wants_point: bool = False  # local search is to get a loan of its own, so that no node waits for it
     time_left: float = math.inf  # until the search's time limit, on the wall clock
     starts: Mapping[bytes, bytes] = {}  # each node's `start`, by its code
     point: Floats | None = None  # a loan without bundles is for one local search, from these weights
@@ -44,7 +45,7 @@ class Reply(NamedTuple):
     setup_seconds: float = 0.0  # spent building the engine; in a worker's first reply only
     counted_seconds: float | None = None  # of work, from a worker that goes by that clock
     starts: Mapping[bytes, bytes] = {}  # as in a loan
-    point: Floats | None = None  # relaxed weights of a root that is paused, for another worker's local search
+    point: Floats | None = None  # relaxed weights for a local search, if the loan wants some and one is due
 
 
 class Recall(NamedTuple):

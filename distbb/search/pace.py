@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from distbb.search.messages import LOW_STOCK
 
-CALL_SECONDS = 0.0003  # of a hub's time for one loan and its reply, with some to spare
+CALL_SECONDS = 0.00015  # of a hub's time for one loan and its reply
 # Seconds of a loan.
 SHORTEST = 0.002
 USUAL = 0.2
@@ -16,6 +16,7 @@ GRACE = 3  # times the work expected, that a loan of light bundles may take
 MOST_BUNDLES = 512
 ENGAGED = 2  # times the busy workers, that are planned for: more would only split the work into crumbs
 SLOW_NODE = 0.001  # seconds
+QUICKEST_NODE = 0.0003  # seconds that any open node takes, since a dive must start there
 
 
 class Terms(NamedTuple):
@@ -24,6 +25,11 @@ class Terms(NamedTuple):
     bundles: int
     seconds: float
     is_feeding: bool
+
+    @property
+    def nodes(self) -> float:
+        """No more open nodes can be finished in that time. Poor ones are many to a bundle."""
+        return self.seconds / QUICKEST_NODE
 
 
 class Pace:
@@ -49,7 +55,7 @@ class Pace:
             longest = min(longest, max(SHARED_SHARE_OF_RUN * elapsed, 2 * CALL_SECONDS * workers, SHORTEST))
         seconds = longest
         share = pooled
-        is_hungry = workers > 1 and pooled < LOW_STOCK * workers
+        is_hungry = workers > 1 and (pooled < LOW_STOCK * workers or pooled < idle)
         if workers > 1:
             affordable = max(SHORTEST, CALL_SECONDS * busy)
             stock = 0.0 if is_hungry else pooled * work / (LOW_STOCK * workers)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 
 from distbb.common import work
 from distbb.search.bundle import bundle_up, unpack
-from distbb.search.engine import FEEDING_SECONDS
 from distbb.search.explorer import SLICE_SECONDS, Expansion, Explorer
 from distbb.search.incumbent import Portfolio
 from distbb.search.messages import Loan, News, Recall, Reply
 
+FEEDING_SECONDS = 0.003  # the shortest dive, since one is dear to start; idle workers wait for its open nodes
 LONE_SECONDS = 0.05  # a reply of one node feeds nobody, so it is put off this long
 
 
@@ -78,13 +78,14 @@ class SubtreeWorker:
             spent = counted_seconds if self._counts_work else wall_seconds
             if not done.open or done.nodes >= loan.max_nodes or wall_seconds >= loan.time_left:
                 break
+            if self._explorer.has_root_point(done.open):
+                break
             is_lone = loan.is_feeding and len(done.open) == 1 and spent < LONE_SECONDS
             if spent >= loan.seconds and not is_lone:
                 break
             yield None
             if not self._goes_on() and not is_lone:
                 break
-        is_at_root = len(done.open) == 1 and not done.open[0].depth
         setup_seconds = self._setup_seconds
         self._setup_seconds = 0.0
         yield Reply(
@@ -99,7 +100,7 @@ class SubtreeWorker:
             setup_seconds=setup_seconds,
             counted_seconds=counted_seconds if self._counts_work else None,
             starts={node.code: node.start for node in done.open if node.start},
-            point=self._explorer.root_point if is_at_root else None,
+            point=self._explorer.point,
         )
 
     def _take_up(self, loan: Loan) -> None:
@@ -111,6 +112,8 @@ class SubtreeWorker:
         self._in_hand = loan.number
         self._has_found = False
         self._explorer.local_seconds = loan.local_seconds
+        self._explorer.wants_point = loan.wants_point
+        self._explorer.point = None
         self._adopt_portfolio()
 
     def _goes_on(self) -> bool:

@@ -190,6 +190,11 @@ def test_the_driver_rejects_a_portfolio_that_breaks_a_rule():
     assert result.status == Status.LOCAL and not result.weights
 
 
+def test_each_of_several_workers_has_its_own_random_choices():
+    assert driver.with_own_seed(options(workers=1, seed=7)).seed == 7
+    assert len({driver.with_own_seed(options(workers=2, seed=7)).seed for _ in range(5)}) > 1
+
+
 def test_auto_starts_no_workers_for_a_short_search():
     fleet = InlineFleet()
     run_search(endless(), options(workers="auto", node_limit=1), fleet=fleet)

@@ -1,6 +1,7 @@
 import itertools
 import math
 import random
+import struct
 from collections import deque
 
 import numpy as np
@@ -9,9 +10,9 @@ import pytest
 from distbb.errors import ClusterError
 from distbb.runtime.ray.placement import plan_workers
 from distbb.search import ROOT, Coordinator, Incumbent, Loan, News, Node, Portfolio, SearchState
-from distbb.search.bundle import bundle_up, from_bytes, unpack
+from distbb.search.bundle import bundle_up, from_bytes, pack, unpack
 from distbb.search.coordinator import GIVE_UP, MOST_STRIKES, PATIENCE
-from distbb.search.pace import Pace
+from distbb.search.pace import QUICKEST_NODE, Pace, Terms
 from distbb.search.pool import BUNDLE_OVERHEAD
 from tests.search.toy import GAP, PROBLEM, ToyEngine, assert_sound_to_the_end
 
@@ -153,7 +154,9 @@ def test_a_late_loan_goes_to_a_second_worker_and_the_first_reply_counts():
     ((_, loan),) = search.assign(0.0)
     search.join(2)
     assert search.find_hung(1.0) == [] and list(search.assign(1.0)) == []
-    assert search.find_hung(2 * PATIENCE) == [] and list(search.assign(2 * PATIENCE)) == [(2, loan)]
+    assert search.find_hung(2 * PATIENCE) == []
+    ((second, again),) = search.assign(2 * PATIENCE)
+    assert (second, again.number, again.bundles) == (2, loan.number, loan.bundles)
     reply = engine.worker().answer(loan._replace(seconds=60, max_nodes=2))
     search.settle(2, reply)
     assert search.find_hung(2 * GIVE_UP * PATIENCE) == [1]
@@ -168,7 +171,7 @@ def test_tuning_reaches_other_workers_and_the_root_stays_with_its_tuner():
         search.join(worker)
     ((tuner, loan),) = search.assign(0.0)
     reply = ToyEngine(0, 4).worker().answer(loan)._replace(open=loan.bundles, found=[], tuning=b"diagonal")
-    search.settle(tuner, reply)
+    search.settle(tuner, reply._replace(point=None))
     ((worker, loan),) = search.assign(0.0)
     handler = other.worker()
     handler.hear(search.news)
@@ -189,26 +192,82 @@ def test_a_paused_node_waits_for_its_worker_until_that_is_lost():
     assert [(worker, unpack(loan.bundles)) for worker, loan in search.assign(0.0)] == [(1, [ROOT])]
 
 
-def test_one_idle_worker_searches_locally_while_another_solves_the_root():
+def at_a_paused_root(workers):
+    """The coordinator, and the loans that follow the root's first step: its next, and those for local search."""
     search = coordinator()
-    engine = ToyEngine(0, 64, pauses=1.0)
-    for worker in (1, 2, 3):
+    for worker in range(workers):
         search.join(worker)
     ((solver, loan),) = search.assign(0.0)
-    search.settle(solver, engine.worker().answer(loan))
-    (again, root), (scout, local) = search.assign(1.0)
-    assert (again, root.local_seconds, local.bundles) == (solver, 0.0, []) and list(search.assign(1.0)) == []
-    calls = search.tally["calls"]
-    search.settle(scout, engine.worker().answer(local))
-    assert (search.tally["calls"], search.open_nodes) == (calls + 1, 1)
-    search.settle(solver, ToyEngine(0, 64).worker().answer(root._replace(max_nodes=1)))
+    reply = ToyEngine(0, 64, pauses=1.0).worker().answer(loan)
+    assert "calls" not in reply.tally
+    search.settle(solver, reply)
+    root, *searches = search.assign(1.0)
+    assert root[0] == solver
+    return search, root, searches
+
+
+@pytest.mark.parametrize(("workers", "scouts"), [(2, 1), (3, 1), (10, 3)])
+def test_a_few_idle_workers_search_locally_while_another_solves_the_root(workers, scouts):
+    search, (solver, root), searches = at_a_paused_root(workers)
+    assert [loan.bundles for _, loan in searches] == [[]] * scouts and list(search.assign(1.0)) == []
+    scout, local = searches[0]
+    search.settle(scout, ToyEngine(0, 64).worker().answer(local))
+    assert (search.tally["calls"], search.open_nodes) == (1, 1)
+    search.settle(solver, ToyEngine(0, 64).worker().answer(root._replace(max_nodes=1))._replace(point=None))
     assert all(loan.bundles for _, loan in search.assign(2.0))
+
+
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_the_root_is_branched_only_after_the_first_local_search_or_a_while(is_lost):
+    search, (solver, root), ((scout, local),) = at_a_paused_root(2)
+    ready = ToyEngine(0, 64, pauses=1.0).worker().answer(root)._replace(open=bundle_up([ROOT]))
+    search.settle(solver, ready)
+    assert list(search.assign(1.1)) == [] and not search.is_exhausted
+    if is_lost:
+        search.lose(scout)
+    else:
+        search.settle(scout, ToyEngine(0, 64).worker().answer(local))
+    worker, loan = next(search.assign(9.0 if is_lost else 1.2))
+    assert (worker, unpack(loan.bundles)) == (solver, [ROOT])
+
+
+def crowd_with(nodes):
+    """Two workers and a portfolio, which prunes none of these nodes."""
+    engine = ToyEngine(0, 64)
+    worst = Portfolio(max(engine.losses), engine.weights[np.argmax(engine.losses)], "start")
+    search = coordinator(SearchState(open=nodes, portfolio=worst))
+    search.join(1)
+    search.join(2)
+    return search, engine
+
+
+def test_among_workers_no_node_waits_for_a_local_search():
+    eighths = [Node(0.0, 1, struct.pack("<II", start, start + 8)) for start in range(0, 64, 8)]
+    search, engine = crowd_with([pack([node]) for node in eighths])
+    (scout, loan), (_, other) = search.assign(1.0)
+    assert loan.wants_point and not other.wants_point
+    reply = engine.worker().answer(loan._replace(max_nodes=1))
+    assert "calls" not in reply.tally
+    search.settle(scout, reply)
+    ((worker, local),) = search.assign(1.0)
+    assert (worker, local.bundles) == (scout, []) and engine.worker().answer(local).tally["calls"] == 1
+
+
+def test_a_loan_holds_no_more_nodes_than_it_has_time_to_begin(monkeypatch):
+    terms = Terms(bundles=8, seconds=250 * QUICKEST_NODE, is_feeding=False)
+    monkeypatch.setattr(Pace, "terms", lambda *_, **__: terms)
+    search, _ = crowd_with([pack([Node(0.0, 1, bytes([number]))] * 100) for number in range(20)])
+    assert [len(loan.bundles) for _, loan in search.assign(1.0)] == [2, 2]
+
+
+def test_the_first_loan_feeds_if_the_pool_cannot_serve_the_idle():
+    assert Pace().terms(workers=32, idle=32, pooled=5, gap=1.0, elapsed=1.0).is_feeding
 
 
 def test_idle_workers_do_not_cut_the_loans_any_smaller():
     pace = Pace()
     pace.learn(gap=1.0, bundles=10, seconds=0.01, nodes=1000, is_finished=True)
-    assert pace.terms(64, 44, 100, 1.0, 1.0) == pace.terms(1024, 1004, 100, 1.0, 1.0)
+    assert pace.terms(256, 236, 100, 1.0, 1.0) == pace.terms(1024, 1004, 100, 1.0, 1.0)
 
 
 def test_a_long_loan_is_recalled_once_when_another_worker_is_idle():

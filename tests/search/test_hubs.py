@@ -233,6 +233,24 @@ def test_a_stopped_hub_lends_no_more_and_reports_once_its_workers_have_replied()
     assert list(hub.messages(0.0)) == [] and hub.is_due(0.0) and hub.report(0.0).kept[0].size == 2
 
 
+def test_hubs_are_quiet_once_they_have_reported_on_the_stop_whatever_is_sent_later():
+    balancer = Balancer(Ledger(Incumbent(PROBLEM, GAP), SearchState(), math.inf))
+    hub = new_hub()
+    hub.join(1)
+    balancer.join(0)
+
+    def exchange(deliveries):
+        for _, sent, _ in deliveries:
+            hub.hear(sent, 0.0)
+        balancer.settle(0, hub.report(0.0))
+
+    exchange(balancer.deliveries(math.inf))
+    exchange(balancer.deliveries(math.inf))
+    assert not balancer.is_quiet
+    exchange(balancer.stops())
+    assert list(balancer.deliveries(time_left=0.0)) and balancer.is_quiet
+
+
 def test_the_drivers_echo_of_an_old_tuning_does_not_replace_a_newer_one():
     hub = new_hub()
     handler = ToyEngine(0, 64, feasible=False).worker()

@@ -43,7 +43,8 @@ class ToyEngine:
             return Dive([node], math.inf, 0, self.weights[span.start], is_paused=True)
         if len(span) > 1:
             cuts = (span.start, span[len(span) // 2], span.stop)
-            return Dive([self._node(*cuts[:2], node), self._node(*cuts[1:], node)], math.inf, 1)
+            children = [self._node(*cuts[:2], node), self._node(*cuts[1:], node)]
+            return Dive(children, math.inf, 1, self.weights[span.start])
         if not self.is_feasible:
             return Dive([], math.inf, 1)
         incumbent.offer(self.weights[span.start], "tree")

@@ -13,7 +13,7 @@ from distbb.common.threads import one_blas_thread
 from distbb.engines.choice import build_explorer
 from distbb.errors import ClusterError
 from distbb.problem import Problem, Result, SearchOptions, Status
-from distbb.runtime.driver import WITHOUT_RAY, Driver
+from distbb.runtime.driver import WITHOUT_RAY, Driver, with_own_seed
 from distbb.runtime.fleet import Fleet
 from distbb.runtime.monitor import Announce, Monitor
 from distbb.runtime.ray.fleet import RayFleet
@@ -173,7 +173,7 @@ def simulate(
 
     def build(wait: Callable[[float], None]) -> Explorer:
         if recording is None:
-            return build_explorer(problem, options)
+            return build_explorer(problem, with_own_seed(options))
         return replaying(problem, options.gap, recording, wait)
 
     workers = int(options.workers)
