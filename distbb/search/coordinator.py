@@ -19,6 +19,9 @@ PATIENCE = 10.0  # seconds past its time, at least, before a loan is also given 
 GIVE_UP = 4  # a worker that is late by this many times the patience counts as hung
 RECALL_SECONDS = 0.005  # about what a recall takes to act
 FED_BY_A_RECALL = 4  # idle workers; eager recalls bring back only crumbs
+# So many workers may finish in the time that one chain of dives takes. Fanning out costs up to a fifth of the work.
+CROWD = 64
+FANNING_SECONDS = 1.0
 
 
 class Coordinator(Ledger[Best]):
@@ -213,8 +216,10 @@ class Coordinator(Ledger[Best]):
         while not is_alone and len(bundles) < terms.bundles and nodes + self.pool.next.size <= terms.nodes:
             bundles.append(self.pool.pop())
             nodes += bundles[-1].size
-        loan = Loan(next(self._numbers), bundles, terms.seconds, max_nodes, terms.is_feeding, time_left=time_left)
-        self._loans[loan.number] = loan
+        fans_out = terms.is_feeding or (len(self.roster) + self.elsewhere.workers >= CROWD and now < FANNING_SECONDS)
+        number = next(self._numbers)
+        loan = Loan(number, bundles, terms.seconds, max_nodes, terms.is_feeding, fans_out, time_left=time_left)
+        self._loans[number] = loan
         return loan
 
     def _node_allowance(self) -> int:

@@ -31,10 +31,11 @@ class Engine(Protocol):
     def adopt(self, tuning: bytes) -> None:
         """Take up another worker's `tuning`."""
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         """Solve `node`, then go depth-first for about `seconds`, offering portfolios to `incumbent`.
 
-        A node that takes longer may be handed back paused, with a better bound.
+        A node that takes longer may be handed back paused, with a better bound. With `fans_out`, many workers wait
+        for the open nodes, so those should be of like size, even if that costs some work.
         """
 
 

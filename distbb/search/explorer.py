@@ -59,6 +59,7 @@ class Explorer:
         self.incumbent = incumbent
         self.local_seconds = np.inf  # a further limit on one local search; none is made if it is 0
         self.paused: deque[bytes] = deque(maxlen=MOST_PAUSED)  # the codes of nodes that the engine has half solved
+        self.fans_out = False  # as for `Engine.dive`
         self.wants_point = False  # local search is then left to `scout`, here or on another worker
         self.point: Floats | None = None  # where that may start
         self._put_off: Floats | None = None  # where local search is to start, after a node too slow to add it to
@@ -150,7 +151,7 @@ class Explorer:
                 self._opened = point
                 point = None
             return Dive([node], np.inf, 0, point, is_paused=True)
-        dive = self.engine.dive(node, self.incumbent, min(SLICE_SECONDS, seconds), max_nodes)
+        dive = self.engine.dive(node, self.incumbent, min(SLICE_SECONDS, seconds), max_nodes, self.fans_out)
         point = self._opened
         self._opened = None
         return dive._replace(point=point) if dive.is_paused and point is not None else dive

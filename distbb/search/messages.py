@@ -24,6 +24,7 @@ class Loan(NamedTuple):
     seconds: float  # by the worker's clock
     max_nodes: int = NO_NODE_LIMIT
     is_feeding: bool = False  # other workers are hungry, so it takes short dives, which leave more nodes
+    fans_out: bool = False  # as for `Engine.dive`
     local_seconds: float = math.inf  # the longest local search; none if 0
     wants_point: bool = False  # local search is to get a loan of its own, so that no node waits for it
     time_left: float = math.inf  # until the search's time limit, on the wall clock

@@ -112,6 +112,7 @@ class SubtreeWorker:
         self._in_hand = loan.number
         self._has_found = False
         self._explorer.local_seconds = loan.local_seconds
+        self._explorer.fans_out = loan.fans_out
         self._explorer.wants_point = loan.wants_point
         self._explorer.point = None
         self._adopt_portfolio()

@@ -143,8 +143,8 @@ def test_a_dive_that_fans_out_leaves_more_nodes_and_loses_none(monkeypatch):
     explorer, pool, best = open_nodes_and_optimum(0)
     engine, incumbent = explorer.engine, explorer.incumbent
     largest = min(pool, key=lambda node: node.depth)
-    plain = engine._search(largest, incumbent, 0.0, 10**9).open
-    fanned = engine._search(largest, incumbent, 0.0, 10**9, fans_out=True).open
+    plain = engine.dive(largest, incumbent, 0.0, 10**9).open
+    fanned = engine.dive(largest, incumbent, 0.0, 10**9, fans_out=True).open
     assert len(fanned) > len(plain) == 2
     explorer.expand([*fanned, *(node for node in pool if node is not largest)], np.inf)
     assert incumbent.loss == pytest.approx(best, rel=3e-6)

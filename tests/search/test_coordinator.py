@@ -12,6 +12,7 @@ from distbb.runtime.ray.placement import plan_workers
 from distbb.search import ROOT, Coordinator, Incumbent, Loan, News, Node, Portfolio, SearchState
 from distbb.search.bundle import bundle_up, from_bytes, pack, unpack
 from distbb.search.coordinator import GIVE_UP, MOST_STRIKES, PATIENCE
+from distbb.search.messages import Elsewhere
 from distbb.search.pace import QUICKEST_NODE, Pace, Terms
 from distbb.search.pool import BUNDLE_OVERHEAD
 from tests.search.toy import GAP, PROBLEM, ToyEngine, assert_sound_to_the_end
@@ -258,6 +259,13 @@ def test_a_loan_holds_no_more_nodes_than_it_has_time_to_begin(monkeypatch):
     monkeypatch.setattr(Pace, "terms", lambda *_, **__: terms)
     search, _ = crowd_with([pack([Node(0.0, 1, bytes([number]))] * 100) for number in range(20)])
     assert [len(loan.bundles) for _, loan in search.assign(1.0)] == [2, 2]
+
+
+@pytest.mark.parametrize(("workers", "now", "fans_out"), [(0, 0.5, False), (200, 0.5, True), (200, 5.0, False)])
+def test_dives_that_feed_nobody_fan_out_only_early_in_a_crowd(workers, now, fans_out):
+    search, _ = crowd_with([pack([Node(0.0, 1, bytes([number]))]) for number in range(20)])
+    search.elsewhere = Elsewhere(workers)
+    assert {(loan.is_feeding, loan.fans_out) for _, loan in search.assign(now)} == {(False, fans_out)}
 
 
 def test_the_first_loan_feeds_if_the_pool_cannot_serve_the_idle():

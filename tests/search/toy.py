@@ -37,7 +37,7 @@ class ToyEngine:
     def adopt(self, tuning):
         self.tuning = tuning
 
-    def dive(self, node, incumbent, seconds, max_nodes):
+    def dive(self, node, incumbent, seconds, max_nodes, fans_out=False):
         span = self.span(node)
         if self._rng.random() < self._pauses:
             return Dive([node], math.inf, 0, self.weights[span.start], is_paused=True)

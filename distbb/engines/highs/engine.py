@@ -46,7 +46,7 @@ class HighsEngine:
             self._use(curves)
             self.tuning = tuning
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         """As `Engine.dive`. The root is paused while its diagonals are tuned."""
         deadline = work.now() + seconds
         node = node._replace(bound=max(node.bound, self._least_loss))

@@ -36,7 +36,7 @@ class Task(NamedTuple):
     promises: bytes = b""  # likewise, of the problem's scarce count
     raises_bound: bool = False  # it is part of the proof, and not only a search for portfolios
     hint: bytes = b""  # as in `Decisions`
-    fans_out: bool = False  # its open nodes may go to many workers, so they should be of like size
+    fans_out: bool = False  # as for `Engine.dive`
 
 
 class Subtree(NamedTuple):

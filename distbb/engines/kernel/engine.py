@@ -44,14 +44,14 @@ class KernelEngine(Generic[Restriction]):
             self.tuning = tuning
             self._root_steps = iter(())
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         """As `Engine.dive`."""
         if not node.code:
             if self._root_steps is None:
                 self._root_steps = self._work_on_root(incumbent, max_nodes)
             if (step := next(self._root_steps, None)) is not None:
                 return step
-        return self._search(node, incumbent, seconds, max_nodes, fans_out=True)
+        return self._search(node, incumbent, seconds, max_nodes, fans_out)
 
     def local_search(self, calls: int = 0) -> Heuristic:
         """As it would be after that many calls."""

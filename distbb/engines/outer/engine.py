@@ -78,9 +78,10 @@ class OuterEngine:
         self._engine.adopt(tuning)
         self.tuning = self._engine.tuning or self.tuning
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         """A dive that pruned with a loss which was too good to be true is done again."""
-        dive = self._engine.dive(self._without_hint(node), self._candidates.follow(incumbent), seconds, max_nodes)
+        candidates = self._candidates.follow(incumbent)
+        dive = self._engine.dive(self._without_hint(node), candidates, seconds, max_nodes, fans_out)
         self.tuning = self._engine.tuning or self.tuning
         if self._take_candidate(incumbent):
             return dive

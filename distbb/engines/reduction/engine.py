@@ -49,7 +49,7 @@ class ReducingEngine:
         kernel.learn_from(self._latest)
         return kernel
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         """Ask the node's question. Close it if nothing answers, and else take the answer or split the interval."""
         decisions = decode(self.problem, node)
         cutoff = incumbent.cutoff
@@ -70,7 +70,7 @@ class ReducingEngine:
                 return Dive([], cutoff, 1)
             if halves := self._halves_if_loose(node, question, relaxed.bound, self.goal.position(point)[0], cutoff):
                 return Dive(halves, inf, 1, point)
-        dive = kernel.dive(inner, answers, seconds, max_nodes)
+        dive = kernel.dive(inner, answers, seconds, max_nodes, fans_out)
         self._latest = kernel
         self.tuning = self.tuning or kernel.tuning
         if answers.best is not None:  # the dive pruned with it, so only the portfolio counts

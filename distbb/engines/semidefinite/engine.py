@@ -51,11 +51,11 @@ class SemidefiniteEngine(KernelEngine[Bytes]):
         """As `KernelEngine.is_paused_at`. ADMM may be paused at any node."""
         return node.code in self._paused or super().is_paused_at(node)
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         """Go on with ADMM at a node that is its own, and leave any other to the kernel."""
         steps = self._paused.pop(node.code, None)
         if steps is None and not self._is_own(node):
-            return super().dive(node, incumbent, seconds, max_nodes)
+            return super().dive(node, incumbent, seconds, max_nodes, fans_out)
         steps = steps or self._expand(node, incumbent, max_nodes)
         deadline = work.now() + seconds
         while (dive := next(steps)).is_paused:

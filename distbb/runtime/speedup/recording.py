@@ -79,13 +79,13 @@ class _Recorder:
     def adopt(self, tuning: bytes) -> None:
         """There is no other worker."""
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         place = self._places.pop(node.code, None)
         if place is None:  # the opening, which is no part of the tree
             return self._engine.dive(node, incumbent, seconds, max_nodes)
         began = time.thread_time() if node.depth else self._last_end
         brief = max(_SHORTEST_DIVE, _SHARE_OF_SEARCH * (began - self._started))
-        dive = self._engine.dive(node, incumbent, min(seconds, brief), max_nodes)
+        dive = self._engine.dive(node, incumbent, min(seconds, brief), max_nodes, fans_out=brief < seconds)
         self._last_end = time.thread_time()
         recording = self.recording
         recording.seconds[place] = self._last_end - began
@@ -141,7 +141,7 @@ class _ReplayEngine:
     def adopt(self, tuning: bytes) -> None:
         """A recording needs none."""
 
-    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int) -> Dive:
+    def dive(self, node: Node, incumbent: Incumbent, seconds: float, max_nodes: int, fans_out: bool = False) -> Dive:
         """Go depth-first through recorded dives for about `seconds`, and wait as long as they took."""
         recording = self._recording
         stack = [_PLACE.unpack_from(node.code)[0] if node.code else 0]
