@@ -13,7 +13,9 @@ from distbb.search.ledger import Ledger
 from distbb.search.messages import FULL_STOCK, Delivery, Elsewhere, Report, Stock
 from distbb.search.warm_starts import WarmStarts
 
-NEEDY = 0.9  # of the average load: a hub with less is sent some, even before its workers go idle
+# Of the average load: a hub with less is sent some, even before its workers go idle.
+NEEDY = 0.6
+NEEDY_AT_LAST = 0.95  # once its stock runs down. Levelling so closely all along would double the messages.
 
 
 @dataclass
@@ -164,7 +166,7 @@ class Balancer:
         stocks = {hub: account.stock for hub, account in self._accounts.items() if account.stock.workers}
         average = Stock.total(stocks.values()).load_a_worker
         by_load = sorted(stocks, key=lambda hub: stocks[hub].load_a_worker)
-        needy = [hub for hub in by_load if stocks[hub].load_a_worker < (1 if stocks[hub].idle else NEEDY) * average]
+        needy = [hub for hub in by_load if _is_needy(stocks[hub], average)]
         givers = [hub for hub in reversed(by_load) if stocks[hub].load_a_worker >= average][: len(needy)]
         wants = [stocks[hub] for hub in needy]
         return {hub: Stock.total(wants[place :: len(givers)]) for place, hub in enumerate(givers)}
@@ -177,3 +179,8 @@ class Balancer:
         unreserved = ledger.last_node - ledger.nodes - sum(other.allowance for other in self._accounts.values())
         account.allowance = max(-(-unreserved // len(self._accounts)), 0)
         return account.allowance
+
+
+def _is_needy(stock: Stock, average_load: float) -> bool:
+    is_running_down = stock.spare < FULL_STOCK * stock.workers
+    return stock.load_a_worker < (NEEDY_AT_LAST if is_running_down else NEEDY) * average_load

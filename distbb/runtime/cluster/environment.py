@@ -26,7 +26,10 @@ _SPARE_THE_CORES = {
     "RAY_enable_metrics_collection": "0",
     "RAY_worker_niceness": "0",
 }
-_PATIENCE = {"RAY_agent_register_timeout_ms": "120000"}  # for a busy machine
+_DEFAULTS = {
+    "RAY_agent_register_timeout_ms": "120000",  # for a busy machine
+    "RAY_max_direct_call_object_size": "8000000",  # bytes; a hub's report costs far more through the object store
+}
 NEWEST_TESTED_RAY = (2, 61)
 
 
@@ -44,7 +47,7 @@ def untested_ray() -> str:
 
 def ray_environment() -> dict[str, str]:
     """For any process that starts or joins Ray, with this Python and this distbb first on its paths."""
-    environment = {**_PATIENCE, **python_environment(), **_NO_OUTSIDE_CONTACT, **_SPARE_THE_CORES}
+    environment = {**_DEFAULTS, **python_environment(), **_NO_OUTSIDE_CONTACT, **_SPARE_THE_CORES}
     environment.setdefault("RAY_AUTH_MODE", "token")
     if "RAY_AUTH_TOKEN_PATH" in environment:
         environment["RAY_AUTH_TOKEN_PATH"] = str(token_path())
