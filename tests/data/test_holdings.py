@@ -404,6 +404,26 @@ def test_what_could_mean_two_things_is_refused_and_the_key_that_is_named_settles
         assert_account(loaded(text, **settling))
 
 
+@pytest.mark.parametrize(
+    ("names", "text", "keys", "warning"),
+    [
+        ("ELM 7203.T", "Symbol,Shares\nELM,100\n7203.T,200", {}, "JPY for 7203.T, USD for ELM"),
+        ("SAP.DE NESN.SW", "Symbol,Value\nSAP.DE,100\nNESN.SW,200", {}, "EUR for SAP.DE, CHF for NESN.SW"),
+        ("ELM 7203.T", "Symbol,Shares,Value (USD)\nELM,100,5000", {}, "USD for the account"),
+        ("ELM 7203.T", None, {"capital": 1e6}, "JPY for 7203.T"),
+        ("ELM 7203.T", "Symbol,Weight\nELM,1", {}, None),
+        ("ELM 7203.T", "Symbol,Shares,Value (USD)\nELM,100,5000\n7203.T,200,4000", {}, None),
+        ("ELM 7203.T", "Symbol,Shares\nELM,100", {"asset_table": {"asset": ["7203.T"], "price": [9]}}, None),
+        ("SAP.DE MC.PA", "Symbol,Shares\nSAP.DE,100\nMC.PA,200", {}, None),
+        ("ELM BRK.B", "Symbol,Shares\nELM,100\nBRK.B,200", {}, None),
+    ],
+)
+def test_tickers_betray_currencies_that_no_table_names(names, text, keys, warning):
+    data = PRICES[["ELM", "FIR"]].set_axis(names.split(), axis=1)
+    said = " ".join(load(data, holdings=text and written(text), **keys).problem.warnings)
+    assert warning in said if warning else "currencies" not in said
+
+
 def test_weights_betray_a_value_in_another_currency():
     text = "Symbol,Shares,Value,Weight\nELM,100,5000,38.46%\nFIR,200,640000,30.77%\nOAK-B,50,4000,30.77%"
     assert "does not fit its weight" in refusal(history(LAST * [1, 160, 1, 1]), holdings=written(text), lot_size=1)

@@ -8,6 +8,7 @@ import numpy as np
 from distbb.common.names import Names
 from distbb.common.text import listing, suggestion
 from distbb.data import Journal, Market, Settings
+from distbb.data.holdings.listings import warn_of_mixed_listings
 from distbb.data.spec.markets import build_limit_markets, build_markets
 from distbb.data.spec.per_asset import AssetTable, per_asset_values
 from distbb.data.tables import words
@@ -134,10 +135,17 @@ def _account(
         if keys["capital"] is None and keys["cash"] is not None and keys["cash"] <= 0:
             raise InputError(f"cash is {keys['cash']:g} and there are no holdings, so there is nothing to invest.")
         prices = given if market.prices is None else np.where(np.isnan(given), market.prices, given)
-        return {"capital": keys["capital"] or keys["cash"]}, prices, None
+        capital = keys["capital"] or keys["cash"]
+        if capital:
+            warn_of_mixed_listings(market.names, np.isnan(given) & ~np.isnan(prices), "", journal)
+        return {"capital": capital}, prices, None
     from distbb.data.holdings.reading import read_holdings
 
-    weights, capital, prices, _, lots = read_holdings(market, given, with_one_lot_size(keys, table), journal, as_of)
+    account = read_holdings(market, given, with_one_lot_size(keys, table), journal, as_of)
+    weights, capital, prices, currency, lots = account
+    if capital:
+        is_vouched_for = ~np.isnan(given) | ((weights != 0) & bool(currency))
+        warn_of_mixed_listings(market.names, ~is_vouched_for & ~np.isnan(prices), currency, journal)
     holdings = np.where(np.abs(weights) > 2 * NO_TRADE, weights, 0.0)
     return {"holdings": holdings, "capital": capital}, prices, lots if lots and len(lots.assets) else None
 
