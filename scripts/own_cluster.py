@@ -2,7 +2,6 @@
 
 import json
 import os
-import socket
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -11,6 +10,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 import psutil
+
+from distbb.runtime.cluster.addresses import free_port
 
 
 @contextmanager
@@ -27,14 +28,9 @@ def own_cluster(home: Path, cores: int) -> Iterator[psutil.Process]:
 
 def start_head(cores: int) -> psutil.Process:
     """Within `own_cluster`, this replaces a head that was killed."""
-    up = _cluster("up", "--port", _free_port(), "--jobs-port", _free_port(), "--cpus", cores, "--json")
+    up = _cluster("up", "--port", free_port(), "--jobs-port", free_port(), "--cpus", cores, "--json")
     return psutil.Process(json.loads(up)["pid"])
 
 
 def _cluster(*words: object) -> str:
     return subprocess.check_output([sys.executable, "-m", "distbb", "cluster", *map(str, words)], text=True)
-
-
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]

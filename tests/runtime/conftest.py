@@ -1,7 +1,6 @@
 """Ray is slow to start, so the tests share one cluster of two nodes on loopback."""
 
 import os
-import socket
 import time
 from contextlib import suppress
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import psutil
 import pytest
 
+from distbb.runtime.cluster.addresses import free_port
 from tests.command import run
 
 PATIENCE = 180
@@ -19,11 +19,6 @@ class Cluster(NamedTuple):
     jobs_address: str
     head: psutil.Process
     member: psutil.Process
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def eventually(condition):

@@ -5,7 +5,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from distbb.runtime.cluster.addresses import Address, Endpoint
+from distbb.runtime.cluster.addresses import Address, Endpoint, free_port
 from distbb.runtime.cluster.head_api import HeadApi
 from distbb.runtime.cluster.nodes import ClusterNode, start_node
 from distbb.runtime.ray import relay, reservations
@@ -13,7 +13,7 @@ from distbb.runtime.run import run_search
 from distbb.runtime.staffing import useful_cores
 from tests.command import run
 from tests.runtime.cases import endless, options
-from tests.runtime.conftest import eventually, free_port
+from tests.runtime.conftest import eventually
 
 CONFIG = {
     "cluster_name": "fake",

@@ -16,6 +16,7 @@ import pytest
 from distbb.api.sweep import solve_step
 from distbb.problem import Status
 from distbb.runtime.cluster import nodes
+from distbb.runtime.cluster.addresses import free_port
 from distbb.runtime.cluster.environment import ray_environment
 from distbb.runtime.fanout import map_tasks
 from distbb.runtime.fleet import Answered, Joined, Lost
@@ -26,7 +27,7 @@ from tests.command import run, write_returns
 from tests.mandates import draw
 from tests.problems import random_returns
 from tests.runtime.cases import SMALL, endless, options, tracking, tracking_optimum
-from tests.runtime.conftest import PATIENCE, descendants, eventually, free_port, have_ended, listening_addresses
+from tests.runtime.conftest import PATIENCE, descendants, eventually, have_ended, listening_addresses
 
 ROOT = Path(__file__).parents[2]
 ACTOR = "ray::Actor"

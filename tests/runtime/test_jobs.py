@@ -16,12 +16,13 @@ import psutil
 import pytest
 
 import distbb
+from distbb.runtime.cluster.addresses import free_port
 from distbb.runtime.jobs import archive, package
 from distbb.runtime.jobs.keeper import MOST_RESTARTS
 from distbb.runtime.storage.checkpoint import read_checkpoint
 from tests.command import run, write_returns
 from tests.problems import random_returns
-from tests.runtime.conftest import PATIENCE, descendants, eventually, free_port, have_ended
+from tests.runtime.conftest import PATIENCE, descendants, eventually, have_ended
 
 SMALL, HARD = random_returns(0, 8), random_returns(2, 60, 70)
 ENDLESS = dict(benchmark="equal", max_assets=20, engine="highs", workers=0, checkpoint_seconds=0.2)

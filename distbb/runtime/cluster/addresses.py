@@ -129,3 +129,9 @@ def outward_ips() -> list[str]:
         routes = []
     default = next((route[0] for route in routes if route[1:2] == ["00000000"]), None)
     return [ip for interface, ip in found if interface == default] or [ip for _, ip in found]
+
+
+def free_port(ip: str = "127.0.0.1") -> int:
+    """One on which nothing listens at this moment."""
+    with socket.create_server((ip, 0)) as server:
+        return server.getsockname()[1]

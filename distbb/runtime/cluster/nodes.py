@@ -21,6 +21,7 @@ from distbb.runtime.cluster.addresses import (
     RAY_PORT,
     Address,
     Endpoint,
+    free_port,
     is_own_name,
     own_ip,
     parse_address,
@@ -177,12 +178,6 @@ def _seconds_from_boot(process: psutil.Process) -> float:
     return process.create_time() - psutil.boot_time()
 
 
-def _free_port(ip: str) -> int:
-    """Older releases of Ray cannot be left to choose one: they lose track of it."""
-    with socket.create_server((ip, 0)) as server:
-        return server.getsockname()[1]
-
-
 def _check_free(address: Address, flag: str) -> None:
     try:
         socket.create_server(address).close()
@@ -205,7 +200,7 @@ def _start(node: ClusterNode, cores: int, flags: list[str], has_token: bool) -> 
     folder = make_ray_folder()
     flags = [*flags, f"--node-ip-address={node.ip}", f"--num-cpus={cores}", "--num-gpus=0", f"--temp-dir={folder}"]
     flags += [
-        f"--dashboard-agent-listen-port={_free_port(node.ip)}",
+        f"--dashboard-agent-listen-port={free_port(node.ip)}",  # older Ray loses track of one that it chose
         "--include-log-monitor=false",
         "--log-style=record",
         "--block",
