@@ -230,11 +230,15 @@ class Coordinator(Ledger[Best]):
 
     def _give(self, worker: int, loan: Loan, now: float) -> tuple[int, Loan]:
         self.roster.give(worker, loan.number, now)
-        if is_root(loan.bundles[0]):
-            is_alone = len(self.roster) == 1
-            return worker, loan if is_alone else loan._replace(local_seconds=0.0, wants_point=True)
-        if len(self.roster) + self.elsewhere.workers == 1 or self.incumbent.best is None:
+        if self._searches_at_once(loan):
             return worker, loan
         # Every worker would begin with a generous ration of local search, so in a crowd only a few get one.
-        wants_point = not loan.is_feeding and self.roster.is_scout(worker, self.elsewhere.workers)
-        return worker, loan._replace(local_seconds=0.0, wants_point=wants_point)
+        is_scout = not loan.is_feeding and self.roster.is_scout(worker, self.elsewhere.workers)
+        return worker, loan._replace(local_seconds=0.0, wants_point=is_scout or is_root(loan.bundles[0]))
+
+    def _searches_at_once(self, loan: Loan) -> bool:
+        """Whether local search is part of this loan: if no other worker could do it, or a portfolio is urgent."""
+        lacks_portfolio = self.incumbent.best is None
+        if is_root(loan.bundles[0]):  # a node limit may end the search before a scout has begun
+            return len(self.roster) == 1 or (lacks_portfolio and self.last_node is not None)
+        return len(self.roster) + self.elsewhere.workers == 1 or lacks_portfolio

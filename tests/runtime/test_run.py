@@ -284,6 +284,12 @@ def test_simulated_workers_reach_the_optimum_and_pay_for_messages():
     assert [(row.kind, row.workers) for row in summarise(cheap)] == [("projected", 1), ("projected", 8)]
 
 
+def test_several_workers_give_a_portfolio_at_a_limit_of_one_node():
+    chosen = options(workers=4, engine="compiled", node_limit=1)
+    result = simulate(endless(), chosen, MessageCosts(0.0, 0.0, 0.0, 0.0, 0.0)).result
+    assert (result.status, result.nodes, result.dca["calls"]) == (Status.NODE_LIMIT, 1, 1) and result.weights
+
+
 def test_a_replay_takes_the_recorded_time_and_reaches_the_recorded_optimum():
     problem, chosen = tracking(*SMALL), options(workers=1)
     recording = record(problem, chosen)
