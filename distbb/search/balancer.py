@@ -10,7 +10,7 @@ from distbb.search.bundle import Bundle, bundle_up, unpack
 from distbb.search.coordinator import MOST_STRIKES
 from distbb.search.incumbent import Incumbent, Portfolio
 from distbb.search.ledger import Ledger
-from distbb.search.messages import FULL_STOCK, Delivery, Elsewhere, Report, Stock
+from distbb.search.messages import Delivery, Elsewhere, Report, Stock
 from distbb.search.warm_starts import WarmStarts
 
 # Of the average load: a hub with less is sent some, even before its workers go idle.
@@ -154,7 +154,7 @@ class Balancer:
     def _has_use(self, account: _Account, before: Stock, load: float) -> bool:
         """A hub that was not low still takes bundles that are better than its own, which keeps the bound rising."""
         stock = account.stock
-        if before.is_low and stock.spare < FULL_STOCK * stock.workers:
+        if before.is_low and not stock.is_full:
             return True
         if not account.has_reported or self._ledger.pool.is_nearly_full:  # then the search must go depth-first
             return False
@@ -182,5 +182,4 @@ class Balancer:
 
 
 def _is_needy(stock: Stock, average_load: float) -> bool:
-    is_running_down = stock.spare < FULL_STOCK * stock.workers
-    return stock.load_a_worker < (NEEDY_AT_LAST if is_running_down else NEEDY) * average_load
+    return stock.load_a_worker < (NEEDY if stock.is_full else NEEDY_AT_LAST) * average_load

@@ -21,7 +21,7 @@ RECALL_SECONDS = 0.005  # about what a recall takes to act
 FED_BY_A_RECALL = 4  # idle workers; eager recalls bring back only crumbs
 # So many workers may finish in the time that one chain of dives takes. Fanning out costs up to a fifth of the work.
 CROWD = 64
-FANNING_SECONDS = 1.0
+CROWD_FANS_UNTIL = 1.0  # seconds into the search
 
 
 class Coordinator(Ledger[Best]):
@@ -178,6 +178,11 @@ class Coordinator(Ledger[Best]):
         return hung
 
     @property
+    def _all_workers(self) -> int:
+        """Here and at the other hubs."""
+        return len(self.roster) + self.elsewhere.workers
+
+    @property
     def _hungry(self) -> int:
         """The idle workers, here and at the hubs that wait for nodes from here."""
         return len(self.roster.idle) + self.elsewhere.demand.idle
@@ -216,7 +221,7 @@ class Coordinator(Ledger[Best]):
         while not is_alone and len(bundles) < terms.bundles and nodes + self.pool.next.size <= terms.nodes:
             bundles.append(self.pool.pop())
             nodes += bundles[-1].size
-        fans_out = terms.is_feeding or (len(self.roster) + self.elsewhere.workers >= CROWD and now < FANNING_SECONDS)
+        fans_out = terms.is_feeding or (self._all_workers >= CROWD and now < CROWD_FANS_UNTIL)
         number = next(self._numbers)
         loan = Loan(number, bundles, terms.seconds, max_nodes, terms.is_feeding, fans_out, time_left=time_left)
         self._loans[number] = loan
@@ -241,4 +246,4 @@ class Coordinator(Ledger[Best]):
         lacks_portfolio = self.incumbent.best is None
         if is_root(loan.bundles[0]):  # a node limit may end the search before a scout has begun
             return len(self.roster) == 1 or (lacks_portfolio and self.last_node is not None)
-        return len(self.roster) + self.elsewhere.workers == 1 or lacks_portfolio
+        return self._all_workers == 1 or lacks_portfolio

@@ -91,6 +91,11 @@ class Stock(NamedTuple):
         return self.spare < LOW_STOCK * self.workers
 
     @property
+    def is_full(self) -> bool:
+        """Whether it has all that a low stock is filled up to."""
+        return self.spare >= FULL_STOCK * self.workers
+
+    @property
     def capacity(self) -> int:
         """With more bundles than this, half go back to the driver, for whichever hub has worse ones."""
         return max(MOST_STOCK * self.workers, LEAST_CAPACITY)

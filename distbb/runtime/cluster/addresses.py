@@ -8,6 +8,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from distbb.errors import ClusterError, InputError
+from distbb.runtime.cluster.environment import LOOPBACK
 
 RAY_PORT = 6379
 JOBS_PORT = 8265
@@ -131,7 +132,7 @@ def outward_ips() -> list[str]:
     return [ip for interface, ip in found if interface == default] or [ip for _, ip in found]
 
 
-def free_port(ip: str = "127.0.0.1") -> int:
+def free_port(ip: str = LOOPBACK) -> int:
     """One on which nothing listens at this moment."""
     with socket.create_server((ip, 0)) as server:
         return server.getsockname()[1]
