@@ -156,8 +156,7 @@ def test_a_late_loan_goes_to_a_second_worker_and_the_first_reply_counts():
     search.join(2)
     assert search.find_hung(1.0) == [] and list(search.assign(1.0)) == []
     assert search.find_hung(2 * PATIENCE) == []
-    ((second, again),) = search.assign(2 * PATIENCE)
-    assert (second, again.number, again.bundles) == (2, loan.number, loan.bundles)
+    assert list(search.assign(2 * PATIENCE)) == [(2, loan._replace(local_seconds=0.0, wants_point=True))]
     reply = engine.worker().answer(loan._replace(seconds=60, max_nodes=2))
     search.settle(2, reply)
     assert search.find_hung(2 * GIVE_UP * PATIENCE) == [1]
@@ -203,7 +202,7 @@ def at_a_paused_root(workers):
     assert "calls" not in reply.tally
     search.settle(solver, reply)
     root, *searches = search.assign(1.0)
-    assert root[0] == solver
+    assert (root[0], root[1].local_seconds) == (solver, 0.0)
     return search, root, searches
 
 
